@@ -1,0 +1,1 @@
+"""State estimators with a proof of convergence: what runs on the robot."""

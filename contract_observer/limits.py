@@ -1,0 +1,20 @@
+"""How large a model, observer or parameter file may be. docs/model.md lists these for users."""
+
+FILE_BYTES = 16 * 2**20
+YAML_DEPTH = 32
+YAML_NODES = 1_000_000  # with every alias written out
+YAML_ALIASES = 1000
+
+NAME_LENGTH = 100
+EXPRESSION_LENGTH = 20_000
+EXPRESSION_DEPTH = 64  # with every definition written out
+SIGNALS = 200  # states, inputs and measurements, each
+
+EXPONENT = 64
+DIGITS = 1000  # of a numerator or a denominator
+DECIMAL_EXPONENT = 100
+MONOMIALS = 20_000
+PRODUCTS = 200_000  # of monomials, in one multiplication
+
+GRAM_SIZE = 400
+CHECK_WORK = 5_000_000  # operations of the checker on small numbers
