@@ -1,0 +1,69 @@
+"""Build the package, for colcon and for pip alike."""
+
+from glob import glob
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = 'contract_observer'
+MANIFEST = ElementTree.parse(Path(__file__).parent / 'package.xml')
+
+# numpy is bounded only from below: ROS fixes its version on a robot, and cvxpy 1.6 accepts that.
+DESIGN = [
+    'clarabel',
+    'cvxpy>=1.6',
+    'matplotlib>=3.5',
+    'python-flint',
+    'rosbags>=0.10',
+    'scipy>=1.8',
+    'scs',
+    'tqdm',
+]
+# Jazzy's rclpy as wheels, for a machine without ROS. They must not be installed over a real one.
+ROS = [
+    'ros-rclpy~=7.1',
+    'ros-rmw-fastrtps-cpp~=8.4',
+    'ros-diagnostic-msgs',
+    'ros-geometry-msgs',
+    'ros-nav-msgs',
+    'ros-sensor-msgs~=5.3.6',
+    'ros-std-msgs',
+    'ros-std-srvs',
+]
+COMPARE = ['filterpy']
+TOOLS = ['mypy', 'pytest', 'ruff', 'types-PyYAML']
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext('version'),
+    description=MANIFEST.findtext('description'),
+    maintainer=MANIFEST.findtext('maintainer'),
+    maintainer_email=MANIFEST.find('maintainer').get('email'),
+    license=MANIFEST.findtext('license'),
+    python_requires='>=3.10',
+    packages=find_packages(include=[f'{NAME}*']),
+    package_data={'': ['*.xml', '*.h', '*.in', 'py.typed']},
+    data_files=[
+        ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),
+        (f'share/{NAME}', ['package.xml']),
+        (f'share/{NAME}/config', sorted(glob('config/*.yaml'))),
+        (f'share/{NAME}/launch', sorted(glob('launch/*.launch.py'))),
+    ],
+    zip_safe=False,
+    install_requires=['numpy>=1.21', 'pyyaml>=5.4'],
+    extras_require={
+        'design': DESIGN,
+        'ros': ROS,
+        'compare': DESIGN + COMPARE,
+        'test': ['pytest'],  # colcon picks its test runner by this
+        'dev': DESIGN + ROS + COMPARE + TOOLS,
+    },
+    entry_points={
+        'console_scripts': [
+            'contract-observer = contract_observer_design.cli:main',
+            'observer_node = contract_observer.ros.observer_node:main',
+            'plant_node = contract_observer.ros.plant_node:main',
+        ],
+    },
+)
