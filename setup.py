@@ -31,8 +31,10 @@ ROS = [
     'ros-std-msgs',
     'ros-std-srvs',
 ]
+HAS_ROS_WHEELS = 'sys_platform=="linux" and platform_machine=="x86_64" and python_version<"3.15"'
 COMPARE = ['filterpy']
-TOOLS = ['mypy', 'pytest', 'ruff', 'types-PyYAML']
+# colcon picks its test runner from this list. New releases of the linters bring new findings.
+TEST = ['mypy~=2.5.0', 'pytest', 'ruff~=0.17.8', 'types-PyYAML']
 
 setup(
     name=NAME,
@@ -43,7 +45,7 @@ setup(
     license=MANIFEST.findtext('license'),
     python_requires='>=3.10',
     packages=find_packages(include=[f'{NAME}*']),
-    package_data={'': ['*.xml', '*.h', '*.in', 'py.typed']},
+    package_data={'': ['*.*']},
     data_files=[
         ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),
         (f'share/{NAME}', ['package.xml']),
@@ -56,8 +58,8 @@ setup(
         'design': DESIGN,
         'ros': ROS,
         'compare': DESIGN + COMPARE,
-        'test': ['pytest'],  # colcon picks its test runner by this
-        'dev': DESIGN + ROS + COMPARE + TOOLS,
+        'test': TEST,
+        'dev': DESIGN + COMPARE + TEST + [f'{wheel}; {HAS_ROS_WHEELS}' for wheel in ROS],
     },
     entry_points={
         'console_scripts': [
