@@ -8,6 +8,7 @@ YAML_ALIASES = 1000
 NAME_LENGTH = 100
 EXPRESSION_LENGTH = 20_000
 EXPRESSION_DEPTH = 64  # with every definition written out
+TERM_DEPTH = 8  # functions within functions
 SIGNALS = 200  # states, inputs and measurements, each
 
 EXPONENT = 64

@@ -1,0 +1,165 @@
+"""Reads a model file, and points at what is wrong with it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from fractions import Fraction
+
+from contract_observer import limits
+from contract_observer.algebra.expression import ZERO, symbol
+from contract_observer.errors import suggestion
+from contract_observer.files import PathLike
+from contract_observer.model.scope import Scope
+from contract_observer.model.structure import Inequality, Model, Simulation
+from contract_observer.yaml_reader import Node, read_yaml
+
+FORMAT_VERSION = 1
+
+_REQUIRED = ('name', 'states', 'dynamics', 'measurements')
+_OPTIONAL = (
+    *('time', 'sample_time', 'inputs', 'parameters', 'definitions', 'region', 'angles'),
+    *('outputs', 'noise', 'simulation', 'design', 'format_version'),
+)
+_DESIGN_KEYS = ('set', 'rate', 'l2', 'degree', 'sparse', 'refine', 'solver', 'step')
+
+
+def read_model(path: PathLike) -> Model:
+    """Read a model file."""
+    root = read_yaml(path)
+    if 'certificate' in root.mapping():
+        raise root.error('is an observer file. Give the model file that it was made from.')
+    return model_from(root)
+
+
+def check_version(root: Node, newest: int) -> None:
+    """Refuse a file from a later release, before any of its keys is held against it."""
+    node = root.mapping().get('format_version')
+    if node and node.integer() > newest:
+        raise node.error(
+            f'is {node.integer()}, newer than the {newest} that this release reads. '
+            'Upgrade contract_observer.'
+        )
+    if node and node.integer() < 1:
+        raise node.error('must be 1 or more.')
+
+
+def model_from(root: Node) -> Model:
+    """Build a model from the YAML mapping that holds it."""
+    check_version(root, FORMAT_VERSION)
+    given = root.mapping(_REQUIRED, _OPTIONAL)
+    keys = {key: Node(None, root.file, root.line, key) for key in _OPTIONAL} | given
+    scope = Scope()
+    states, inputs = (
+        _signals(scope, keys[key], [(item.text(), item) for item in keys[key].sequence()])
+        for key in ('states', 'inputs')
+    )
+    if not states:
+        raise keys['states'].error('is empty. List at least one state.')
+    measured, outputs = (
+        _signals(scope, keys[key], keys[key].mapping().items())
+        for key in ('measurements', 'outputs')
+    )
+    _define(scope, keys)
+    discrete = 'time' in given and keys['time'].choice(('continuous', 'discrete')) == 'discrete'
+    if discrete and 'sample_time' not in given:
+        raise keys['time'].error('is discrete, so the model needs a sample_time. Add it.')
+    return Model(
+        name=_title(keys['name']),
+        discrete=discrete,
+        sample_time=_positive(scope, given['sample_time']) if 'sample_time' in given else None,
+        states=states,
+        inputs=inputs,
+        dynamics={x: scope.expression(node) for x, node in _dynamics(keys, states).items()},
+        measurements={name: scope.names[name] for name in measured},
+        outputs={name: scope.names[name] for name in outputs},
+        angles=_angles(keys['angles'], measured),
+        region=tuple(
+            Inequality(side, line)
+            for line in keys['region'].sequence()
+            for side in scope.inequalities(line)
+        ),
+        noise=_noise(scope, keys['noise'], (*measured, *states)),
+        simulation=_simulation(scope, keys['simulation'], states, inputs),
+        design=keys['design'].mapping(optional=_DESIGN_KEYS),
+        names=scope.names,
+        source=root,
+    )
+
+
+def _title(node: Node) -> str:
+    name = node.text()
+    if not name.strip() or not name.isprintable() or len(name) > limits.NAME_LENGTH:
+        raise node.error(f'must be one line of up to {limits.NAME_LENGTH} characters.')
+    return name
+
+
+def _signals(scope: Scope, node: Node, entries: Collection[tuple[str, Node]]) -> tuple[str, ...]:
+    if len(entries) > limits.SIGNALS:
+        raise node.error(f'has more than {limits.SIGNALS} entries.')
+    for name, place in entries:
+        if name == 'time':
+            raise place.error("is named 'time', which logs keep for their clock. Rename it.")
+    return tuple(scope.declare(name, place) for name, place in entries)
+
+
+def _define(scope: Scope, keys: Mapping[str, Node]) -> None:
+    formulas = {**keys['measurements'].mapping(), **keys['outputs'].mapping()}
+    for key in ('parameters', 'definitions'):
+        for name, node in keys[key].mapping().items():
+            node.text()  # a decimal comma inside {...} shows as a key without a value
+            formulas[scope.declare(name, node)] = node
+    scope.define(formulas)
+    for name, node in keys['parameters'].mapping().items():
+        if scope.names[name].symbols:
+            raise node.error('depends on a signal. Move it under definitions.')
+
+
+def _dynamics(keys: Mapping[str, Node], states: tuple[str, ...]) -> dict[str, Node]:
+    entries = keys['dynamics'].mapping()
+    missing = [state for state in states if state not in entries]
+    for name, node in entries.items():
+        if name not in states:
+            raise node.error(f'is not a state.{suggestion(name, missing or states)}')
+    if missing:
+        raise keys['dynamics'].error(
+            f'has no equation for the state {missing[0]!r}. Add a line "{missing[0]}: ...".'
+        )
+    return {state: entries[state] for state in states}
+
+
+def _positive(scope: Scope, node: Node) -> Fraction:
+    value: Fraction = scope.expression(node, ()).value
+    if float(value) <= 0:
+        raise node.error('must be more than zero.')
+    return value
+
+
+def _angles(node: Node, measured: tuple[str, ...]) -> tuple[str, ...]:
+    for item in node.sequence():
+        if item.text() not in measured:
+            hint = suggestion(item.text(), measured)
+            raise item.error(f'is {item.text()!r}, which is not a measurement.{hint}')
+    return tuple(dict.fromkeys(item.text() for item in node.sequence()))
+
+
+def _noise(scope: Scope, node: Node, signals: tuple[str, ...]) -> dict[str, float]:
+    noise = {}
+    for name, entry in node.mapping(optional=signals).items():
+        noise[name] = scope.constant(entry)
+        if noise[name] < 0:
+            raise entry.error('is a standard deviation, so it cannot be negative.')
+    return noise
+
+
+def _simulation(
+    scope: Scope, node: Node, states: tuple[str, ...], inputs: tuple[str, ...]
+) -> Simulation:
+    keys = node.mapping(optional=('initial_state', 'inputs', 'duration'))
+    start = keys['initial_state'].mapping(optional=states) if 'initial_state' in keys else {}
+    drive = keys['inputs'].mapping(optional=inputs) if 'inputs' in keys else {}
+    timed = Scope({**scope.names, 't': symbol('time')})
+    return Simulation(
+        initial_state=tuple(scope.constant(start[x]) if x in start else 0.0 for x in states),
+        inputs=tuple(timed.expression(drive[u], ['time']) if u in drive else ZERO for u in inputs),
+        duration=float(_positive(scope, keys['duration'])) if 'duration' in keys else None,
+    )
