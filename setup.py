@@ -15,7 +15,7 @@ DESIGN = [
     'cvxpy>=1.6',
     'matplotlib>=3.5',
     'python-flint',
-    'rosbags>=0.10',
+    'rosbags>=0.11.9',
     'scipy>=1.8',
     'scs',
     'tqdm',

@@ -1,0 +1,114 @@
+"""From serialized messages to objects, by the definitions that the bag or ROS gives."""
+
+from __future__ import annotations
+
+import functools
+import os
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from rosbags.interfaces import Nodetype
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from contract_observer_design.logs.bags.storage import ZSTD_MAGIC, Channel, decompress
+
+_TYPE_NAME = re.compile(r'[A-Za-z]\w*(/[A-Za-z]\w*){1,2}', re.A)
+_LONGEST_DEFINITION = 1 << 20
+
+
+class DecodeError(Exception):
+    """A topic or a message cannot be decoded. The text is the cause."""
+
+
+def decoder(channel: Channel) -> Callable[[bytes], Any]:
+    """Return the function that decodes a channel's messages. Both may raise DecodeError."""
+    if channel.encoding not in ('cdr', 'ros1'):
+        raise DecodeError(f'its messages are in {channel.encoding[:30]!r}, not in a ROS format')
+    if not _TYPE_NAME.fullmatch(channel.type):
+        raise DecodeError(f'{channel.type[:80]!r} is not the name of a ROS type')
+    return _decoder(full_type(channel.type), channel.encoding == 'ros1', channel.definition)
+
+
+def full_type(name: str) -> str:
+    """Write sensor_msgs/Imu as sensor_msgs/msg/Imu."""
+    return name.replace('/', '/msg/') if name.count('/') == 1 else name
+
+
+@functools.lru_cache(maxsize=256)
+def _decoder(name: str, is_ros1: bool, definition: str) -> Callable[[bytes], Any]:
+    # A store for each definition: one that is faulty, or of another ROS version, harms no other.
+    store = get_typestore(Stores.EMPTY)
+    try:
+        types = _parse(definition, name)
+        _complete(types, name, is_ros1, store)
+        store.register(types)
+        store.get_msgdef(name)
+    except DecodeError:
+        raise
+    except Exception as error:  # rosbags has no one error for a definition that it cannot use.
+        cause = (str(error).splitlines() or [''])[0][:120]
+        raise DecodeError(f'the definition of {name} cannot be used: {cause}') from error
+    deserialize = store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
+
+    def decode(data: bytes) -> Any:
+        try:
+            if not is_ros1 and data.startswith(ZSTD_MAGIC):
+                data = decompress(data, 'zstd')
+            return deserialize(data, name)
+        except Exception as error:
+            raise DecodeError(f'a message does not fit the definition of {name}') from error
+
+    return decode
+
+
+def _parse(definition: str, name: str) -> dict[str, Any]:
+    if len(definition) > _LONGEST_DEFINITION:
+        raise DecodeError(f'the definition of {name} has over {_LONGEST_DEFINITION:,} characters')
+    text = definition.replace('\r\n', '\n')
+    if not text.strip():
+        return {}
+    if not re.search(r'^(IDL: |\s*module \w+ *\{)', text, re.M):
+        return dict(get_types_from_msg(text, name))
+    types: dict[str, Any] = {}
+    for part in re.split(r'^={10,}\nIDL: .*\n', text, flags=re.M):
+        if part.strip():
+            types.update(get_types_from_idl(re.sub(r'^#include.*', '', part, flags=re.M)))
+    return types
+
+
+def _complete(types: dict[str, Any], name: str, is_ros1: bool, store: Typestore) -> None:
+    """Add the types that the bag leaves out. Bags up to Humble leave out all of them."""
+    pending, seen = [name], set(store.fielddefs)
+    while pending:
+        current = pending.pop()
+        if current in seen:
+            continue
+        seen.add(current)
+        if current not in types:
+            types[current] = _known(current, is_ros1)
+        pending.extend(_parts(types[current][1]))
+
+
+def _known(name: str, is_ros1: bool) -> Any:
+    standard = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE).fielddefs
+    if name in standard:
+        return standard[name]
+    if not is_ros1 and _TYPE_NAME.fullmatch(name):
+        for prefix in filter(None, os.environ.get('AMENT_PREFIX_PATH', '').split(os.pathsep)):
+            if (file := Path(prefix, 'share', f'{name}.msg')).is_file():
+                return get_types_from_msg(file.read_text('utf-8'), name)[name]
+    raise DecodeError(
+        f'the bag does not define {name}, and it is not a standard type. '
+        'Source the workspace that has its package'
+    )
+
+
+def _parts(fields: Any) -> Iterator[str]:
+    for _, (kind, detail) in fields:
+        if kind in (Nodetype.ARRAY, Nodetype.SEQUENCE):
+            kind, detail = detail[0]
+        if kind == Nodetype.NAME:
+            yield detail

@@ -1,0 +1,83 @@
+"""What every kind of storage file gives, and the decompression that they share."""
+
+from __future__ import annotations
+
+import bz2
+import importlib
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'
+LARGEST_BLOCK = 1 << 30
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One publisher's topic in one file. `encoding` is 'cdr', 'ros1', or what else the bag says."""
+
+    topic: str
+    type: str
+    encoding: str
+    definition: str = ''
+
+
+# The channel, the receive time in nanoseconds, and the serialized message.
+Record = tuple[Channel, int, bytes]
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One pass over a file.
+
+    Attributes:
+        path: The file.
+        wants: Called for each channel that the file declares: whether to read its messages.
+        report: Called with a sentence about damage.
+        payloads: False allows empty messages, where that is faster.
+    """
+
+    path: Path
+    wants: Callable[[Channel], bool]
+    report: Callable[[str], None]
+    payloads: bool = True
+
+
+Walker = Callable[[Scan], Iterator[Record]]
+
+
+class DamageError(Exception):
+    """A block of a file cannot be read."""
+
+
+def zstd() -> Any:
+    """Return the zstd module that `rosbags` brings."""
+    newest = sys.version_info >= (3, 14)
+    return importlib.import_module('compression.zstd' if newest else 'backports.zstd')
+
+
+def decompress(data: bytes, method: str) -> bytes:
+    """Return as much of a block as its bytes hold, up to LARGEST_BLOCK."""
+    if method in ('', 'none'):
+        return data
+    if method == 'zstd':
+        decompressor = zstd().ZstdDecompressor()
+    elif method == 'lz4':
+        decompressor = importlib.import_module('lz4.frame').LZ4FrameDecompressor()
+    elif method == 'bz2':
+        decompressor = bz2.BZ2Decompressor()
+    else:
+        raise DamageError(f'the compression {method[:20]!r} is unknown')
+    parts = []
+    try:
+        # In pieces, since a decompressor may reserve all the room that it is allowed.
+        for _ in range(LARGEST_BLOCK >> 22):
+            parts.append(decompressor.decompress(data, 1 << 22))
+            data = b''
+            if decompressor.eof or not parts[-1]:
+                return b''.join(parts)
+    except (OSError, RuntimeError, EOFError, zstd().ZstdError) as error:
+        raise DamageError('it does not decompress') from error
+    raise DamageError(f'it holds over {LARGEST_BLOCK >> 20} MB')

@@ -1,0 +1,137 @@
+"""A CSV or TSV log, read row by row in bounded memory."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from contract_observer.errors import InputError, excerpt
+from contract_observer_design.logs import text
+from contract_observer_design.logs.cells import NumberFormat, decimal_marks, is_absent, is_number
+from contract_observer_design.logs.dates import is_moment
+from contract_observer_design.logs.headers import Column, read_header
+from contract_observer_design.logs.layout import DELIMITERS, find_layout, is_comment
+from contract_observer_design.progress import Progress
+
+_ROWS_PER_UPDATE = 4096
+_ROWS_TO_JUDGE = 200
+
+
+class Table:
+    """A text log. `notes` collects what a user should know of how it was read."""
+
+    def __init__(self, path: Path, notes: list[str]) -> None:
+        self.path = path
+        self.notes = notes
+        self.layout = layout = find_layout(path)
+        self.columns = layout.columns
+        self.size = path.stat().st_size
+        head = [cell for row in layout.head[:_ROWS_TO_JUDGE] for cell in row[:_ROWS_TO_JUDGE]]
+        self._marks = decimal_marks(head) or frozenset(
+            {';': ',', ',': '.'}.get(layout.delimiter, '')
+        )
+        if self._marks == {','} and not any(',' in cell for cell in head):
+            self._marks = frozenset()
+        # Some writers leave out a row's last cells when they are empty. They do so all along.
+        short = sum(len(row) < len(self.columns) for row in layout.head[:-1])
+        self._ragged = layout.delimiter != ' ' and short >= max(3, len(layout.head) // 20)
+        if self._ragged:
+            notes.append(
+                'Many rows have fewer cells than the header. The last ones count as empty.'
+            )
+
+    def describe(self) -> str:
+        """Say how the file is laid out."""
+        layout = self.layout
+        commas = ', decimal commas' if ',' in self._marks else ''
+        encoding = 'a legacy code page' if self.is_legacy else layout.encoding.removesuffix('-sig')
+        return (
+            f'{encoding}, separated by {DELIMITERS[layout.delimiter]}{commas}, '
+            f'header on line {layout.header_line}'
+        )
+
+    @property
+    def is_legacy(self) -> bool:
+        """Whether the file is not Unicode, so that letters beyond ASCII are a guess."""
+        return self.layout.encoding == text.LEGACY_ENCODING
+
+    def number_format(self, column: Column) -> NumberFormat:
+        """Return how a column writes its numbers."""
+        return NumberFormat(decimal_marks(self.layout.cells(column)), self._marks)
+
+    def cell_error(self, line: int, column: Column, cell: str, cause: object) -> InputError:
+        """Make the error for one cell."""
+        return InputError(
+            f'{self.path}:{line}: {excerpt(cell.strip())} in column {column.header!r} {cause}.'
+        )
+
+    def rows(self, used: Sequence[Column], bar: Progress) -> Iterator[tuple[int, list[str]]]:
+        """Yield each row of data: its line, and a cell for every column. `bar` counts bytes."""
+        width, first = len(self.columns), self.layout.first_line
+        done = 0
+        held: tuple[int, list[str]] | None = None  # A short row: an error unless it is the last.
+        with text.open_text(self.path, self.layout.encoding) as file:
+            lines = text.lines_of(file, self.path)
+            for line, cells, closed in text.records(lines, self.layout.delimiter):
+                if not line % _ROWS_PER_UPDATE:
+                    bar.update(-done + (done := file.buffer.tell()))
+                if line < first or (not (cells and cells[0][:1].isdigit()) and self._skips(cells)):
+                    continue
+                if held:
+                    raise self._width_error(*held)
+                if len(cells) > width and any(map(str.strip, cells[width:])):
+                    raise self._width_error(line, cells)
+                if len(cells) < width:
+                    if not (self._ragged and closed):
+                        held = line, cells
+                        continue
+                    cells += [''] * (width - len(cells))
+                if not closed and self._is_cut(line, cells, used):
+                    held = line, cells
+                    continue
+                yield line, cells
+        if held:
+            self.notes.append(f'The last line, {held[0]}, is cut short and was left out.')
+
+    def _skips(self, cells: list[str]) -> bool:
+        """Whether a row is empty, a comment, or the header again, as in two joined logs."""
+        if not ''.join(cells).strip(' \t\n\x1a\xa0') or is_comment(cells):
+            return True
+        first = self.columns[0].header
+        if first not in cells[0] or (not first and is_number(cells[-1])):
+            return False
+        names = [column.header for column in read_header(cells[: len(self.columns)])]
+        return names == [column.header for column in self.columns]
+
+    def _is_cut(self, line: int, cells: list[str], used: Sequence[Column]) -> bool:
+        """Judge a last line that has every cell but no line end: only its last can be short."""
+        column = self.columns[-1]
+        if len(cells) > len(self.columns) or column not in used:
+            return False
+        cell = cells[-1].strip()
+        above = [row[column.index] for row in self.layout.head[:-1] if len(row) > column.index]
+        if not cell:
+            return not any(map(is_absent, above))
+        if not (is_number(cell) or is_moment(cell) or is_absent(cell)) or cell == '-':
+            return True
+        tails = {_tail(other) for other in above if not is_absent(other)}
+        if len(tails) == 1 and len(above) >= 10 and (tail := tails.pop()):
+            return len(_tail(cell)) < len(tail) and not is_absent(cell)
+        self.notes.append(
+            f'The last line, {line}, has no line end. If the file was cut there, its last value, '
+            f'{excerpt(cell)}, may be incomplete.'
+        )
+        return False
+
+    def _width_error(self, line: int, cells: list[str]) -> InputError:
+        return InputError(
+            f'{self.path}:{line}: the row has {len(cells)} cells, and the header on line '
+            f'{self.layout.header_line} has {len(self.columns)}. Correct the row, or remove it.'
+        )
+
+
+def _tail(cell: str) -> str:
+    """Return the shape of a number from its decimal mark on, which a fixed format keeps."""
+    match = re.search(r'[.,].*', cell.strip())
+    return re.sub(r'[-+\d]', '0', match[0]) if match else ''
