@@ -1,0 +1,162 @@
+"""Turn messages or rows, as they arrive, into samples that an observer can step on."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from math import isfinite
+from typing import Any
+
+from contract_observer.stream.clock import Clock, Event, Key
+from contract_observer.stream.merger import Merger
+from contract_observer.stream.parameters import Parameters
+from contract_observer.stream.references import References
+from contract_observer.stream.sample import Plant, Sample, Values
+from contract_observer.stream.track import Gate
+
+_ROW: Key = ('the log', None)
+_new = tuple.__new__  # a third of the cost of Sample(...)
+
+
+class Aligner:
+    """Aligns a plant's inputs and measurements in time. It needs no observer.
+
+    A message that carries every signal, in order, comes back at once as one sample. Of
+    `parameters` it uses `timing`, and each signal's `timeout` and `gate`. `references` names the
+    states to carry along; samples then wait for them, so a live node asks for none.
+
+    `names` is the order of a row's values, and `dropped` counts losses by cause.
+    """
+
+    def __init__(
+        self, plant: Plant, parameters: Parameters | None = None, references: Sequence[str] = ()
+    ) -> None:
+        self._plant, self._parameters = plant, parameters or Parameters()
+        self.names = (*plant.inputs, *plant.measurements)
+        self.references = tuple(references)
+        self.dropped: Counter[str] = Counter()
+        self._split = len(plant.inputs)
+        self._clock = Clock(self._parameters.timing.stamps, self.dropped)
+        self._gates = [
+            (self.names.index(name), Gate(binding.gate, name in plant.angles))
+            for name, binding in self._parameters.subscribe.items()
+            if binding.gate is not None
+        ]
+        self._merger = Merger(plant, self._parameters, self.dropped)
+        self._truth = References(len(self.references))
+        self._restart = False
+
+    def push(
+        self, source: str, stamp: int | None, received: int | None, values: Mapping[str, float]
+    ) -> list[Sample]:
+        """Take a message's values, its header stamp and its receive time (one may be None)."""
+        if not values:
+            return []
+        row = tuple(map(values.get, self.names))
+        return self._push((source, tuple(values)), stamp, received, row, ())
+
+    def push_row(
+        self, stamp: int, values: Sequence[float | None], reference: Sequence[float | None] = ()
+    ) -> list[Sample]:
+        """Take a table's row, in the order of `names` and `references`; None for an empty cell."""
+        return self._push(_ROW, stamp, None, tuple(values), tuple(reference))
+
+    def push_reference(
+        self, source: str, stamp: int | None, received: int | None, values: Mapping[str, float]
+    ) -> None:
+        """Take a message's reference states. The samples that they settle come with later ones."""
+        if values:
+            time = self._clock.place(source, stamp, received)
+            self._truth.add(time, tuple(map(values.get, self.references)))
+
+    @property
+    def waiting(self) -> bool:
+        """Whether a sample waits for another topic, so that `poll` should be called soon."""
+        return self._merger.waiting
+
+    def poll(self, now: int) -> list[Sample]:
+        """Return the samples whose window has passed at the receive time `now`."""
+        return self._deliver(self._merger.release(now))
+
+    def finish(self) -> list[Sample]:
+        """Return all that still waits, at the end of a log."""
+        samples = [sample for event in self._clock.finish() for sample in self._take(event)]
+        return samples + self._drain()
+
+    def clock_notes(self) -> dict[str, str]:
+        """Say, by source, where something other than its own header stamps times it, and why."""
+        return self._clock.notes()
+
+    def timeouts(self) -> dict[str, float]:
+        """Return, by signal, the age in seconds past which it is stale."""
+        return self._merger.timeouts()
+
+    def _push(
+        self, key: Key, stamp: Any, received: int | None, values: Any, reference: Any
+    ) -> list[Sample]:
+        time = self._clock.steady(key, stamp, received)
+        if time is None:
+            events = self._clock.admit(key, stamp, received, (values, reference))
+            return [sample for event in events for sample in self._take(event)]
+        try:
+            plain = isfinite(sum(values) + sum(reference))
+        except TypeError:  # an absent value
+            plain = False
+        truth = self._truth
+        if (
+            plain
+            and not (self._gates or self._restart or truth.waiting)
+            and len(reference) == len(self.references)
+            and self._merger.pass_whole(time, values)
+        ):
+            if reference:
+                truth.last = time, reference
+            split = self._split
+            fields = (time, stamp, values[:split], values[split:], reference, False, False, ())
+            return [_new(Sample, fields)]
+        return self._take(Event(time, stamp, received, (values, reference), False))
+
+    def _take(self, event: Event) -> list[Sample]:
+        time, stamp, received, (values, reference), restart = event
+        # What a timer would have released by now goes first, so that a replay gives the same.
+        samples = self._begin_again() if restart else []
+        if received is not None and self._merger.pending:
+            samples += self.poll(received)
+        if reference:
+            self._truth.add(time, reference)
+        values = self._screen(values)
+        if None not in values and self._merger.pass_whole(time, values):
+            whole = Sample(time, stamp, values[: self._split], values[self._split :])
+            return samples + self._deliver([whole])
+        self._merger.add(time, stamp, received, values)
+        return samples + self._deliver(self._merger.release(received))
+
+    def _screen(self, values: Values) -> Values:
+        """Replace the values that are not finite, or that a gate refuses, by None."""
+        kept = list(values)
+        for index, value in enumerate(values):
+            if value is not None and not isfinite(value):
+                self.dropped['not_finite'] += 1
+                kept[index] = None
+        for index, gate in self._gates:
+            value = kept[index]
+            if value is not None and not gate.passes(value):
+                self.dropped['gated'] += 1
+                kept[index] = None
+        return tuple(kept)
+
+    def _deliver(self, samples: list[Sample], everything: bool = False) -> list[Sample]:
+        if self._restart and samples:
+            self._restart = False
+            samples[0] = samples[0]._replace(restart=True)
+        return self._truth.attach(samples, everything) if self.references else samples
+
+    def _drain(self) -> list[Sample]:
+        return self._deliver(self._merger.release(None, everything=True), everything=True)
+
+    def _begin_again(self) -> list[Sample]:
+        samples = self._drain()
+        self._merger = Merger(self._plant, self._parameters, self.dropped)
+        self._truth = References(len(self.references))
+        self._restart = True
+        for _, gate in self._gates:
+            gate.reset()
+        return samples

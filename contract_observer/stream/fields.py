@@ -1,0 +1,212 @@
+"""Paths into messages: `twist.twist.linear.x`, `data[2]`, `position[hinge]`, `orientation.yaw`."""
+
+import dataclasses
+import math
+import numbers
+import re
+from collections.abc import Callable, Sequence
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from contract_observer.errors import InputError
+
+EULER_ANGLES = ('roll', 'pitch', 'yaw')
+# An element is named by a list beside its array or further out, or else by a field of its own.
+NAME_LISTS = ('name', 'names', 'joint_names', 'interface_names')
+NAME_FIELDS = ('name', 'child_frame_id')
+
+_STEP = re.compile(
+    r"""([A-Za-z]\w*)(?:\[\s*(?:(\d{1,6})|'([^']+)'|"([^"]+)"|([^\[\]'"]*[^\[\]'"\s]))\s*\])?"""
+)
+
+
+class Step(NamedTuple):
+    """One attribute, and the number or the name of an element if it is an array."""
+
+    attribute: str
+    index: int | str | None
+
+
+class Absent(Exception):
+    """This message lacks the element, though its type could hold it."""
+
+    def __init__(self, cause: str, names: Sequence[str] | None = None) -> None:
+        super().__init__(cause)
+        self.names = names  # the names that the message has, if the wanted one is not among them
+
+
+@dataclasses.dataclass(frozen=True)
+class FieldPath:
+    """A path to one number in a message."""
+
+    text: str
+    steps: tuple[Step, ...] = dataclasses.field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, 'steps', _parse(self.text))
+
+    def __str__(self) -> str:
+        return self.text
+
+    def read(self, message: Any) -> float:
+        """Return the number. Raise Absent, or InputError if the type has no such number."""
+        value, holders = message, []
+        for attribute, index in self.steps:
+            holders.append(value)
+            value = self.child(value, attribute)
+            if index is not None:
+                self.require_array(value, attribute)
+                position = index if isinstance(index, int) else self._find(index, value, holders)
+                if position >= len(value):
+                    size = f'has only {len(value)} elements' if len(value) else 'is empty'
+                    raise Absent(f"'{attribute}' {size}")
+                value = value[position]
+        self.require_number(value)
+        return float(value)
+
+    def getter(self) -> Callable[[Any], float]:
+        """Return `read` without its checks, for a type that has passed them.
+
+        Where an element is absent it raises Absent, IndexError, ValueError or AttributeError.
+        """
+        *outer, (last, index) = self.steps
+        if last in EULER_ANGLES or any(step.index is not None for step in outer):
+            return self.read
+        get = attrgetter('.'.join(step.attribute for step in self.steps))
+        if index is None:
+            return get
+        if isinstance(index, int):
+            return lambda message: get(message)[index]
+        return lambda message: get(message)[message.name.index(index)]
+
+    def child(self, holder: Any, attribute: str) -> Any:
+        """Return a field of `holder`, or an Euler angle if it is a quaternion."""
+        names = field_names(holder)
+        if attribute in names:
+            return getattr(holder, attribute)
+        if is_quaternion(holder):
+            if attribute in EULER_ANGLES:
+                return euler_angles(holder)[EULER_ANGLES.index(attribute)]
+            names += EULER_ANGLES
+        if is_array(holder):
+            raise self.error(f"choose an element of the array before '{attribute}', as in [0].")
+        if not names:
+            raise self.error(f"what comes before '{attribute}' has no fields. End the path there.")
+        raise self.error(
+            f"{type_name(holder)} has no field '{attribute}'. It has: {', '.join(names)}."
+        )
+
+    def require_array(self, value: Any, attribute: str) -> None:
+        """Raise InputError unless `value` can be indexed."""
+        if not is_array(value):
+            raise self.error(f"'{attribute}' is not an array. Remove its brackets.")
+
+    def require_number(self, value: Any) -> None:
+        """Raise InputError unless the path's end, `value`, is a number."""
+        if isinstance(value, (numbers.Real, np.bool_)):
+            return
+        if is_array(value):
+            raise self.error('it is an array. Choose an element, as in [0] or [joint_name].')
+        names = field_names(value) + (EULER_ANGLES if is_quaternion(value) else ())
+        if names:
+            raise self.error(f'it is a {type_name(value)}. Add one of: {", ".join(names)}.')
+        raise self.error(f'it holds {type(value).__name__}, not a number.')
+
+    def error(self, cause: str) -> InputError:
+        """Return an error that names this path."""
+        return InputError(f"field '{self.text}': {cause}")
+
+    def _find(self, name: str, array: Any, holders: list[Any]) -> int:
+        names = name_list(holders)
+        if names is None:
+            key = next((k for k in NAME_FIELDS if len(array) and hasattr(array[0], k)), None)
+            if key is None and (len(array) or not isinstance(array, list)):
+                raise self.error('this message does not name its elements. Use a number: [0].')
+            names = [getattr(element, key or '') for element in array]
+        if name not in names:
+            raise Absent(f"there is no '{name}'", names)
+        return names.index(name)
+
+
+def _parse(text: str) -> tuple[Step, ...]:
+    steps, position, path = [], 0, text.strip()
+    while match := _STEP.match(path, position):
+        attribute, number, *names = match.groups()
+        name = next((name for name in names if name), None)
+        steps.append(Step(attribute, int(number) if number else name))
+        if match.end() == len(path):
+            return tuple(steps)
+        if path[match.end()] != '.':
+            break
+        position = match.end() + 1
+    raise InputError(
+        f'{text!r} is not a field path. '
+        'Write it like twist.linear.x, data[2], position[hinge] or orientation.yaw.'
+    )
+
+
+_FIELD_NAMES: dict[type, tuple[str, ...]] = {}
+
+
+def field_names(message: Any) -> tuple[str, ...]:
+    """Return the fields of an rclpy message or a dataclass, without constants; () for others."""
+    kind = type(message)
+    if kind not in _FIELD_NAMES:
+        names: list[str] = []
+        if hasattr(message, 'get_fields_and_field_types'):
+            names = list(message.get_fields_and_field_types())
+        elif dataclasses.is_dataclass(message):
+            names = [field.name for field in dataclasses.fields(message)]
+        _FIELD_NAMES[kind] = tuple(n for n in names if n[0] != '_' and not n.isupper())
+    return _FIELD_NAMES[kind]
+
+
+def type_name(message: Any) -> str:
+    """Return the short name of a message's type, such as JointState."""
+    return type(message).__name__.split('__')[-1]
+
+
+def name_list(holders: Sequence[Any]) -> list[str] | None:
+    """Return the list of element names in the innermost of `holders` that has one."""
+    for holder in reversed(holders):
+        for attribute in NAME_LISTS:
+            names = getattr(holder, attribute, None)
+            if isinstance(names, list):
+                return names
+    return None
+
+
+def is_array(value: Any) -> bool:
+    """Tell whether `value` is a ROS array: a list, an `array.array` or a numpy array."""
+    return hasattr(value, '__len__') and not isinstance(value, (str, bytes))
+
+
+def is_quaternion(value: Any) -> bool:
+    """Tell whether `value` has just the fields of a quaternion."""
+    return field_names(value) == ('x', 'y', 'z', 'w')
+
+
+def euler_angles(q: Any) -> tuple[float, float, float]:
+    """Return roll, pitch and yaw about fixed axes (REP 103); NaN for a quaternion of zeros."""
+    x, y, z, w = float(q.x), float(q.y), float(q.z), float(q.w)
+    norm = x * x + y * y + z * z + w * w
+    if not 0 < norm < math.inf:
+        return math.nan, math.nan, math.nan
+    return (
+        math.atan2(2 * (w * x + y * z), w * w - x * x - y * y + z * z),
+        math.asin(max(-1.0, min(1.0, 2 * (w * y - x * z) / norm))),
+        math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
+    )
+
+
+def set_euler_angles(q: Any, roll: float, pitch: float, yaw: float) -> None:
+    """Make `q` the unit quaternion of these angles."""
+    cr, sr = math.cos(roll / 2), math.sin(roll / 2)
+    cp, sp = math.cos(pitch / 2), math.sin(pitch / 2)
+    cy, sy = math.cos(yaw / 2), math.sin(yaw / 2)
+    q.x = sr * cp * cy - cr * sp * sy
+    q.y = cr * sp * cy + sr * cp * sy
+    q.z = cr * cp * sy - sr * sp * cy
+    q.w = cr * cp * cy + sr * sp * sy

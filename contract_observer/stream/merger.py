@@ -1,0 +1,199 @@
+"""Merge signals that arrive apart, at their own rates and a little out of order, into samples.
+
+Every instant at which a measurement arrives makes a sample. It waits, for at most the window, for
+the signals that are due by then. Instants with inputs alone wait for the next measurement, so
+that the observer follows fast inputs with its full gain; while no measurement comes, they go out
+as predictions.
+"""
+
+import math
+from bisect import bisect_left, insort
+from collections import Counter
+from dataclasses import dataclass
+
+from contract_observer.stream.parameters import Parameters
+from contract_observer.stream.sample import SECOND, Plant, Sample, Values, next_period
+from contract_observer.stream.track import Track
+
+MAX_PENDING = 4096  # instants; beyond that the oldest goes out without waiting
+
+
+@dataclass(frozen=True, slots=True)
+class _Instant:
+    stamp: int
+    received: int | None
+
+
+class Merger:
+    """Takes finite values on one timeline, in the order inputs, then measurements."""
+
+    def __init__(self, plant: Plant, parameters: Parameters, dropped: Counter[str]) -> None:
+        self._names = (*plant.inputs, *plant.measurements)
+        self._split = len(plant.inputs)
+        self._dropped = dropped
+        self._window = round(parameters.timing.window * SECOND)
+        self._interpolate = parameters.timing.inputs == 'interpolate'
+        self._own_step = float(plant.sample_time) * SECOND if plant.discrete else 0.0
+        timeouts = {name: binding.timeout for name, binding in parameters.subscribe.items()}
+        self._tracks = [
+            Track(name in plant.angles, timeouts.get(name), self._window) for name in self._names
+        ]
+        self._instants: dict[int, _Instant] = {}
+        self.pending: list[int] = []  # the times of the instants, in order
+        self._measured: list[int] = []  # those of them that have a measurement
+        self._used: float = -math.inf
+        self._newest: float = -math.inf
+        self._started = False
+        # A run of complete messages leaves the tracks alone; this is its last one, and its period.
+        self._whole: tuple[int, Values] | None = None
+        self._whole_period = 0.0
+
+    def pass_whole(self, time: int, values: Values) -> bool:
+        """Record a complete message that can go out as it is, or return False."""
+        if self.pending or time <= self._newest:
+            return False
+        if self._whole is not None:
+            self._whole_period = next_period(self._whole_period, time - self._whole[0])
+        self._whole = time, values
+        self._used = self._newest = time
+        return True
+
+    def add(self, time: int, stamp: int, received: int | None, values: Values) -> None:
+        """Take one message's values; None for a signal that it lacks."""
+        self._update_tracks()
+        self._newest = max(self._newest, time)
+        taken, refusal = -1, ''
+        for index, value in enumerate(values):
+            if value is not None:
+                track = self._tracks[index]
+                if cause := track.add(time, value, self._used):
+                    refusal = cause
+                else:
+                    taken, track.heard = index, int(self._newest)
+                    track.forget_before(self._used)
+        if taken < 0:
+            if refusal:
+                self._dropped[refusal] += 1
+        elif time > self._used:  # otherwise its sample has gone, and the next one holds its values
+            self._note_instant(time, _Instant(stamp, received), measured=taken >= self._split)
+
+    def release(self, now: int | None, everything: bool = False) -> list[Sample]:
+        """Return the samples that need wait no longer at the receive time `now`."""
+        samples: list[Sample] = []
+        while self.pending:
+            forced = everything or len(self.pending) > MAX_PENDING
+            if self._measured:
+                time = self._measured[0]
+                if not (forced or self._ready(time, now)):
+                    break
+                while self.pending[0] < time:
+                    self._emit(samples, horizon=time)
+                del self._measured[0]
+                self._emit(samples, horizon=time)
+            elif forced or (self._unmeasured() and self._ready(self.pending[0], now)):
+                self._emit(samples, horizon=None)
+            else:
+                break
+        return samples
+
+    @property
+    def waiting(self) -> bool:
+        """Whether the passing of time alone could release a sample."""
+        return bool(self._measured) or (bool(self.pending) and self._unmeasured())
+
+    def timeouts(self) -> dict[str, float]:
+        """Return each signal's present timeout in seconds."""
+        self._update_tracks()
+        return {n: track.timeout / SECOND for n, track in zip(self._names, self._tracks)}
+
+    def _update_tracks(self) -> None:
+        if self._whole is not None:
+            (time, values), self._whole = self._whole, None
+            for track, value in zip(self._tracks, values):
+                assert value is not None
+                period = self._whole_period
+                track.add(time, value, -math.inf)
+                track.forget_before(time)
+                track.heard, track.period = time, period or track.period
+            self._whole_period = 0.0
+            self._started = True
+
+    def _note_instant(self, time: int, instant: _Instant, measured: bool) -> None:
+        if time not in self._instants:
+            insort(self.pending, time)
+            self._instants[time] = instant
+        if measured:
+            position = bisect_left(self._measured, time)
+            if self._measured[position : position + 1] != [time]:
+                self._measured.insert(position, time)
+                self._instants[time] = instant
+
+    def _unmeasured(self) -> bool:
+        """Tell whether every measurement has gone stale."""
+        return all(
+            track.times and self._newest - track.heard > track.timeout
+            for track in self._tracks[self._split :]
+            if track.times
+        ) and (self._started or self._newest - self.pending[0] > SECOND)
+
+    def _ready(self, time: int, now: int | None) -> bool:
+        """Tell whether the window has passed, or no signal that is due by `time` is missing."""
+        received = self._instants[time].received
+        if self._newest - time >= self._window:
+            return True
+        if now is not None and received is not None and abs(now - received) >= self._window:
+            return True
+        for track in self._tracks:
+            if track.given_up or (track.times and track.times[-1] >= time):
+                continue
+            if self._interpolate or not track.times:
+                return False
+            if track.times[-1] + track.period - min(track.period / 4, self._window) <= time:
+                return False
+        return True
+
+    def _emit(self, samples: list[Sample], horizon: int | None) -> None:
+        """Make a sample of the oldest instant. `horizon` is the next measurement's time."""
+        time = self.pending.pop(0)
+        stamp = self._instants.pop(time).stamp
+        between = horizon is not None and time < horizon
+        for track in self._tracks:
+            track.forget_before(time)
+        if time != horizon and (not self._started or self._too_soon(time, between)):
+            return
+        self._used = time
+        values, stale = [], []
+        for index, track in enumerate(self._tracks):
+            value, fresh = self._value(track, time, horizon if index >= self._split else None)
+            if index >= self._split and not (fresh and horizon is not None):
+                value, fresh = None, False
+            if not fresh:
+                stale.append(self._names[index])
+                track.given_up = not track.times or track.times[-1] < time
+            values.append(value)
+        inputs = tuple(value for value in values[: self._split] if value is not None)
+        if len(inputs) < self._split:
+            self._dropped['incomplete'] += 1
+            return
+        self._started = True
+        measurements = tuple(values[self._split :])
+        samples.append(Sample(time, stamp, inputs, measurements, (), False, between, tuple(stale)))
+
+    def _too_soon(self, time: int, between: bool) -> bool:
+        """A discrete observer cannot step at the inputs' rate."""
+        return self._own_step > 0 and (between or time - self._used < 0.95 * self._own_step)
+
+    def _value(self, track: Track, time: int, horizon: int | None) -> tuple[float | None, bool]:
+        """Return a signal's value at `time`, and whether it is fresh."""
+        times = track.times
+        if not times or times[0] > time:
+            return None, False
+        if times[0] == time:
+            return track.values[0], True
+        timeout = track.timeout
+        if len(times) == 1:
+            return track.values[0], time - track.heard <= timeout
+        wanted = self._interpolate or (horizon is not None and times[1] <= horizon)
+        if wanted and times[1] - times[0] <= timeout:
+            return track.interpolate(time), True
+        return track.values[0], time - times[0] <= timeout

@@ -1,0 +1,282 @@
+"""The node's parameters, checked: which field of which topic carries each signal, and timing."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from contract_observer.errors import InputError, excerpt, suggestion
+from contract_observer.stream.fields import FieldPath
+from contract_observer.stream.sample import Plant
+
+
+@dataclass(frozen=True)
+class Binding:
+    """Where one signal travels. Its destination gets `scale * source + offset`."""
+
+    name: str
+    topic: str
+    type: str
+    field: FieldPath
+    scale: float = 1.0
+    offset: float = 0.0
+    timeout: float | None = None
+    gate: float | None = None
+    frame_id: str = ''
+    child_frame_id: str = ''
+
+    def inverted(self) -> Binding:
+        """Return the binding for the other end of the topic."""
+        return replace(self, scale=1 / self.scale, offset=-self.offset / self.scale)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Which clock to believe, how long to wait for a late topic, and what fills in between."""
+
+    stamps: str = 'auto'
+    window: float = 0.05
+    inputs: str = 'hold'
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """One parameter file. `model`, `seed` and `duration` are for `plant_node`."""
+
+    observer: str = ''
+    allow_numerical: bool = False
+    rule: str = 'midpoint'
+    autostart: bool = True
+    queue_size: int = 1000
+    model: str = ''
+    seed: int = 0
+    duration: float = 0.0
+    timing: Timing = Timing()
+    initial_state: Mapping[str, float] = field(default_factory=dict)
+    subscribe: Mapping[str, Binding] = field(default_factory=dict)
+    publish: Mapping[str, Binding] = field(default_factory=dict)
+    reference: Mapping[str, Binding] = field(default_factory=dict)
+
+    def for_plant(self, plant: Plant) -> Parameters:
+        """Check the names against a plant, and fill an absent `subscribe` or `publish` block."""
+        signals = [*plant.inputs, *plant.measurements]
+        estimated = [*plant.states, *plant.outputs]
+        _require_known('subscribe', self.subscribe, signals, 'input or measurement')
+        _require_known('publish', self.publish, estimated, 'state or output')
+        _require_known('reference', self.reference, plant.states, 'state')
+        _require_known('initial_state', self.initial_state, plant.states, 'state')
+        missing = [name for name in signals if name not in self.subscribe]
+        if self.subscribe and missing:
+            raise InputError(
+                f'subscribe has no entry for {", ".join(missing)}. '
+                f'Give a topic, a type and a field for each of {", ".join(signals)}.'
+            )
+        return replace(
+            self,
+            subscribe=self.subscribe or default_bindings('signals', signals),
+            publish=self.publish or default_bindings('estimates', estimated),
+        )
+
+
+def default_bindings(topic: str, names: Collection[str]) -> dict[str, Binding]:
+    """Carry signals by name in a JointState, the common message with both names and a stamp."""
+    kind = 'sensor_msgs/msg/JointState'
+    return {name: Binding(name, topic, kind, FieldPath(f'position[{name}]')) for name in names}
+
+
+def by_topic(bindings: Mapping[str, Binding]) -> dict[str, list[Binding]]:
+    """Group a block's bindings by their topic."""
+    groups: dict[str, list[Binding]] = {}
+    for binding in bindings.values():
+        groups.setdefault(binding.topic, []).append(binding)
+    return groups
+
+
+def _require_known(block: str, names: Collection[str], known: Collection[str], kind: str) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f'{block}.{name}: the plant has no such {kind}.{choices(name, known)}')
+
+
+def choices(name: str, known: Collection[str]) -> str:
+    """Suggest the nearest name, and list those that exist."""
+    hint = suggestion(name, list(known))
+    if hint.startswith(' Did') and len(known) > 1:
+        return f'{hint} There are: {", ".join(known)}.'
+    return hint
+
+
+# A converter takes a value as ROS typed it, or as a file's text, and raises ValueError(wanted).
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError('text; put it in quotes')
+    return value
+
+
+def _flag(value: Any) -> bool:
+    word = str(value).lower()
+    if word not in ('true', 'yes', 'on', 'y', 'false', 'no', 'off', 'n'):
+        raise ValueError('true or false')
+    return word in ('true', 'yes', 'on', 'y')
+
+
+def _number(wanted: str, accept: Callable[[float], bool], kind: type = float) -> Callable:
+    def convert(value: Any) -> float:
+        try:
+            number = float(str(value).replace('\N{MINUS SIGN}', '-'))
+        except ValueError:
+            raise ValueError(wanted) from None
+        if not (math.isfinite(number) and accept(number) and kind(number) == number):
+            raise ValueError(wanted)
+        return kind(number)
+
+    return convert
+
+
+def _one_of(*words: str) -> Callable:
+    def convert(value: Any) -> str:
+        if value not in words:
+            raise ValueError('one of ' + ', '.join(words))
+        return value
+
+    return convert
+
+
+def _topic(value: Any) -> str:
+    if not re.fullmatch(r'(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', _text(value), re.ASCII):
+        raise ValueError('a topic name, such as joint_states or /arm/imu')
+    return value
+
+
+def _type(value: Any) -> str:
+    match = re.fullmatch(r'([A-Za-z]\w*)/(?:msg/)?([A-Za-z]\w*)', _text(value), re.ASCII)
+    if not match:
+        raise ValueError('a message type, such as sensor_msgs/msg/JointState')
+    return f'{match[1]}/msg/{match[2]}'
+
+
+def _field(value: Any) -> FieldPath:
+    return FieldPath('y' if value is True else _text(value))  # ROS reads a bare y as true
+
+
+_FINITE = _number('a finite number', lambda x: True)
+_POSITIVE = _number('a number above zero', lambda x: 0 < x < 1e15)
+
+SETTINGS: dict[str, tuple[Callable, str]] = {
+    'observer': (_text, 'The observer file. Set it while running to load another.'),
+    'allow_numerical': (_flag, 'Accept an observer whose proof is numerical, not exact.'),
+    'rule': (_one_of('midpoint', 'trapezoid'), 'The integration rule: midpoint or trapezoid.'),
+    'autostart': (_flag, 'Configure and activate at start, without a lifecycle manager.'),
+    'queue_size': (
+        _number('a whole number from 1 to 100000', lambda x: 1 <= x <= 100_000, int),
+        'How many messages each topic may queue.',
+    ),
+    'timing.stamps': (
+        _one_of('auto', 'header', 'receive'),
+        'What times a message: header, receive, or auto (the header while it is sane).',
+    ),
+    'timing.window': (
+        _number('seconds, from 0 to 10', lambda x: 0 <= x <= 10),
+        'The longest that a sample waits for another topic, in seconds.',
+    ),
+    'timing.inputs': (
+        _one_of('hold', 'interpolate'),
+        'What a signal is between its messages: hold or interpolate.',
+    ),
+    'model': (_text, 'The model file to simulate.'),
+    'seed': (_number('a whole number, 0 or more', lambda x: x >= 0, int), 'The seed of the noise.'),
+    'duration': (
+        _number('seconds, 0 or more', lambda x: x >= 0),
+        'How long to simulate, in seconds; 0 is without end.',
+    ),
+}
+_BINDING: dict[str, Callable] = {
+    'topic': _topic,
+    'type': _type,
+    'field': _field,
+    'scale': _number('a finite number other than zero', lambda x: x != 0),
+    'offset': _FINITE,
+    'frame_id': _text,
+    'child_frame_id': _text,
+}
+_BLOCKS = {
+    'subscribe': {**_BINDING, 'timeout': _POSITIVE, 'gate': _POSITIVE},
+    'publish': _BINDING,
+    'reference': _BINDING,
+}
+_OF_ROS = ('use_sim_time', 'qos_overrides', 'start_type_description_service')
+
+
+class ParameterError(InputError):
+    """A fault in the parameter `name`, so that a file's reader can add the line."""
+
+    def __init__(self, name: str, cause: str) -> None:
+        super().__init__(f'{name} {cause}')
+        self.name, self.cause = name, cause
+
+
+def parse_parameters(flat: Mapping[str, Any]) -> Parameters:
+    """Check parameters given by their dotted names, such as `subscribe.position.topic`."""
+    settings: dict[str, Any] = {}
+    timing: dict[str, Any] = {}
+    initial: dict[str, float] = {}
+    entries: dict[str, dict[str, dict[str, Any]]] = {block: {} for block in _BLOCKS}
+    for name, value in flat.items():
+        block, _, rest = name.partition('.')
+        if name in SETTINGS:
+            (timing if rest else settings)[rest or name] = _convert(name, value, SETTINGS[name][0])
+        elif block == 'initial_state':
+            if not rest:
+                raise ParameterError(
+                    name, 'must give each value by its name, as in {q: 1.5, v: 0}.'
+                )
+            initial[rest] = _convert(name, value, _FINITE)
+        elif block in _BLOCKS:
+            signal, key = _signal_and_key(name, _BLOCKS[block])
+            entries[block].setdefault(signal, {})[key] = _convert(name, value, _BLOCKS[block][key])
+        elif block not in _OF_ROS:
+            known = [*SETTINGS, 'initial_state', *_BLOCKS, *_OF_ROS[:2]]
+            hint = choices(name if block == 'timing' else block, known)
+            raise ParameterError(name, f'is not a parameter.{hint}')
+    blocks = {block: _bindings(block, signals) for block, signals in entries.items()}
+    return Parameters(**settings, **blocks, timing=Timing(**timing), initial_state=initial)
+
+
+def _convert(name: str, value: Any, converter: Callable) -> Any:
+    try:
+        return converter(value)
+    except InputError as error:
+        raise ParameterError(name, f'is wrong: {error}') from None
+    except ValueError as wanted:
+        raise ParameterError(name, f'is {excerpt(str(value))}, but must be {wanted}.') from None
+
+
+def _signal_and_key(name: str, keys: Collection[str]) -> tuple[str, str]:
+    parts = name.split('.')
+    if len(parts) != 3:
+        form = f'{parts[0]}: {{SIGNAL: {{topic: ..., type: ..., field: ...}}}}'
+        raise ParameterError(name, f'must have the form {form}.')
+    if parts[2] not in keys:
+        raise ParameterError(name, f'is an unknown key.{choices(parts[2], keys)}')
+    return parts[1], parts[2]
+
+
+def _bindings(block: str, signals: Mapping[str, Mapping[str, Any]]) -> dict[str, Binding]:
+    of_topic: dict[tuple[str, str], str] = {}
+    for name, entry in signals.items():
+        missing = [key for key in ('topic', 'type', 'field') if key not in entry]
+        if missing:
+            raise ParameterError(f'{block}.{name}', f'lacks its {" and ".join(missing)}.')
+        for key in {'type', 'frame_id', 'child_frame_id'} & set(entry):
+            first = of_topic.setdefault((entry['topic'], key), entry[key])
+            if first != entry[key]:
+                raise ParameterError(
+                    f'{block}.{name}.{key}',
+                    f"differs from {first}, which another entry gives '{entry['topic']}'.",
+                )
+    return {name: Binding(name, **entry) for name, entry in signals.items()}

@@ -1,0 +1,68 @@
+"""What the stages of a stream hand to each other."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple, Protocol
+
+SECOND = 1_000_000_000
+
+Values = tuple[float | None, ...]
+
+CAUSES = {
+    'not_finite': 'values that were NaN or infinite',
+    'gated': 'values that jumped by more than their gate',
+    'duplicate': 'messages with the stamp of an earlier one',
+    'late': 'messages older than data that was already used',
+    'bad_stamp': 'messages with a stamp far from those around it',
+    'incomplete': 'samples from before every input and one measurement had arrived',
+    'step_failed': 'samples on which the observer could not step',
+}
+
+
+class Plant(Protocol):
+    """The names and the timing of a plant. An Observer has them, and so has a Model."""
+
+    @property
+    def states(self) -> Collection[str]: ...
+    @property
+    def inputs(self) -> Collection[str]: ...
+    @property
+    def measurements(self) -> Collection[str]: ...
+    @property
+    def outputs(self) -> Collection[str]: ...
+    @property
+    def angles(self) -> Collection[str]: ...
+    @property
+    def discrete(self) -> bool: ...
+    @property
+    def sample_time(self) -> Any: ...
+
+
+class Sample(NamedTuple):
+    """All signals at one instant. It is a tuple because a long log makes millions of them.
+
+    time: nanoseconds on one clock for all sources. It increases, except at a restart.
+    stamp: that instant by the clock of the message that made the sample; the one to publish.
+    inputs: finite, in the plant's order.
+    measurements: finite, or None while one is stale. Angles may be wrapped.
+    reference: the reference states that the aligner was asked for; None where one is unknown.
+    restart: time jumped back, so this sample starts a new trajectory.
+    between: only inputs arrived at this instant, and the measurements are interpolated from
+        those on both sides. It comes out with the later one, so the node does not publish it.
+    stale: the inputs (held) and measurements (None) that are past their timeout.
+    """
+
+    time: int
+    stamp: int
+    inputs: tuple[float, ...]
+    measurements: Values
+    reference: Values = ()
+    restart: bool = False
+    between: bool = False
+    stale: tuple[str, ...] = ()
+
+
+def next_period(period: float, interval: int) -> float:
+    """Update a running mean of intervals (0: none yet) so that a gap hardly moves it."""
+    if not period:
+        return interval
+    return period + 0.125 * ((interval if interval < 4 * period else 4 * period) - period)

@@ -1,0 +1,200 @@
+"""Put signals into one topic's message."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from contract_observer.errors import InputError
+from contract_observer.stream.fields import (
+    EULER_ANGLES,
+    NAME_FIELDS,
+    FieldPath,
+    Step,
+    field_names,
+    is_quaternion,
+    name_list,
+    set_euler_angles,
+    type_name,
+)
+from contract_observer.stream.parameters import Binding
+from contract_observer.stream.sample import SECOND
+
+# Makes a blank element for the array `attribute` of a message.
+ElementFactory = Callable[[Any, str], Any]
+
+_AXES = {'x': 0, 'y': 1, 'z': 2, 'roll': 0, 'pitch': 1, 'yaw': 2}
+_HALVES = {'position': 0, 'linear': 0, 'orientation': 3, 'angular': 3}
+
+
+class TopicWriter:
+    """Fills one message again and again: `write` returns the same object each time.
+
+    `message` is a blank of the topic's type, and `names` the order of the values to come. Arrays
+    grow to fit and joints are named. `make_element` is needed only for arrays of messages.
+    """
+
+    def __init__(
+        self,
+        bindings: Sequence[Binding],
+        message: Any,
+        names: Sequence[str],
+        make_element: ElementFactory | None = None,
+    ) -> None:
+        self.message = message
+        self._make_element = make_element
+        self._stamp = getattr(getattr(message, 'header', message), 'stamp', None)
+        self._quaternions: dict[int, tuple[Any, list[float]]] = {}
+        self._setters: list[tuple[Callable[[float], None], int, float, float]] = []
+        self._covariances: list[tuple[Any, int, int, int, float]] = []
+        # Growing a numpy array replaces it, so every array gets its size before any is bound.
+        for binding in [*bindings, *bindings]:
+            self._reach(binding)
+        taken: dict[tuple[Step, ...], str] = {}
+        for binding in bindings:
+            other = taken.setdefault(binding.field.steps, binding.name)
+            if other != binding.name:
+                raise InputError(f'{other} and {binding.name} both go to {binding.field}.')
+            index = list(names).index(binding.name)
+            self._setters.append((self._setter(binding), index, binding.scale, binding.offset))
+            self._set_frames(binding)
+        self._bind_covariances(bindings, list(names))
+
+    @property
+    def has_covariance(self) -> bool:
+        """Whether the message has a covariance for any of its bound fields."""
+        return bool(self._covariances)
+
+    def write(self, values: Sequence[float], stamp: int) -> Any:
+        """Fill in the values and the stamp. Raise OverflowError if a field cannot hold one."""
+        for put, index, scale, offset in self._setters:
+            put(values[index] * scale + offset)
+        for quaternion, angles in self._quaternions.values():
+            set_euler_angles(quaternion, *angles)
+        if self._stamp is not None:
+            self._stamp.sec, self._stamp.nanosec = divmod(stamp, SECOND)
+        return self.message
+
+    def write_covariance(self, covariance: Sequence[Sequence[float]]) -> None:
+        """Fill in a covariance given in the order of `names`. Names beyond its size are left."""
+        for array, position, row, column, scale in self._covariances:
+            if max(row, column) < len(covariance):
+                array[position] = covariance[row][column] * scale
+
+    def _reach(self, binding: Binding) -> tuple[list[Any], Any, int | None]:
+        """Make the path exist. Return the messages along it, and its last array and position."""
+        path, value = binding.field, self.message
+        holders: list[Any] = []
+        array, position = None, None
+        try:
+            for attribute, index in path.steps:
+                holders.append(value)
+                value, position = path.child(value, attribute), None
+                if index is not None:
+                    path.require_array(value, attribute)
+                    array, position = self._element(path, holders, attribute, index)
+                    value = array[position]
+            path.require_number(value)
+        except InputError as error:
+            raise InputError(f"{binding.name}, on '{binding.topic}': {error}") from None
+        return holders, array, position
+
+    def _element(
+        self, path: FieldPath, holders: list[Any], attribute: str, index: int | str
+    ) -> tuple[Any, int]:
+        holder = holders[-1]
+        if isinstance(index, int):
+            return self._grow(path, holder, attribute, index + 1), index
+        names = name_list(holders)
+        if names is not None:
+            if index not in names:
+                names.append(index)
+            return self._grow(path, holder, attribute, len(names)), names.index(index)
+        array = getattr(holder, attribute)
+        blank = self._blank(path, holder, attribute) if isinstance(array, list) else None
+        key = next((key for key in NAME_FIELDS if hasattr(blank, key)), None)
+        if key is None:
+            raise path.error('this message does not name its elements. Use a number: [0].')
+        if all(getattr(element, key) != index for element in array):
+            setattr(blank, key, index)
+            array.append(blank)
+        return array, [getattr(element, key) for element in array].index(index)
+
+    def _grow(self, path: FieldPath, holder: Any, attribute: str, size: int) -> Any:
+        array = getattr(holder, attribute)
+        if len(array) >= size:
+            return array
+        if isinstance(array, list):
+            array.extend(self._blank(path, holder, attribute) for _ in range(size - len(array)))
+        elif not isinstance(array, np.ndarray):
+            array.extend([0] * (size - len(array)))
+        elif hasattr(holder, 'get_fields_and_field_types'):  # rclpy: numpy means a fixed size
+            raise path.error(f"'{attribute}' has only {len(array)} elements.")
+        else:
+            setattr(holder, attribute, np.pad(array, (0, size - len(array))))
+        return getattr(holder, attribute)
+
+    def _blank(self, path: FieldPath, holder: Any, attribute: str) -> Any:
+        if path.steps[-1].attribute == attribute and self._make_element is None:
+            return 0.0
+        if self._make_element is None:
+            raise path.error(f"the array of messages '{attribute}' cannot be written here.")
+        return self._make_element(holder, attribute)
+
+    def _setter(self, binding: Binding) -> Callable[[float], None]:
+        holders, array, position = self._reach(binding)
+        holder, attribute = holders[-1], binding.field.steps[-1].attribute
+        put: Callable[[Any], None]
+        if position is not None:
+            put, present = partial(array.__setitem__, position), array[position]
+        elif is_quaternion(holder) and attribute in EULER_ANGLES:
+            _, angles = self._quaternions.setdefault(id(holder), (holder, [0.0, 0.0, 0.0]))
+            return partial(angles.__setitem__, EULER_ANGLES.index(attribute))
+        else:
+            put, present = partial(setattr, holder, attribute), getattr(holder, attribute)
+        if isinstance(present, (bool, np.bool_)):
+            return lambda value: put(value >= 0.5)
+        if isinstance(present, (int, np.integer)):
+            return lambda value: put(round(value))
+        return put
+
+    def _set_frames(self, binding: Binding) -> None:
+        for key, holder in (
+            ('frame_id', getattr(self.message, 'header', None)),
+            ('child_frame_id', self.message),
+        ):
+            if frame := getattr(binding, key):
+                if key not in field_names(holder):
+                    raise InputError(
+                        f"{binding.name}, on '{binding.topic}': "
+                        f'{type_name(self.message)} has no {key}. Remove that key.'
+                    )
+                setattr(holder, key, frame)
+
+    def _bind_covariances(self, bindings: Sequence[Binding], names: list[str]) -> None:
+        slots = [
+            (*slot, names.index(binding.name), binding.scale)
+            for binding in bindings
+            if (slot := _covariance_slot(self._reach(binding)[0], binding.field.steps))
+        ]
+        for array, size, row, first, first_scale in slots:
+            for other, _, column, second, second_scale in slots:
+                if other is array:
+                    entry = (array, row * size + column, first, second, first_scale * second_scale)
+                    self._covariances.append(entry)
+
+
+def _covariance_slot(holders: list[Any], steps: Sequence[Step]) -> tuple[Any, int, int] | None:
+    """Return the covariance array for a path's field, its side, and the field's row in it."""
+    axis = steps[-1].attribute
+    if len(steps) < 2 or axis not in _AXES or is_quaternion(holders[-1]) != (axis in EULER_ANGLES):
+        return None
+    group = steps[-2].attribute
+    own = getattr(holders[-2], f'{group}_covariance', ())  # as in Imu
+    if len(own) == 9:
+        return own, 3, _AXES[axis]
+    shared = getattr(holders[-3], 'covariance', ()) if len(steps) > 2 else ()  # as in Odometry
+    if len(shared) == 36 and group in _HALVES:
+        return shared, 6, _HALVES[group] + _AXES[axis]
+    return None
