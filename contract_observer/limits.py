@@ -18,4 +18,4 @@ MONOMIALS = 20_000
 PRODUCTS = 200_000  # of monomials, in one multiplication
 
 GRAM_SIZE = 400
-CHECK_WORK = 5_000_000  # operations of the checker on small numbers
+GRAM_WORK = 2 * 10**15  # size^5 * bits^2: what an exact factorisation costs

@@ -1,0 +1,202 @@
+"""Reads an observer file. This checks its form; `contract_observer.proof` checks its claims."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Collection, Mapping
+from fractions import Fraction
+
+from contract_observer import limits
+from contract_observer.algebra.polynomial import (
+    PLANT_FUNCTIONS,
+    SLOPE_FUNCTIONS,
+    Monomial,
+    Polynomial,
+    Term,
+    degree,
+    product,
+)
+from contract_observer.errors import InputError, excerpt
+from contract_observer.file.structure import (
+    FORMAT_VERSION,
+    SETS,
+    Handover,
+    Identity,
+    Law,
+    Matrix,
+    Multiple,
+    ObserverFile,
+    Square,
+    direction,
+)
+from contract_observer.files import PathLike
+from contract_observer.model import Model, model_from
+from contract_observer.model.reader import check_version
+from contract_observer.yaml_reader import Node, read_yaml
+
+_LAW_KEYS = ('rate', 'f', 'certificate')
+_REQUIRED = ('format_version', 'proof', 'set', 'model', 'e', 'P', *_LAW_KEYS)
+_OPTIONAL = (
+    *('margin', 'made', 'measurements', 'outputs', 'bounds'),
+    *('terms', 'covariance', 'handover'),
+)
+_CERTIFICATE_KEYS = ('H', 'decay', 'Q', 'correctness')
+
+
+def read_observer(path: PathLike) -> ObserverFile:
+    """Read an observer file, without checking its proof."""
+    return observer_from(read_yaml(path))
+
+
+def observer_from(root: Node) -> ObserverFile:
+    """Build an observer file's contents from its YAML."""
+    check_version(root, FORMAT_VERSION)
+    if 'dynamics' in root.mapping():
+        raise root.error('is a model, not an observer. Make one with `contract-observer design`.')
+    keys = root.mapping(_REQUIRED, _OPTIONAL)
+    model = _in_order(model_from(keys['model']), root)
+    n = len(model.states)
+    tables = _Tables(model, _entries(keys.get('terms')))
+    shared = keys['certificate'].mapping()
+    numerical = keys['proof'].choice(('exact', 'numerical')) == 'numerical'
+    if numerical != ('margin' in keys):
+        raise keys['proof'].error("must be 'numerical' with a margin, or 'exact' without one.")
+    bounds = keys['bounds'].mapping(optional=model.measurements) if 'bounds' in keys else {}
+    return ObserverFile(
+        model=model,
+        set=keys['set'].choice(SETS),
+        e=tables.by_state(keys['e']),
+        P=_symmetric(keys['P'], n),
+        law=tables.law(keys, ('step', 'floor', 'well_posed')),
+        step=shared['step'].number() if 'step' in shared else None,
+        floor=_symmetric(shared['floor'], n) if 'floor' in shared else None,
+        well_posed=tables.identity(shared['well_posed']) if 'well_posed' in shared else Identity(),
+        bounds={name: _bounds(node) for name, node in bounds.items()},
+        handover=_handover(keys['handover'], tables) if 'handover' in keys else None,
+        margin=keys['margin'].number() if numerical else None,
+        covariance=_symmetric(keys['covariance'], n) if 'covariance' in keys else None,
+        made={key: node.plain() for key, node in _entries(keys.get('made')).items()},
+    )
+
+
+def _entries(node: Node | None) -> dict[str, Node]:
+    return node.mapping() if node else {}
+
+
+def _items(node: Node | None, count: int | None = None) -> list[Node]:
+    items = node.sequence() if node else []
+    if node and count is not None and len(items) != count:
+        raise node.error(f'must have {count} entries, and has {len(items)}.')
+    return items
+
+
+def _in_order(model: Model, root: Node) -> Model:
+    """Order the signals by the file's lists, since YAML tools may sort a mapping's keys."""
+    ordered = {}
+    for key, signals in (('measurements', model.measurements), ('outputs', model.outputs)):
+        listed = [item.text() for item in _items(root.mapping().get(key))]
+        if sorted(listed) != sorted(signals):
+            raise root.error(f'must list under {key!r} the same names as its model has.')
+        ordered[key] = {name: signals[name] for name in listed}
+    return dataclasses.replace(
+        model, measurements=ordered['measurements'], outputs=ordered['outputs']
+    )
+
+
+def _symmetric(node: Node, size: int) -> Matrix:
+    if size > limits.GRAM_SIZE:
+        raise node.error(f'has more than {limits.GRAM_SIZE} rows.')
+    rows = [[x.number() for x in _items(row, k + 1)] for k, row in enumerate(_items(node, size))]
+    return tuple(tuple(rows[max(i, j)][min(i, j)] for j in range(size)) for i in range(size))
+
+
+def _bounds(node: Node) -> tuple[Fraction | None, Fraction | None]:
+    low, high = (None if side.value is None else side.number() for side in _items(node, 2))
+    return low, high
+
+
+def _handover(node: Node, tables: _Tables) -> Handover:
+    keys = node.mapping(('duration', *_LAW_KEYS), ())
+    if float(keys['duration'].number()) <= 0:
+        raise keys['duration'].error('must be more than zero.')
+    return Handover(tables.law(keys, ()), keys['duration'].number())
+
+
+class _Tables:
+    """Reads tables of coefficients as polynomials."""
+
+    def __init__(self, model: Model, terms: Mapping[str, Node]) -> None:
+        self.states = model.states
+        directions = map(direction, range(3 * len(model.states)))
+        signals = (*model.states, *model.inputs, *model.measurements, *directions)
+        self.variables = {name: name for name in signals}
+        for name, node in terms.items():
+            if not re.fullmatch(r't\.[0-9]{1,6}', name) or len(node.mapping()) != 1:
+                raise node.error('must be named t.N, and hold one function with its argument.')
+        # A term may use those with a lower number.
+        for name in sorted(terms, key=lambda name: int(name[2:])):
+            entry = terms[name].mapping(optional=PLANT_FUNCTIONS + SLOPE_FUNCTIONS)
+            [(function, node)] = entry.items()
+            argument = self.table(node)
+            try:
+                self.variables[name] = Term(function, argument)
+            except InputError as error:
+                raise node.error(str(error)) from None
+
+    def table(self, node: Node) -> Polynomial:
+        if isinstance(node.value, str):
+            return Polynomial.of(node.number())
+        if len(node.mapping()) > limits.MONOMIALS:
+            raise node.error(f'has more than {limits.MONOMIALS:,} entries.')
+        return Polynomial.sum(
+            Polynomial({self.monomial(key, entry): entry.number()})
+            for key, entry in node.mapping().items()
+        )
+
+    def monomial(self, text: str, place: Node) -> Monomial:
+        monomial: Monomial = ()
+        for factor in text.split('*') if text != '1' else ():
+            name, caret, exponent = factor.partition('^')
+            if name not in self.variables:
+                raise place.error(f'uses {excerpt(name)}, which is neither a signal nor a term.')
+            if caret and not re.fullmatch(r'[1-9][0-9]{0,2}', exponent):
+                raise place.error(f'needs a whole exponent from 1 to {limits.EXPONENT}.')
+            monomial = product(monomial, ((self.variables[name], int(exponent or 1)),))
+            if degree(monomial) > limits.EXPONENT:
+                raise place.error(f'has a degree above {limits.EXPONENT}.')
+        return monomial
+
+    def by_state(self, node: Node) -> tuple[Polynomial, ...]:
+        entries = node.mapping(self.states, ())
+        return tuple(self.table(entries[state]) for state in self.states)
+
+    def law(self, keys: Mapping[str, Node], others: Collection[str]) -> Law:
+        n = len(self.states)
+        proof = keys['certificate'].mapping(('contraction',), (*_CERTIFICATE_KEYS, *others))
+        zeros = proof['correctness'].mapping(optional=self.states) if 'correctness' in proof else {}
+        rows = _items(proof.get('Q'), n)
+        return Law(
+            f=self.by_state(keys['f']),
+            rate=self.table(keys['rate']),
+            contraction=self.identity(proof['contraction']),
+            correctness=tuple(self.zeros(zeros.get(x)) for x in self.states) if zeros else (),
+            H=_symmetric(proof['H'], n) if 'H' in proof else None,
+            decay=proof['decay'].number() if 'decay' in proof else None,
+            Q=tuple(tuple(map(self.table, _items(row, n))) for row in rows) or None,
+        )
+
+    def identity(self, node: Node) -> Identity:
+        keys = node.mapping(optional=('squares', 'zeros'))
+        squares = tuple(map(self.square, _items(keys.get('squares'))))
+        return Identity(squares, self.zeros(keys.get('zeros')))
+
+    def square(self, node: Node) -> Square:
+        keys = node.mapping(('basis', 'gram'), ('factors',))
+        basis = tuple(map(self.table, _items(keys['basis'])))
+        factors = tuple(map(self.table, _items(keys.get('factors'))))
+        return Square(factors, basis, _symmetric(keys['gram'], len(basis)))
+
+    def zeros(self, node: Node | None) -> tuple[Multiple, ...]:
+        entries = (item.mapping(('zero', 'times'), ()) for item in _items(node))
+        return tuple(Multiple(self.table(k['zero']), self.table(k['times'])) for k in entries)

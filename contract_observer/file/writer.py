@@ -1,0 +1,124 @@
+"""Writes an observer file as YAML."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import yaml
+
+from contract_observer.algebra.polynomial import Polynomial, Term, format_monomial
+from contract_observer.file.structure import (
+    FORMAT_VERSION,
+    Identity,
+    Law,
+    Matrix,
+    Multiple,
+    ObserverFile,
+)
+from contract_observer.numbers import format_number
+
+_HEADER = '# An observer with its proof. Check it with: contract-observer verify FILE\n'
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def format_observer(observer: ObserverFile) -> str:
+    """Return the file's text. Numbers are quoted, so that no YAML tool rounds them."""
+    tables = _Tables(observer.model.states)
+    handover = observer.handover
+    main = tables.law(observer.law)
+    main['certificate'] |= _present(
+        step=observer.step and format_number(observer.step),
+        floor=_symmetric(observer.floor),
+        well_posed=tables.identity(observer.well_posed),
+    )
+    document = _present(
+        format_version=FORMAT_VERSION,
+        proof='exact' if observer.margin is None else 'numerical',
+        margin=observer.margin and format_number(observer.margin),
+        set=observer.set,
+        rate=main['rate'],
+        made=dict(observer.made),
+        model=observer.model.source.plain(),
+        measurements=list(observer.model.measurements),
+        outputs=list(observer.model.outputs),
+        bounds={
+            name: [None if side is None else format_number(side) for side in sides]
+            for name, sides in observer.bounds.items()
+        },
+        e=tables.by_state(observer.e),
+        f=main['f'],
+        terms=tables.terms,
+        P=_symmetric(observer.P),
+        covariance=_symmetric(observer.covariance),
+        certificate=main['certificate'],
+        handover=handover
+        and {'duration': format_number(handover.duration), **tables.law(handover.law)},
+    )
+    options: dict[str, Any] = {'default_flow_style': None, 'allow_unicode': True, 'width': 100}
+    return _HEADER + str(yaml.dump(document, Dumper=_Dumper, sort_keys=False, **options))
+
+
+def _present(**entries: Any) -> dict[str, Any]:
+    return {key: value for key, value in entries.items() if value}
+
+
+def _symmetric(matrix: Matrix | None) -> list[list[str]]:
+    """Return the lower triangle, which is all that a symmetric matrix needs."""
+    return [[format_number(x) for x in row[: k + 1]] for k, row in enumerate(matrix or ())]
+
+
+class _Tables:
+    """Writes polynomials as tables, and names the terms that it meets."""
+
+    def __init__(self, states: tuple[str, ...]) -> None:
+        self.states = states
+        self.terms: dict[str, Any] = {}
+        self._names: dict[str, str] = {}
+
+    def name(self, variable: str) -> str:
+        if not isinstance(variable, Term):
+            return variable
+        if variable not in self._names:
+            argument = self.table(variable.argument)
+            self._names[variable] = f't.{len(self._names) + 1}'
+            self.terms[self._names[variable]] = {variable.function: argument}
+        return self._names[variable]
+
+    def table(self, polynomial: Polynomial) -> dict[str, str]:
+        return {format_monomial(m, self.name): format_number(c) for m, c in polynomial.ordered()}
+
+    def by_state(self, polynomials: Iterable[Polynomial]) -> dict[str, Any]:
+        return dict(zip(self.states, map(self.table, polynomials), strict=True))
+
+    def law(self, law: Law) -> dict[str, Any]:
+        correctness = zip(self.states, law.correctness, strict=False)
+        return {
+            'rate': self.table(law.rate) if law.rate.variables() else str(law.rate),
+            'f': self.by_state(law.f),
+            'certificate': _present(
+                H=_symmetric(law.H),
+                decay=law.decay and format_number(law.decay),
+                Q=[[self.table(entry) for entry in row] for row in law.Q or ()],
+                correctness={state: self.zeros(zeros) for state, zeros in correctness if zeros},
+            )
+            | {'contraction': self.identity(law.contraction)},
+        }
+
+    def identity(self, identity: Identity) -> dict[str, Any]:
+        squares = [
+            _present(
+                factors=[self.table(factor) for factor in square.factors],
+                basis=[self.table(element) for element in square.basis],
+                gram=_symmetric(square.gram),
+            )
+            for square in identity.squares
+        ]
+        return _present(squares=squares, zeros=self.zeros(identity.zeros))
+
+    def zeros(self, zeros: Iterable[Multiple]) -> list[dict[str, Any]]:
+        return [{'zero': self.table(z.zero), 'times': self.table(z.multiplier)} for z in zeros]
