@@ -129,7 +129,7 @@ class Aligner:
         self._merger.add(time, stamp, received, values)
         return samples + self._deliver(self._merger.release(received))
 
-    def _screen(self, values: Values) -> Values:
+    def _screen(self, values: Values) -> tuple[Any, ...]:
         """Replace the values that are not finite, or that a gate refuses, by None."""
         kept = list(values)
         for index, value in enumerate(values):

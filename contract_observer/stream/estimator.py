@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from collections import Counter
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from contract_observer.errors import InputError, StepError
+from contract_observer.observer import Observer
 from contract_observer.stream.sample import SECOND, Sample, next_period
-
-if TYPE_CHECKING:
-    from contract_observer.observer import Observer
+from contract_observer.stream.turns import readings_on_own_turn, state_on_own_turn
 
 FAILURES_BEFORE_RESET = 5
 RATE_TOLERANCE = 0.1
+GAP_PERIODS = 10  # a step this many times the usual one is a gap
 MAX_FILLED_STEPS = 100  # how much of a gap a discrete observer predicts through
 
 _new = tuple.__new__
@@ -29,8 +33,8 @@ class Estimate(NamedTuple):
 class Estimator:
     """Runs an observer on samples. A restart resets it, and a failed step loses one sample.
 
-    `steps` and `resets` count; `dropped` counts losses by cause, and `failure` is the last one's
-    reason.
+    `steps` and `resets` count, and `reset_cause` is the last reset's. `dropped` counts losses by
+    cause, and `failure` is the last one's reason.
     """
 
     def __init__(
@@ -41,47 +45,84 @@ class Estimator:
         self.names = (*observer.states, *observer.outputs)
         self.dropped: Counter[str] = Counter()
         self.steps = self.resets = 0
-        self.failure = ''
+        self.failure = self.reset_cause = ''
         self.latest: Estimate | None = None
         self._has_outputs = bool(observer.outputs)
-        self._own_step = (observer.sample_time or 0.0) * SECOND if observer.discrete else 0.0
-        self._origin = 0
+        self._own_step = (observer.sample_time or 0.0) * SECOND
+        self._origin = self._interval = self._failures = 0
         self._period = 0.0
-        self._failures = 0
-        observer.reset(self.initial_state or None)
+        self._gap = False
+        self._angles_before_gap: dict[int, float] | None = None
+        observer.reset(self.initial_state)
 
-    def reset(self, state: Mapping[str, float] | None = None) -> None:
+    def reset(self, state: Mapping[str, float] | None = None, cause: str = 'on request') -> None:
         """Start again at the next sample, from `state` or else from the initial state."""
-        self.observer.reset(state or self.initial_state or None)
-        self.latest = None
-        self._failures = 0
+        self.observer.reset(state or self.initial_state)
+        self.latest = self._angles_before_gap = None
+        self._interval = self._failures = 0
+        self._gap = False
         self.resets += 1
+        self.reset_cause = cause
+
+    def handed_to(self, observer: Observer, initial_state: Mapping[str, float]) -> Estimator:
+        """Return an estimator that goes on from this one's estimate and counts."""
+        successor = Estimator(observer, initial_state)
+        successor.dropped, successor.steps, successor.resets = self.dropped, self.steps, self.resets
+        if self.latest is not None:
+            present = dict(zip(self.observer.states, self.latest.values))
+            kept = {name: present[name] for name in observer.states if name in present}
+            start = {**initial_state, **kept}
+            # The last sample again, so that the next one is an ordinary step. Its angles are as
+            # unwrapped, so that the turns counted so far stay counted.
+            last, old = self.latest.sample, self.observer
+            rows = zip(old.expected(last.inputs), old.innovations())
+            unwrapped = tuple(None if miss is None else value + miss for value, miss in rows)
+            observer.reset(start)
+            successor.update(last._replace(measurements=unwrapped, restart=False))
+            successor.steps = self.steps
+        return successor
 
     def update(self, sample: Sample) -> Estimate | None:
         """Return the estimate at a sample, or None if the observer could not step to it."""
         if sample.restart:
-            self.reset()
-        observer = self.observer
+            self.reset(cause='time jumped back')
+        observer, latest, time = self.observer, self.latest, sample.time
+        if latest is None:
+            self._origin = time  # seconds since 1970 would round the steps
+        else:
+            self._interval = interval = time - latest.sample.time
+            self._gap = interval > GAP_PERIODS * self._period > 0
+            if self._gap or sample.stale or observer.discrete:
+                self._prepare(latest.sample, sample)
+            self._period = next_period(self._period, interval)
+        seconds = (time - self._origin) / SECOND
         try:
-            if self.latest is None:
-                self._origin = sample.time  # seconds since 1970 would round the steps
-            elif self._own_step:
-                self._keep_pace(self.latest.sample, sample)
-            seconds = (sample.time - self._origin) / SECOND
             values = observer.step(seconds, sample.inputs, sample.measurements)
-            if self._has_outputs:
-                values += observer.output_values()
+            if self._angles_before_gap is not None:
+                values = self._settle_turns(seconds, sample, values, self._angles_before_gap)
         except (StepError, InputError) as error:
             self._fail(error)
             return None
+        if self._has_outputs:
+            values += observer.output_values()
         self._failures = 0
         self.steps += 1
         self.latest = estimate = _new(Estimate, (sample, values))
         return estimate
 
+    def covariance(self) -> Sequence[Sequence[float]] | None:
+        """Return the file's error covariance, extended to the outputs to first order."""
+        covariance: Any = self.observer.covariance
+        if not covariance or not self._has_outputs or self.latest is None:
+            return covariance or None
+        with np.errstate(all='ignore'):
+            J = np.vstack([np.eye(len(covariance)), self._output_jacobian(self.latest)])
+            extended = J @ np.array(covariance) @ J.T
+        return extended.tolist() if np.isfinite(extended).all() else covariance
+
     def rate_problem(self) -> str | None:
         """Say so if the observer is discrete and the data's rate is not its own."""
-        if not self._period or abs(self._period / self._own_step - 1) <= RATE_TOLERANCE:
+        if not (self.observer.discrete and self._period) or _alike(self._period, self._own_step):
             return None
         return (
             f'The data comes every {self._period / SECOND:.3g} s, but this discrete observer is '
@@ -96,30 +137,77 @@ class Estimator:
         doubts = [f'{name} is stale' for name in self.latest.sample.stale]
         doubts += [f'outside the region {bound}' for bound in self.observer.status().outside]
         if self._failures:
-            doubts.append(f'the last step failed: {self.failure}')
-        if self.rate_problem():
-            doubts.append("the data's rate is not the observer's sample time")
+            doubts.append('the last step failed')
+        if doubt := self._doubt_of_step():
+            doubts.append(doubt)
         return doubts
 
-    def _keep_pace(self, previous: Sample, sample: Sample) -> None:
-        """Follow the data's period, and predict through the samples that a gap has lost."""
-        interval = sample.time - previous.time
-        missed = round(interval / self._own_step) - 1
-        if missed > 0 and self._period and self.rate_problem() is None:
-            count = min(missed, MAX_FILLED_STEPS)
-            unknown = (None,) * len(sample.measurements)
-            start = (previous.time - self._origin) / SECOND
-            try:
-                for step in range(1, count + 1):
-                    seconds = start + interval / SECOND * step / (count + 1)
-                    self.observer.step(seconds, previous.inputs, unknown)
-            except (StepError, InputError):
-                pass  # the prediction ran away, and the measurement is the better guide
-        self._period = next_period(self._period, interval)
+    def _doubt_of_step(self) -> str | None:
+        observer, interval = self.observer, self._interval
+        if self._gap:
+            return 'the step size spans a gap in the data'
+        if observer.discrete:
+            return (
+                "the step size is not the observer's sample time" if self.rate_problem() else None
+            )
+        if interval and observer.verdict.set == 'ct2' and not _alike(interval, self._own_step):
+            return f'the step size is not the {observer.sample_time:g} s of the proof'
+        if interval and observer.rule == 'trapezoid' and not _alike(interval, self._period):
+            return 'the step size varies, and the trapezoid rule needs it constant'
+        return None
+
+    def _prepare(self, previous: Sample, sample: Sample) -> None:
+        """Get ready for a step that is not the plain successor of the last."""
+        unseen = self._gap or None in sample.measurements
+        if unseen and self.observer.angles and self._angles_before_gap is None:
+            self._angles_before_gap = readings_on_own_turn(self.observer, previous)
+        if self.observer.discrete and self._period and self.rate_problem() is None:
+            self._predict_lost_samples(previous)
+
+    def _predict_lost_samples(self, previous: Sample) -> None:
+        count = min(round(self._interval / self._own_step) - 1, MAX_FILLED_STEPS)
+        unknown = (None,) * len(previous.measurements)
+        try:
+            for step in range(1, count + 1):
+                time = previous.time - self._origin + self._interval * step / (count + 1)
+                self.observer.step(time / SECOND, previous.inputs, unknown)
+        except (StepError, InputError):
+            pass  # the prediction ran away, and the measurement is the better guide
+
+    def _settle_turns(
+        self, seconds: float, sample: Sample, state: tuple[float, ...], before: dict[int, float]
+    ) -> tuple[float, ...]:
+        shifted = state_on_own_turn(self.observer, sample, state, before)
+        unseen = {k: angle for k, angle in before.items() if sample.measurements[k] is None}
+        self._angles_before_gap = unseen or None
+        if shifted is None:
+            return state
+        self.observer.reset(shifted)
+        return self.observer.step(seconds, sample.inputs, sample.measurements)
+
+    def _output_jacobian(self, estimate: Estimate) -> np.ndarray:
+        scratch, count = copy.copy(self.observer), len(self.observer.states)
+        state, outputs = estimate.values[:count], estimate.values[count:]
+        scratch.reset(state)
+        use_inputs = scratch.output_values() != outputs
+        columns = []
+        for j, value in enumerate(state):
+            change = 1e-7 * max(1.0, abs(value))
+            scratch.reset([*state[:j], value + change, *state[j + 1 :]])
+            if use_inputs:  # a first step keeps the state, and takes in the inputs
+                scratch.step(0.0, estimate.sample.inputs, (None,) * len(scratch.measurements))
+            columns.append((np.array(scratch.output_values()) - outputs, change))
+        # An output such as atan2 may wrap between the two points.
+        return np.array([(d - math.tau * np.round(d / math.tau)) / h for d, h in columns]).T
 
     def _fail(self, error: Exception) -> None:
         self.dropped['step_failed'] += 1
         self.failure = str(error)
         self._failures += 1
         if self._failures >= FAILURES_BEFORE_RESET:
-            self.reset()  # the fault is then in the estimate, not in a sample
+            # The fault is then in the estimate, not in a sample.
+            self.reset(cause=f'{FAILURES_BEFORE_RESET} steps in a row failed')
+
+
+def _alike(interval: float, nominal: float) -> bool:
+    return abs(interval - nominal) <= RATE_TOLERANCE * nominal

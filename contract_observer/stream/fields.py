@@ -26,7 +26,7 @@ class Step(NamedTuple):
     """One attribute, and the number or the name of an element if it is an array."""
 
     attribute: str
-    index: int | str | None
+    element: int | str | None
 
 
 class Absent(Exception):
@@ -72,7 +72,7 @@ class FieldPath:
         Where an element is absent it raises Absent, IndexError, ValueError or AttributeError.
         """
         *outer, (last, index) = self.steps
-        if last in EULER_ANGLES or any(step.index is not None for step in outer):
+        if last in EULER_ANGLES or any(step.element is not None for step in outer):
             return self.read
         get = attrgetter('.'.join(step.attribute for step in self.steps))
         if index is None:

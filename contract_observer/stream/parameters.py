@@ -195,6 +195,7 @@ SETTINGS: dict[str, tuple[Callable, str]] = {
         'How long to simulate, in seconds; 0 is without end.',
     ),
 }
+PLANT_SETTINGS = ('model', 'seed', 'duration')
 _BINDING: dict[str, Callable] = {
     'topic': _topic,
     'type': _type,
@@ -232,9 +233,7 @@ def parse_parameters(flat: Mapping[str, Any]) -> Parameters:
             (timing if rest else settings)[rest or name] = _convert(name, value, SETTINGS[name][0])
         elif block == 'initial_state':
             if not rest:
-                raise ParameterError(
-                    name, 'must give each value by its name, as in {q: 1.5, v: 0}.'
-                )
+                raise ParameterError(name, 'must name each value, as in {q: 1.5, v: 0}.')
             initial[rest] = _convert(name, value, _FINITE)
         elif block in _BLOCKS:
             signal, key = _signal_and_key(name, _BLOCKS[block])
@@ -243,7 +242,9 @@ def parse_parameters(flat: Mapping[str, Any]) -> Parameters:
             known = [*SETTINGS, 'initial_state', *_BLOCKS, *_OF_ROS[:2]]
             hint = choices(name if block == 'timing' else block, known)
             raise ParameterError(name, f'is not a parameter.{hint}')
-    blocks = {block: _bindings(block, signals) for block, signals in entries.items()}
+    blocks: dict[str, Any] = {
+        block: _bindings(block, signals) for block, signals in entries.items()
+    }
     return Parameters(**settings, **blocks, timing=Timing(**timing), initial_state=initial)
 
 

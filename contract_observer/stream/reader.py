@@ -71,7 +71,9 @@ class TopicReader:
             if binding.name in self._short:
                 found.append(f'{place}: {self._short[binding.name]}.')
             elif names := self._names.get(binding.name):
-                wanted = [step.index for step in binding.field.steps if isinstance(step.index, str)]
+                wanted = [
+                    step.element for step in binding.field.steps if isinstance(step.element, str)
+                ]
                 found.append(f'{place}.{choices(wanted[-1], names)}')
             else:
                 found.append(f'{place}: they name no elements.')

@@ -15,6 +15,9 @@ CAUSES = {
     'bad_stamp': 'messages with a stamp far from those around it',
     'incomplete': 'samples from before every input and one measurement had arrived',
     'step_failed': 'samples on which the observer could not step',
+    'missing_field': 'values whose array was empty or too short',
+    'lost': 'messages lost in transport or pushed out of a full queue',
+    'unpublishable': 'estimates that a published field cannot hold',
 }
 
 

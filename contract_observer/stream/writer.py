@@ -60,6 +60,7 @@ class TopicWriter:
             self._setters.append((self._setter(binding), index, binding.scale, binding.offset))
             self._set_frames(binding)
         self._bind_covariances(bindings, list(names))
+        self.used = [index for _, index, _, _ in self._setters]  # which of the values it writes
 
     @property
     def has_covariance(self) -> bool:

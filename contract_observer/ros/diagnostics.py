@@ -1,0 +1,182 @@
+"""The reports on /diagnostics: one status for the observer, and one for each subscribed topic."""
+
+import time
+from collections import Counter
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from contract_observer.ros.pipeline import Pipeline
+from contract_observer.ros.topics import Source
+from contract_observer.stream import CAUSES
+from contract_observer.stream.health import Interval
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+PATIENCE = 1.5  # seconds for discovery, before a topic that has never spoken is an error
+
+Finding = tuple[Any, str]
+
+
+class Diagnostics:
+    """Publishes the reports, and logs each problem when it appears."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
+        self._name = node.get_fully_qualified_name().lstrip('/')
+        self._logged: dict[str, float] = {}
+        self._counts: Counter[str] = Counter()
+        self._began = self._last = time.monotonic()
+
+    def begin(self, pipeline: Pipeline) -> None:
+        """Count rates and patience from now."""
+        self._began = self._last = time.monotonic()
+        self._counts = _counts(pipeline)
+
+    def report_idle(self, state: str, failure: str) -> None:
+        """Publish the status of a node that is not active."""
+        finding = (ERROR, failure) if failure else (WARN, f'not active: {state}')
+        values = {'lifecycle': state, 'guarantee': 'does not hold: not active'}
+        self._publish([self._status('observer', '', [finding], values)])
+
+    def report(self, pipeline: Pipeline, file: str) -> None:
+        """Publish the statuses of an active node."""
+        now, counts = time.monotonic(), _counts(pipeline)
+        new, elapsed = counts - self._counts, max(now - self._last, 1e-3)
+        self._counts, self._last = counts, now
+        interval = pipeline.health.close_interval(now)
+        silent = [
+            name
+            for name, timeout in pipeline.aligner.timeouts().items()
+            if pipeline.health.silence(name, now) > timeout
+        ]
+        statuses, findings = [], []
+        for source in pipeline.sources:
+            found = self._topic_findings(pipeline, source, silent, new[source.name], now)
+            values = {
+                'rate (Hz)': f'{new[source.name] / elapsed:.1f}',
+                'messages': source.reader.messages,
+                'lost': source.lost,
+                'reliability': source.reliability,
+                'clock': pipeline.aligner.clock_notes().get(source.name, 'header stamps'),
+            }
+            statuses.append(self._status(source.name, pipeline.observer.name, found, values))
+            findings += found
+        doubts = _doubts(pipeline, interval, silent, new)
+        findings += self._findings(pipeline, doubts, new)
+        values = {
+            'lifecycle': 'active',
+            'file': file,
+            'guarantee': 'does not hold: ' + '; '.join(doubts) if doubts else 'holds',
+            'rate (Hz)': f'{new["estimates"] / elapsed:.1f}',
+            **_figures(pipeline, interval),
+        }
+        self._publish(
+            [self._status('observer', pipeline.observer.name, findings, values), *statuses]
+        )
+        self._log(findings, now)
+
+    def _topic_findings(
+        self, pipeline: Pipeline, source: Source, silent: list[str], messages: int, now: float
+    ) -> list[Finding]:
+        if source.fault:
+            return [(ERROR, source.fault)]
+        missing = [binding.name for binding in source.reader.bindings if binding.name in silent]
+        if missing and now - self._began < PATIENCE:
+            return [(OK, f'waiting for {source.name}')]
+        if problems := source.reader.problems():
+            return [(ERROR, problem) for problem in problems]
+        if missing and not messages:
+            return [(ERROR, f'{source.name} is silent: {source.likely_cause_of_silence()}')]
+        if missing:
+            return [(ERROR, f'{source.name} brings no finite value of {", ".join(missing)}')]
+        note = pipeline.aligner.clock_notes().get(source.name, '')
+        if note and 'no stamps' not in note and pipeline.parameters.timing.stamps != 'receive':
+            return [(WARN, f'{source.name}: {note}')]
+        return []
+
+    def _findings(self, pipeline: Pipeline, doubts: list[str], new: Counter[str]) -> list[Finding]:
+        findings: list[Finding] = []
+        if pipeline.sim_time and not self._node.get_clock().now().nanoseconds:
+            findings.append((WARN, 'use_sim_time is set, but nothing has come on /clock'))
+        if new['duplicate'] and not new['estimates']:
+            findings.append((ERROR, 'time stands still: every message has the same time'))
+        if problem := pipeline.estimator.rate_problem():
+            findings.append((ERROR, problem))
+        if doubts and pipeline.estimator.steps:
+            findings.append((WARN, 'the guarantee does not hold: ' + '; '.join(doubts)))
+        findings += [(WARN, f'dropping {CAUSES[cause]}') for cause in CAUSES if new[cause]]
+        if new['resets']:
+            findings.append((WARN, f'was reset: {pipeline.estimator.reset_cause}'))
+        if pipeline.observer.verdict.proof != 'exact':
+            findings.append((WARN, 'the proof is numerical, not exact'))
+        return findings
+
+    def _status(
+        self, name: str, hardware: str, findings: list[Finding], values: dict[str, Any]
+    ) -> DiagnosticStatus:
+        ordered = sorted(findings, key=lambda finding: finding[0], reverse=True)
+        return DiagnosticStatus(
+            level=ordered[0][0] if ordered else OK,
+            name=f'{self._name}: {name}',
+            hardware_id=hardware or 'none',
+            message='; '.join(text for _, text in ordered) or 'OK',
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+
+    def _publish(self, statuses: list[DiagnosticStatus]) -> None:
+        array = DiagnosticArray(status=statuses)
+        array.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(array)
+
+    def _log(self, findings: list[Finding], now: float) -> None:
+        """Log a problem unless it was also there within the last half minute."""
+        recent = {text: seen for text, seen in self._logged.items() if now - seen < 30}
+        for level, text in findings:
+            kind = ''.join(c for c in text if not c.isdigit())  # its figures may vary
+            if kind not in recent and level == ERROR:
+                self._node.get_logger().error(text)
+            elif kind not in recent and level == WARN:
+                self._node.get_logger().warning(text)
+            recent[kind] = now
+        self._logged = recent
+
+
+def _counts(pipeline: Pipeline) -> Counter[str]:
+    counts = pipeline.dropped()
+    counts.update({source.name: source.reader.messages for source in pipeline.sources})
+    counts.update(estimates=pipeline.published, resets=pipeline.estimator.resets)
+    return counts
+
+
+def _doubts(
+    pipeline: Pipeline, interval: Interval, silent: list[str], new: Counter[str]
+) -> list[str]:
+    """Return every reason against the guarantee since the last report."""
+    doubts = [*interval.doubts, *pipeline.estimator.doubts(), *(f'{n} is stale' for n in silent)]
+    if new['duplicate'] and not new['estimates']:
+        doubts.append('time stands still')
+    return list(dict.fromkeys(doubts))
+
+
+def _figures(pipeline: Pipeline, interval: Interval) -> dict[str, Any]:
+    observer, steps, dropped = pipeline.observer, max(interval.steps, 1), pipeline.dropped()
+    innovations = observer.innovations() if pipeline.estimator.latest else ()
+    return {
+        'proof': observer.verdict.proof,
+        'proved': observer.verdict.summary(),
+        'estimates': pipeline.published,
+        'resets': pipeline.estimator.resets,
+        'step time, mean (us)': f'{interval.step_seconds / steps * 1e6:.1f}',
+        'step time, longest (us)': f'{interval.longest_step * 1e6:.1f}',
+        'Newton iterations, mean': f'{interval.iterations / steps:.2f}',
+        'Newton iterations, most': interval.most_iterations,
+        'Newton residual, worst': f'{interval.worst_residual:.3g}',
+        'damped steps': interval.damped,
+        **{
+            f'residual of {name}': 'stale' if value is None else f'{value:.4g}'
+            for name, value in zip(observer.measurements, innovations)
+        },
+        **{f'dropped: {cause}': dropped[cause] for cause in CAUSES},
+    }

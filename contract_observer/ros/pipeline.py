@@ -1,0 +1,158 @@
+"""The path of a message through a configured node: read, align, step, publish."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from time import perf_counter
+from typing import Any
+
+from rclpy.node import Node
+
+from contract_observer.errors import InputError
+from contract_observer.observer import Observer
+from contract_observer.ros.topics import Sink, Source
+from contract_observer.stream import (
+    Aligner,
+    Estimator,
+    Parameters,
+    Sample,
+    by_topic,
+    stamp_of,
+    topic_readers,
+)
+from contract_observer.stream.health import Health
+
+
+class Pipeline:
+    """Owns the topics, the aligner and the estimator of one configuration.
+
+    It calls `hurry` while a sample waits for a topic: `poll` is then needed within the window.
+    """
+
+    def __init__(
+        self, node: Node, observer: Observer, parameters: Parameters, hurry: Callable[[], None]
+    ) -> None:
+        self._node, self._hurry = node, hurry
+        self.parameters = parameters = parameters.for_plant(observer)
+        self.estimator = Estimator(observer, parameters.initial_state)
+        self.aligner = Aligner(observer, parameters)
+        self.health = Health()
+        self.sim_time = bool(node.get_parameter('use_sim_time').value)
+        self.published = 0
+        self.unpublishable = 0
+        self.sources = [
+            Source(node, reader, parameters.queue_size, self._on_message)
+            for reader in topic_readers(parameters.subscribe).values()
+        ]
+        self.sinks: list[Sink] = []
+        self._busy = False
+        self._with_covariance: list[Sink] = []
+        try:
+            for bindings in by_topic(parameters.publish).values():
+                self.sinks.append(Sink(node, bindings, self.estimator.names, parameters.queue_size))
+            self._refuse_feedback()
+        except InputError:
+            self.close()
+            raise
+        self._find_covariances()
+
+    def start(self) -> None:
+        """Subscribe, and begin from the initial state."""
+        dropped, self.aligner = self.aligner.dropped, Aligner(self.observer, self.parameters)
+        self.aligner.dropped.update(dropped)
+        if self.estimator.latest is not None:
+            self.estimator.reset(cause='activated again')
+        self.health = Health()
+        for source in self.sources:
+            source.open()
+
+    def stop(self) -> None:
+        """Unsubscribe."""
+        for source in self.sources:
+            source.close()
+
+    def close(self) -> None:
+        """Withdraw every topic."""
+        self.stop()
+        for sink in self.sinks:
+            sink.close()
+
+    @property
+    def observer(self) -> Observer:
+        """The observer that is running."""
+        return self.estimator.observer
+
+    def replace_observer(self, observer: Observer, initial_state: Mapping[str, float]) -> None:
+        """Go on from the present estimate with another observer, or raise and change nothing."""
+        old = self.observer
+        for key in ('inputs', 'measurements', 'angles', 'discrete'):
+            if getattr(observer, key) != getattr(old, key):
+                raise InputError(
+                    f"its '{key}' are {getattr(observer, key)}, not {getattr(old, key)}. "
+                    'Clean up and configure the node to change the signals.'
+                )
+        self.parameters.for_plant(observer)
+        successor = self.estimator.handed_to(observer, initial_state)
+        writers = [sink.writer_for(successor.names) for sink in self.sinks]
+        self.estimator = successor
+        for sink, writer in zip(self.sinks, writers):
+            sink.writer = writer
+        self._find_covariances()
+
+    def poll(self, now: int) -> None:
+        """Release samples that have waited long enough. While messages come, they do that."""
+        if not self._busy and self.aligner.waiting:
+            self._estimate(self.aligner.poll(now))
+        self._busy = False
+
+    def dropped(self) -> Counter[str]:
+        """Return every loss so far, by cause."""
+        return Counter(
+            lost=sum(source.lost for source in self.sources),
+            missing_field=sum(source.reader.missing for source in self.sources),
+            unpublishable=self.unpublishable,
+            **(self.aligner.dropped + self.estimator.dropped),
+        )
+
+    def _on_message(self, source: Source, message: Any, received: int) -> None:
+        if self.sim_time:
+            received = self._node.get_clock().now().nanoseconds
+        reader = source.reader
+        try:
+            values = reader.read(message)
+        except InputError as error:
+            source.fault = str(error)
+            return
+        self._estimate(self.aligner.push(source.name, stamp_of(message), received, values))
+        self.health.hear(values)
+        self._busy = True
+        if self.aligner.waiting:
+            self._hurry()
+
+    def _estimate(self, samples: list[Sample]) -> None:
+        for sample in samples:
+            began = perf_counter()
+            estimate = self.estimator.update(sample)
+            seconds = perf_counter() - began
+            if estimate is not None and not sample.between:
+                if self._with_covariance and (covariance := self.estimator.covariance()):
+                    for sink in self._with_covariance:
+                        sink.writer.write_covariance(covariance)
+                for sink in self.sinks:
+                    if not sink.publish(estimate.values, sample.stamp):
+                        self.unpublishable += 1
+                self.published += 1
+            # Only now, so that the bookkeeping adds nothing to the latency.
+            self.health.record(self.estimator, seconds)
+
+    def _find_covariances(self) -> None:
+        known = self.observer.covariance is not None
+        self._with_covariance = [s for s in self.sinks if known and s.writer.has_covariance]
+
+    def _refuse_feedback(self) -> None:
+        for name in {sink.name for sink in self.sinks} & {source.name for source in self.sources}:
+            raise InputError(
+                f'{name} is both subscribed and published, so the observer would measure its own '
+                'estimates. Publish on another topic.'
+            )

@@ -1,0 +1,86 @@
+"""A node that stands in for the robot: it simulates a model and publishes its signals."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rclpy.duration import Duration
+from rclpy.node import Node
+
+from contract_observer.model import read_model
+from contract_observer.plant import DEFAULT_STEP, simulate
+from contract_observer.ros.process import Finished
+from contract_observer.ros.settings import declare_settings, find_file, flat_parameters
+from contract_observer.ros.topics import Sink
+from contract_observer.stream import by_topic, parse_parameters
+from contract_observer.stream.parameters import PLANT_SETTINGS, default_bindings
+from contract_observer.stream.sample import SECOND
+
+PATIENCE = 10.0  # seconds to wait for the observer, so that it sees the run from its start
+MOST_AT_ONCE = 100  # samples in one callback, when catching up
+
+
+class PlantNode(Node):
+    """Publishes inputs and measurements by `subscribe`, and the true state by `reference`."""
+
+    def __init__(self, arguments: Sequence[str] = ()) -> None:
+        super().__init__('plant_node', automatically_declare_parameters_from_overrides=True)
+        declare_settings(self, PLANT_SETTINGS)
+        parameters = parse_parameters(flat_parameters(self))
+        model = read_model(find_file('model', parameters.model, arguments))
+        parameters = parameters.for_plant(model)
+        reference = parameters.reference or default_bindings('true_state', model.states)
+        # A measurement may share its name with a state. The truth goes out first, so that it is
+        # there when the estimate arrives.
+        bindings = [replace(b.inverted(), name=f'true {b.name}') for b in reference.values()]
+        bindings += [binding.inverted() for binding in parameters.subscribe.values()]
+        names = [*(f'true {name}' for name in model.states), *model.inputs, *model.measurements]
+        self._sinks = [
+            Sink(self, group, names, parameters.queue_size)
+            for group in by_topic({binding.name: binding for binding in bindings}).values()
+        ]
+        self._signal_topics = {
+            self.resolve_topic_name(topic) for topic in by_topic(parameters.subscribe)
+        }
+        self._samples = simulate(model, parameters.duration or math.inf, parameters.seed)
+        self._next = next(self._samples)
+        self._origin: int | None = None
+        self._previous = 0
+        self._give_up = time.monotonic() + PATIENCE
+        self.create_timer(max(float(model.sample_time or DEFAULT_STEP), 0.001), self._on_timer)
+        self.get_logger().info(
+            f'Simulating {model.name} on {", ".join(sink.name for sink in self._sinks)}'
+        )
+
+    def _on_timer(self) -> None:
+        now = self.get_clock().now().nanoseconds
+        if self._origin is None and not self._may_begin():
+            return
+        if self._origin is None or not 0 <= now - self._previous < 60 * SECOND:
+            self._origin = now - round(self._next.time * SECOND)  # the start, or the clock was set
+        self._previous = now
+        for _ in range(MOST_AT_ONCE):
+            sample = self._next
+            stamp = self._origin + round(sample.time * SECOND)
+            # The timer's jitter must not hold a sample back for a whole period.
+            if stamp > now + SECOND // 2000:
+                return
+            for sink in self._sinks:
+                sink.publish((*sample.state, *sample.inputs, *sample.measurements), stamp)
+            self._advance()
+
+    def _may_begin(self) -> bool:
+        return time.monotonic() > self._give_up or all(
+            sink.publisher.get_subscription_count()
+            for sink in self._sinks
+            if sink.name in self._signal_topics
+        )
+
+    def _advance(self) -> None:
+        try:
+            self._next = next(self._samples)
+        except StopIteration:
+            for sink in self._sinks:
+                sink.publisher.wait_for_all_acked(Duration(seconds=1))
+            raise Finished from None

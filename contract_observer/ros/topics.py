@@ -1,0 +1,193 @@
+"""A subscribed topic and a published one: their QoS, their counters, and why one is silent."""
+
+import difflib
+import inspect
+import time
+from collections.abc import Callable, Sequence
+from math import isfinite
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSCompatibility as Compatibility
+from rclpy.qos import QoSPolicyKind, QoSProfile, ReliabilityPolicy, qos_check_compatible
+from rclpy.qos_overriding_options import QoSOverridingOptions
+from rclpy.subscription import Subscription
+
+from contract_observer.errors import InputError
+from contract_observer.ros.messages import blank_element, filled_blank, message_class
+from contract_observer.stream import Binding, TopicReader, TopicWriter
+from contract_observer.stream.losses import LossCounter
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+# From Iron on, a callback may take the message's receive time and sequence number as well.
+HAS_MESSAGE_INFO = inspect.isclass(getattr(Subscription, 'CallbackType', None))
+
+_POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.DURABILITY)
+
+
+def _bad_override(topic: str, error: Exception) -> InputError:
+    return InputError(
+        f'qos_overrides of {topic}: {error}. The choices are reliability: reliable or best_effort; '
+        'durability: volatile or transient_local; history: keep_last or keep_all; depth: a number.'
+    )
+
+
+class Source:
+    """One subscribed topic. `handle(source, message, received)` gets its messages.
+
+    It subscribes reliably, so that a reliable publisher loses nothing, and turns to best effort,
+    which matches both kinds, once a best-effort publisher appears. An override stops that.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        reader: TopicReader,
+        depth: int,
+        handle: Callable[['Source', Any, int], None],
+    ) -> None:
+        self.reader = reader
+        self.name = node.resolve_topic_name(reader.topic)
+        self.fault = ''  # why its messages cannot be read, if they cannot
+        self._node, self._depth, self._handle = node, depth, handle
+        self._class = message_class(reader.type)
+        reader.check(filled_blank(self._class))
+        self._overridden = node.has_parameter(f'qos_overrides.{self.name}.subscription.reliability')
+        self._losses = LossCounter(lambda: node.count_publishers(self.name))
+        self._subscription: Any = None
+
+    @property
+    def lost(self) -> int:
+        """How many messages were lost in transport, or pushed out of the full queue."""
+        return self._losses.lost
+
+    @property
+    def reliability(self) -> str:
+        """The subscription's present reliability."""
+        return self._subscription.qos_profile.reliability.name.lower() if self._subscription else ''
+
+    def open(self) -> None:
+        """Subscribe."""
+        self._losses.forget()
+        self._subscribe(best_effort=self._has_best_effort_publisher())
+
+    def close(self) -> None:
+        """Unsubscribe."""
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
+
+    def adapt(self) -> None:
+        """Turn to best effort if a publisher needs it."""
+        if self.reliability == 'reliable' and self._has_best_effort_publisher():
+            self.close()
+            self._subscribe(best_effort=True)
+
+    def likely_cause_of_silence(self) -> str:
+        """Look at the graph for the reason why nothing arrives."""
+        publishers = self._node.get_publishers_info_by_topic(self.name)
+        if not publishers:
+            return self._without_publisher()
+        right = [info for info in publishers if info.topic_type == self.reader.type]
+        if not right:
+            return f'it is published as {publishers[0].topic_type}, not as {self.reader.type}'
+        for info in right:
+            match, reason = qos_check_compatible(info.qos_profile, self._subscription.qos_profile)
+            if match == Compatibility.ERROR:
+                return f"{info.node_name}'s QoS does not match qos_overrides ({reason.strip(' ;')})"
+        return f'{right[0].node_name} offers it but sends nothing, or has died'
+
+    def _without_publisher(self) -> str:
+        alike = [
+            name
+            for name, types in self._node.get_topic_names_and_types()
+            if self.reader.type in types
+            and any(
+                info.node_name != self._node.get_name()
+                for info in self._node.get_publishers_info_by_topic(name)
+            )
+        ]
+        if not alike:
+            return 'nobody publishes it; check the driver, and ROS_DOMAIN_ID'
+        nearest = difflib.get_close_matches(self.name, alike, n=3, cutoff=0)
+        return f'nobody publishes it, but there is {", ".join(nearest)}; check the name or remap it'
+
+    def _has_best_effort_publisher(self) -> bool:
+        return not self._overridden and any(
+            info.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
+            for info in self._node.get_publishers_info_by_topic(self.name)
+        )
+
+    def _subscribe(self, best_effort: bool) -> None:
+        reliability = ReliabilityPolicy.BEST_EFFORT if best_effort else ReliabilityPolicy.RELIABLE
+        policies = (*_POLICIES, QoSPolicyKind.RELIABILITY) if self._overridden else _POLICIES
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        if not HAS_MESSAGE_INFO:
+            events.message_lost = self._on_lost
+        try:
+            self._subscription = self._node.create_subscription(
+                self._class,
+                self.reader.topic,
+                self._on_message_and_info if HAS_MESSAGE_INFO else self._on_message,
+                QoSProfile(depth=self._depth, reliability=reliability),
+                event_callbacks=events,
+                qos_overriding_options=QoSOverridingOptions(policies),
+            )
+        except (RuntimeError, AssertionError, AttributeError, TypeError) as error:
+            raise _bad_override(self.name, error) from None
+
+    def _on_message(self, message: Any) -> None:
+        self._handle(self, message, time.time_ns())
+
+    def _on_message_and_info(self, message: Any, info: Any) -> None:
+        self._handle(self, message, info['received_timestamp'] or time.time_ns())
+        if number := info.get('publication_sequence_number'):
+            self._losses.see(number)
+
+    def _on_lost(self, event: Any) -> None:
+        self._losses.lost += event.total_count_change
+
+
+class Sink:
+    """One published topic. `names` is the order of the values that `publish` gets."""
+
+    def __init__(
+        self, node: Node, bindings: Sequence[Binding], names: Sequence[str], depth: int
+    ) -> None:
+        self._node, self._bindings = node, bindings
+        self._class = message_class(bindings[0].type)
+        self.writer = self.writer_for(names)
+        self.name = node.resolve_topic_name(bindings[0].topic)
+        try:
+            self.publisher = node.create_publisher(
+                self._class,
+                bindings[0].topic,
+                QoSProfile(depth=depth),
+                qos_overriding_options=QoSOverridingOptions(
+                    (*_POLICIES, QoSPolicyKind.RELIABILITY)
+                ),
+            )
+        except (RuntimeError, AssertionError, AttributeError, TypeError) as error:
+            raise _bad_override(self.name, error) from None
+
+    def writer_for(self, names: Sequence[str]) -> TopicWriter:
+        """Return a writer of this topic for values in another order."""
+        return TopicWriter(self._bindings, self._class(), names, blank_element)
+
+    def publish(self, values: Sequence[float], stamp: int) -> bool:
+        """Publish, unless a value does not fit its field or is not finite."""
+        if not isfinite(sum(values)) and not all(isfinite(values[k]) for k in self.writer.used):
+            return False
+        try:
+            self.publisher.publish(self.writer.write(values, stamp))
+        except (OverflowError, AssertionError, ValueError):  # Humble checks ranges by assert
+            return False
+        return True
+
+    def close(self) -> None:
+        """Withdraw the publisher."""
+        self._node.destroy_publisher(self.publisher)
