@@ -9,8 +9,12 @@ import importlib
 from typing import Any
 
 _CALLS = {
+    'demo': 'contract_observer_design.demonstration',
     'design': 'contract_observer_design.designer',
     'verify': 'contract_observer.proof',
+    'simulate': 'contract_observer_design.simulation',
+    'run': 'contract_observer_design.replay',
+    'inspect': 'contract_observer_design.inspection',
 }
 
 __all__ = list(_CALLS)

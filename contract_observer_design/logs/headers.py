@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from contract_observer.errors import excerpt
 from contract_observer_design.logs.cells import trim
 from contract_observer_design.logs.units import TIME_UNITS, si_factor
 
@@ -14,6 +15,8 @@ from contract_observer_design.logs.units import TIME_UNITS, si_factor
 _TIME_NAMES = ('time', 'timestamp', 'time_stamp', 'stamp', 'datetime', 'date_time', 't', 'date')
 _BRACKETED = re.compile(r'(.*\S)\s*(?:\[([^][]*)\]|\(([^()]*)\))', re.S)
 _SUFFIXED = re.compile(r'(.*?\S)(?:\s+in\s+|\s*/\s*|,\s*|\s+|_)([^\s_]+)', re.S)
+# As a suffix, these are words before they are units: x_min is not x in minutes.
+_WORDS = frozenset({'min', 'in', 'rev', 'turn', 'bar', 'ft', 'second', 'd', 'h'})
 
 
 @dataclass(frozen=True)
@@ -55,10 +58,6 @@ def _split_unit(header: str) -> tuple[str, str | None]:
     return header, None
 
 
-# As a suffix, these are words before they are units: x_min is not x in minutes.
-_WORDS = frozenset({'min', 'in', 'rev', 'turn', 'bar', 'ft', 'second', 'd', 'h'})
-
-
 def fold(name: str) -> str:
     """Reduce a name to what is left when case, blanks and separators do not count."""
     text = unicodedata.normalize('NFKC', name).casefold()
@@ -86,3 +85,9 @@ def time_candidates(columns: Sequence[Column], taken: Collection[str] = ()) -> l
         if found := candidates(name, free):
             return found
     return []
+
+
+def listing(columns: Sequence[Column]) -> str:
+    """List headers for a message."""
+    names = ', '.join(excerpt(column.header) for column in columns[:20])
+    return names + (', ...' if len(columns) > 20 else '')

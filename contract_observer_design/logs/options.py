@@ -39,8 +39,8 @@ class LogOptions:
             raise InputError(f'{excerpt(self.time_unit)} is not a unit of time.{hint}')
 
 
-def add_log_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add --map, --topics, --sample-time and --time-unit."""
+def add_log_arguments(parser: argparse.ArgumentParser, topics: bool = True) -> None:
+    """Add --map, --sample-time, --time-unit and, unless declined, --topics."""
     group = parser.add_argument_group('reading the log')
     group.add_argument(
         '--map',
@@ -51,9 +51,10 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
         help="the CSV column of a signal, of time, or of a state's reference; "
         'NAME=COLUMN*FACTOR scales it',
     )
-    group.add_argument(
-        '--topics', metavar='PARAMS.yaml', help="the node's parameter file, to find a bag's signals"
-    )
+    if topics:
+        group.add_argument(
+            '--topics', metavar='PARAMS.yaml', help="the node's parameter file, for a bag's signals"
+        )
     group.add_argument(
         '--sample-time', type=float, metavar='S', help='seconds between rows without a time column'
     )
@@ -66,7 +67,7 @@ def log_options(arguments: argparse.Namespace) -> LogOptions:
     """Collect the flags of `add_log_arguments`."""
     return LogOptions(
         map=assignments(arguments.map, '--map', 'NAME=COLUMN'),
-        topics=arguments.topics,
+        topics=getattr(arguments, 'topics', None),
         sample_time=arguments.sample_time,
         time_unit=arguments.time_unit,
     )

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from contract_observer.errors import InputError, excerpt
+from contract_observer.errors import InputError, excerpt, suggestion
 from contract_observer_design.logs import text
 from contract_observer_design.logs.cells import NumberFormat, decimal_marks, is_absent, is_number
 from contract_observer_design.logs.dates import is_moment
-from contract_observer_design.logs.headers import Column, read_header
+from contract_observer_design.logs.headers import Column, listing, read_header
 from contract_observer_design.logs.layout import DELIMITERS, find_layout, is_comment
 from contract_observer_design.progress import Progress
 
@@ -28,11 +28,9 @@ class Table:
         self.columns = layout.columns
         self.size = path.stat().st_size
         head = [cell for row in layout.head[:_ROWS_TO_JUDGE] for cell in row[:_ROWS_TO_JUDGE]]
-        self._marks = decimal_marks(head) or frozenset(
-            {';': ',', ',': '.'}.get(layout.delimiter, '')
-        )
-        if self._marks == {','} and not any(',' in cell for cell in head):
-            self._marks = frozenset()
+        self._marks = decimal_marks(head)
+        if not self._marks and layout.delimiter == ';' and any(',' in cell for cell in head):
+            self._marks = frozenset(',')
         # Some writers leave out a row's last cells when they are empty. They do so all along.
         short = sum(len(row) < len(self.columns) for row in layout.head[:-1])
         self._ragged = layout.delimiter != ' ' and short >= max(3, len(layout.head) // 20)
@@ -55,6 +53,21 @@ class Table:
     def is_legacy(self) -> bool:
         """Whether the file is not Unicode, so that letters beyond ASCII are a guess."""
         return self.layout.encoding == text.LEGACY_ENCODING
+
+    def only(self, name: str, wanted: str, found: Sequence[Column]) -> Column:
+        """Return the one column found for `name` by the header `wanted`, or raise InputError."""
+        if len(found) == 1:
+            return found[0]
+        place = f'{self.path}:{self.layout.header_line}'
+        if found:
+            distinct = len({column.header for column in found}) == len(found)
+            remedy = f'Choose with --map {name}=COLUMN' if distinct else 'Give each its own name'
+            raise InputError(f'{place}: {wanted!r} could be any of {listing(found)}. {remedy}.')
+        hint = suggestion(wanted, [column.header for column in self.columns if column.header])
+        remedy = f' Name its column with --map {name}=COLUMN.' if wanted == name else ''
+        if self.is_legacy and not wanted.isascii():
+            remedy += ' The file is in a legacy code page: save it as UTF-8.'
+        raise InputError(f'{place}: there is no column {excerpt(wanted)}.{hint}{remedy}')
 
     def number_format(self, column: Column) -> NumberFormat:
         """Return how a column writes its numbers."""

@@ -37,9 +37,8 @@ def full_type(name: str) -> str:
     return name.replace('/', '/msg/') if name.count('/') == 1 else name
 
 
-@functools.lru_cache(maxsize=256)
-def _decoder(name: str, is_ros1: bool, definition: str) -> Callable[[bytes], Any]:
-    # A store for each definition: one that is faulty, or of another ROS version, harms no other.
+def type_store(name: str, is_ros1: bool = False, definition: str = '') -> Typestore:
+    """Return a store for one type alone, so that a faulty definition harms no other topic."""
     store = get_typestore(Stores.EMPTY)
     try:
         types = _parse(definition, name)
@@ -49,8 +48,13 @@ def _decoder(name: str, is_ros1: bool, definition: str) -> Callable[[bytes], Any
     except DecodeError:
         raise
     except Exception as error:  # rosbags has no one error for a definition that it cannot use.
-        cause = (str(error).splitlines() or [''])[0][:120]
-        raise DecodeError(f'the definition of {name} cannot be used: {cause}') from error
+        raise DecodeError(f'the definition of {name} cannot be parsed') from error
+    return store
+
+
+@functools.lru_cache(maxsize=256)
+def _decoder(name: str, is_ros1: bool, definition: str) -> Callable[[bytes], Any]:
+    store = type_store(name, is_ros1, definition)
     deserialize = store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
 
     def decode(data: bytes) -> Any:
@@ -101,7 +105,7 @@ def _known(name: str, is_ros1: bool) -> Any:
             if (file := Path(prefix, 'share', f'{name}.msg')).is_file():
                 return get_types_from_msg(file.read_text('utf-8'), name)[name]
     raise DecodeError(
-        f'the bag does not define {name}, and it is not a standard type. '
+        f'{name} is no standard type, and its definition is missing. '
         'Source the workspace that has its package'
     )
 

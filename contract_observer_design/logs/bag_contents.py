@@ -1,0 +1,145 @@
+"""Sums up the topics of a bag."""
+
+from __future__ import annotations
+
+import numbers
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from contract_observer.stream import field_names, stamp_of
+from contract_observer.stream.clock import SKEW, Clock
+from contract_observer.stream.fields import (
+    EULER_ANGLES,
+    NAME_FIELDS,
+    is_array,
+    is_quaternion,
+    name_list,
+)
+from contract_observer_design.logs.bags.bag import Bag, Topic
+from contract_observer_design.logs.bags.decoding import DecodeError, decoder
+from contract_observer_design.logs.bags.storage import Channel
+from contract_observer_design.logs.contents import Contents, TopicSummary
+from contract_observer_design.logs.timing import TimingMeter
+from contract_observer_design.progress import progress
+
+_MESSAGES_FOR_FIELDS = 50  # Joints may come split over several messages.
+_MOST_FIELDS = 500
+_MOST_NAMED = 100
+
+
+def bag_contents(bag: Bag) -> Contents:
+    """Decode every message. A topic that cannot be decoded is reported, and stops no other."""
+    meters = {name: _TopicMeter(bag.topics[name]) for name in sorted(bag.topics)}
+    total = sum(topic.messages for topic in bag.topics.values())
+    with progress(bag.path.name, total, 'msg') as bar:
+        for channel, received, data in bag.written(meters):
+            meters[channel.topic].add(channel, received, data)
+            bar.update(1)
+    topics = tuple(meter.summary() for meter in meters.values())
+    return Contents(bag.describe(), total, topics, warnings=tuple(bag.notes))
+
+
+class _TopicMeter:
+    def __init__(self, topic: Topic) -> None:
+        self._topic = topic
+        self._decoders: dict[Channel, Callable[[bytes], Any] | str] = {}
+        self._failures: Counter[str] = Counter()
+        self._fields: dict[str, None] = {}
+        self._decoded = self._zero = self._apart = 0
+        self._furthest = 0
+        self._received, self._stamps = TimingMeter(), TimingMeter()
+        self._clock = Clock('auto', Counter())  # The node's own judge of stamps.
+
+    def add(self, channel: Channel, received: int, data: bytes) -> None:
+        self._received.add(received)
+        if (message := self._decode(channel, data)) is None:
+            return
+        self._decoded += 1
+        if self._decoded <= _MESSAGES_FOR_FIELDS or self._decoded % 997 == 0:
+            for path in _numeric_fields(message, '', []):
+                if len(self._fields) >= _MOST_FIELDS:
+                    break
+                self._fields[path] = None
+        stamp = _stamp(message)
+        self._clock.place(self._topic.name, stamp, received)
+        if stamp is not None:
+            self._stamps.add(stamp)
+            self._zero += not stamp
+            if stamp and abs(stamp - received) > SKEW:
+                self._apart += 1
+                self._furthest = max(self._furthest, stamp - received, key=abs)
+
+    def summary(self) -> TopicSummary:
+        topic = self._topic
+        by_receipt = self._clock.notes().get(
+            topic.name, '' if self._decoded else 'timed by receipt'
+        )
+        timing = (self._received if by_receipt else self._stamps).result()
+        problems = timing.problems()
+        if self._zero > 1:
+            problems.append(f'stamps that are zero: {self._zero}')
+        if self._apart:
+            problems.append(
+                f'stamps over {SKEW / 1e9:g} s from their receive time: {self._apart}, '
+                f'by up to {self._furthest / 1e9:+.3f} s'
+            )
+        problems += [f'messages not decoded: {n}; {cause}' for cause, n in self._failures.items()]
+        return TopicSummary(
+            topic.name,
+            ', '.join(topic.types),
+            topic.messages,
+            tuple(self._fields),
+            by_receipt or 'header stamps',
+            timing,
+            tuple(problems),
+        )
+
+    def _decode(self, channel: Channel, data: bytes) -> Any:
+        if channel not in self._decoders:
+            try:
+                self._decoders[channel] = decoder(channel)
+            except DecodeError as error:
+                self._decoders[channel] = str(error)
+        decode = self._decoders[channel]
+        try:
+            if not isinstance(decode, str):
+                return decode(data)
+        except DecodeError as error:
+            decode = str(error)
+        self._failures[str(decode)] += 1
+        return None
+
+
+def _stamp(message: Any) -> int | None:
+    stamp = stamp_of(message)
+    return stamp if isinstance(stamp, int) else None
+
+
+def _numeric_fields(value: Any, path: str, holders: list[Any]) -> Iterator[str]:
+    """Yield the path of each number. A run of numbered elements is written as `data[0..8]`."""
+    if isinstance(value, (numbers.Real, np.bool_)):
+        yield path
+    elif is_array(value):
+        for label, element in _elements(value, holders):
+            yield from _numeric_fields(element, f'{path}[{label}]', holders)
+    else:
+        prefix = f'{path}.' if path else ''
+        for name in field_names(value):
+            if name not in ('header', 'stamp', 'structure_needs_at_least_one_member'):
+                yield from _numeric_fields(getattr(value, name), prefix + name, [*holders, value])
+        if is_quaternion(value):
+            yield from (prefix + angle for angle in EULER_ANGLES)
+
+
+def _elements(array: Any, holders: list[Any]) -> list[tuple[str, Any]]:
+    if not len(array):
+        return []
+    names = name_list(holders)
+    if key := next((key for key in NAME_FIELDS if names is None and hasattr(array[0], key)), None):
+        names = [getattr(element, key) for element in array]
+    if names and len(names) >= len(array) and all(isinstance(name, str) for name in names):
+        return list(zip(names[:_MOST_NAMED], array))
+    return [(f'0..{len(array) - 1}' if len(array) > 1 else '0', array[0])]

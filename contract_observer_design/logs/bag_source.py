@@ -1,0 +1,144 @@
+"""Samples from a bag, picked by the node's parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from contract_observer.errors import InputError, suggestion
+from contract_observer.stream import (
+    Aligner,
+    Binding,
+    Parameters,
+    Sample,
+    TopicReader,
+    stamp_of,
+    topic_readers,
+)
+from contract_observer.stream.sample import Plant
+from contract_observer_design.logs.bags.bag import Bag
+from contract_observer_design.logs.bags.decoding import DecodeError, decoder, full_type
+from contract_observer_design.logs.bags.storage import Channel
+from contract_observer_design.logs.signals import with_defaults
+from contract_observer_design.logs.source import Source
+from contract_observer_design.progress import progress
+
+
+class BagSource(Source):
+    """A ROS 1 or ROS 2 bag."""
+
+    def __init__(self, bag: Bag, plant: Plant, parameters: Parameters) -> None:
+        self._bag = bag
+        self._defaults = not parameters.subscribe
+        filled = with_defaults(replace(parameters, publish={}), plant)
+        signals = {name: self._locate(binding) for name, binding in filled.subscribe.items()}
+        truths = {}
+        for name, binding in filled.reference.items():
+            try:
+                truths[name] = self._locate(binding)
+            except InputError as error:
+                if parameters.reference:
+                    bag.notes.append(f'{name} has no reference: {error}')
+        references = [name for name in plant.states if name in truths]
+        super().__init__(bag.path, filled, Aligner(plant, filled, references), bag.notes)
+        self._readers, self._truths = topic_readers(signals), topic_readers(truths)
+        self._sources = {n: f'{b.topic} {b.field}' for n, b in {**signals, **truths}.items()}
+        self._decoders: dict[Channel, Callable[[bytes], Any] | None] = {}
+
+    def samples(self) -> Iterator[Sample]:
+        samples = self._aligned()
+        first, second = next(samples, None), next(samples, None)
+        if first and second and not first.stamp:
+            # Only the second message shows that the stamps were never filled in.
+            first = first._replace(stamp=first.time + second.stamp - second.time)
+        yield from (sample for sample in (first, second) if sample)
+        yield from samples
+
+    def _aligned(self) -> Iterator[Sample]:
+        aligner, readers, truths = self._aligner, self._readers, self._truths
+        topics = sorted({*readers, *truths})
+        total = sum(self._bag.topics[topic].messages for topic in topics)
+        with progress(self.path.name, total, 'msg') as bar:
+            for channel, received, data in self._bag.records(topics):
+                bar.update(1)
+                self._messages += 1
+                if (message := self._decode(channel, data)) is None:
+                    aligner.dropped['undecodable'] += 1
+                    continue
+                topic, stamp = channel.topic, stamp_of(message)
+                if topic in truths:
+                    aligner.push_reference(topic, stamp, received, truths[topic].read(message))
+                if topic in readers:
+                    yield from aligner.push(topic, stamp, received, readers[topic].read(message))
+        if problems := [text for reader in readers.values() for text in _problems(reader)]:
+            raise InputError(f'{self.path}: {" ".join(problems)}')
+        self._notes += [text for reader in truths.values() for text in _problems(reader)]
+        yield from aligner.finish()
+
+    def _decode(self, channel: Channel, data: bytes) -> Any:
+        try:
+            if channel not in self._decoders:
+                self._decoders[channel] = None
+                reader = self._readers.get(channel.topic) or self._truths[channel.topic]
+                if full_type(channel.type) == reader.type:
+                    self._decoders[channel] = decoder(channel)
+            decode = self._decoders[channel]
+            return decode(data) if decode else None
+        except DecodeError:
+            return None
+
+    def _locate(self, binding: Binding) -> Binding:
+        """Return the binding with its topic's name in this bag, or raise InputError."""
+        topic = self._bag.topics[self._topic_name(binding)]
+        place = f'{self._bag.path}: topic {topic.name!r}'
+        channels = [c for c in topic.channels if full_type(c.type) == binding.type]
+        if not channels:
+            raise InputError(
+                f'{place} holds {", ".join(topic.types)}, but {binding.name} is set to '
+                f'{binding.type}. Correct its type in the parameter file.'
+            )
+        if not topic.messages:
+            raise InputError(f'{place} has no messages.')
+        try:
+            decoder(channels[0])
+        except DecodeError as error:
+            raise InputError(f'{place} cannot be decoded: {error}.') from None
+        return replace(binding, topic=topic.name)
+
+    def _topic_name(self, binding: Binding) -> str:
+        """A relative name stands under whichever namespace the node had."""
+        wanted, names = binding.topic.lstrip('~/'), self._bag.topics
+        found = [name for name in names if name.lstrip('/') == wanted and names[name].messages]
+        if not found and not binding.topic.startswith('/'):
+            found = [name for name in names if name.endswith(f'/{wanted}')]
+        found = found or [name for name in names if name.lstrip('/') == wanted]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f'{self._bag.path}: {binding.topic!r} could be {" or ".join(sorted(found))}. '
+                'Give the full name in the parameter file.'
+            )
+        if self._defaults:
+            raise InputError(
+                f"{self._bag.path}: a bag's signals are found by the node's parameter file. Give "
+                '--topics PARAMS.yaml, with a subscribe block. `contract-observer inspect` lists '
+                'the topics and their fields.'
+            )
+        raise InputError(
+            f'{self._bag.path}: there is no topic {binding.topic!r} for {binding.name}.'
+            + suggestion(f'/{wanted}', names)
+        )
+
+    def _describe(self) -> tuple[str, str]:
+        notes = self._aligner.clock_notes()
+        topics = sorted({*self._readers, *self._truths})
+        clocks = [f'{topic}: {notes.get(topic, "header stamps")}' for topic in topics]
+        return self._bag.describe(), '; '.join(clocks)
+
+
+def _problems(reader: TopicReader) -> list[str]:
+    if not reader.messages:
+        return [f'No message on {reader.topic!r} fits the definition of {reader.type}.']
+    return reader.problems()

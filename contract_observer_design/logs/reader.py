@@ -1,0 +1,120 @@
+"""Opens a log of any kind, as a stream of samples or as arrays."""
+
+from __future__ import annotations
+
+import array
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from contract_observer.errors import InputError
+from contract_observer.files import PathLike
+from contract_observer.stream import Parameters, read_parameters
+from contract_observer.stream.sample import Plant
+from contract_observer_design.logs.bags.bag import open_bag
+from contract_observer_design.logs.bags.folder import is_bag
+from contract_observer_design.logs.options import LogOptions
+from contract_observer_design.logs.source import Reading, Source, describe_losses
+from contract_observer_design.logs.table_source import TableSource
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A stretch of a log in which time only advances. Each array has a row for each sample.
+
+    Attributes:
+        start: The first sample's stamp, in nanoseconds.
+        time: Seconds since `start`.
+        inputs: Finite, with a column for each of the plant's inputs.
+        measurements: NaN where absent or stale. Angles are as logged, and may be wrapped.
+        references: By state, for the states that have one; NaN where it is unknown.
+    """
+
+    start: int
+    time: np.ndarray
+    inputs: np.ndarray
+    measurements: np.ndarray
+    references: Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Log:
+    """A whole log, split where its time jumps back, and an account of how it was read."""
+
+    segments: tuple[Segment, ...]
+    reading: Reading
+
+
+def existing(path: PathLike) -> Path:
+    """Return the path of a log, which must be a file or a folder."""
+    found = Path(path)
+    if not found.exists():
+        raise InputError(f'{path}: there is no such file or folder.')
+    if not (found.is_file() or found.is_dir()):
+        raise InputError(f'{path}: a log is read more than once, so save this stream as a file.')
+    return found
+
+
+def read_topics(path: PathLike | None, plant: Plant) -> Parameters:
+    """Read the node's parameter file, if there is one, and check it against the plant."""
+    if path is None:
+        return Parameters()
+    # What the node publishes has no bearing on reading, and may name another observer's outputs.
+    parameters = read_parameters(Path(path))
+    try:
+        replace(parameters, publish={}).for_plant(plant)
+    except InputError as error:
+        raise InputError(f'{path}: {error}') from None
+    return parameters
+
+
+@contextmanager
+def open_log(path: PathLike, plant: Plant, options: LogOptions | None = None) -> Iterator[Source]:
+    """Open a text log or a bag for the signals of a Model or an Observer."""
+    log, options = existing(path), options or LogOptions()
+    parameters = read_topics(options.topics, plant)
+    if not is_bag(log):
+        yield TableSource(log, plant, options, parameters)
+        return
+    from contract_observer_design.logs.bag_source import BagSource  # Only bags need rosbags.
+
+    notes = []
+    if options.map or options.sample_time or options.time_unit:
+        notes.append('--map, --sample-time and --time-unit are for text logs, and were not used.')
+    with open_bag(log, notes) as bag:
+        yield BagSource(bag, plant, parameters)
+
+
+def no_samples(source: Source) -> InputError:
+    """Make the error for a log that gave nothing."""
+    reading = source.reading()
+    losses = [f'Left out: {loss}.' for loss in describe_losses(reading.dropped)]
+    return InputError(
+        ' '.join([f'{source.path}: the log has no usable sample.', *losses, *reading.notes])
+    )
+
+
+def load_log(path: PathLike, plant: Plant, options: LogOptions | None = None) -> Log:
+    """Read a whole log into arrays: the very samples that `run` and the node would step on."""
+    runs: list[tuple[int, array.array[float]]] = []
+    with open_log(path, plant, options) as source:
+        for sample in source.samples():
+            if sample.restart or not runs:
+                origin = sample.time
+                runs.append((sample.stamp, array.array('d')))
+            row = ((sample.time - origin) / 1e9, *sample.inputs, *sample.measurements)
+            runs[-1][1].extend(math.nan if v is None else v for v in (*row, *sample.reference))
+        if not runs:
+            raise no_samples(source)
+    edges = np.cumsum([1, len(plant.inputs), len(plant.measurements)])
+    segments = []
+    for start, values in runs:
+        table = np.array(values).reshape(-1, edges[-1] + len(source.references))
+        time, inputs, measurements, truth = (part.copy() for part in np.hsplit(table, edges))
+        references = dict(zip(source.references, truth.T.copy()))
+        segments.append(Segment(start, time[:, 0], inputs, measurements, references))
+    return Log(tuple(segments), source.reading())

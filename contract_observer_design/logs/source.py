@@ -1,0 +1,72 @@
+"""What a text log and a bag have in common once they are open."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from contract_observer.stream import CAUSES, Aligner, Parameters, Sample
+from contract_observer_design.logs.times import format_time
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a log was read.
+
+    Attributes:
+        format: The kind of file, and its layout.
+        time: What timed the samples.
+        sources: For each signal and reference, its column or its topic and field.
+        messages: How many rows or messages were read.
+        dropped: How much was left out, by cause.
+        notes: What a user should know, as sentences.
+    """
+
+    format: str
+    time: str
+    sources: Mapping[str, str]
+    messages: int
+    dropped: Mapping[str, int]
+    notes: tuple[str, ...]
+
+
+def describe_losses(dropped: Mapping[str, int]) -> list[str]:
+    """Put counts by cause into words."""
+    causes = {**CAUSES, 'undecodable': 'messages that do not fit their type'}
+    return [f'{count} {causes.get(cause, cause)}' for cause, count in dropped.items() if count]
+
+
+class Source(ABC):
+    """An open log, which the node's aligner turns into samples."""
+
+    def __init__(
+        self, path: Path, parameters: Parameters, aligner: Aligner, notes: list[str]
+    ) -> None:
+        self.path = path
+        self.parameters = parameters
+        self.references = aligner.references  # The states in each sample's `reference`.
+        self._aligner = aligner
+        self._notes = notes
+        self._sources: dict[str, str] = {}
+        self._messages = 0
+
+    @abstractmethod
+    def samples(self) -> Iterator[Sample]:
+        """Yield the samples, once, behind a progress bar."""
+
+    @abstractmethod
+    def _describe(self) -> tuple[str, str]:
+        """Return the format, and what times the samples."""
+
+    def time_text(self, stamp: int) -> str:
+        """Write a recent sample's time in seconds, with every digit that the log gave."""
+        return format_time(stamp)
+
+    def reading(self) -> Reading:
+        """Sum up what has been read so far."""
+        dropped = dict(+Counter(self._aligner.dropped))
+        notes = tuple(dict.fromkeys(self._notes))
+        return Reading(*self._describe(), self._sources, self._messages, dropped, notes)

@@ -1,0 +1,108 @@
+"""Sums up the columns of a text log."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from contract_observer.errors import InputError, excerpt
+from contract_observer_design.logs.cells import is_absent
+from contract_observer_design.logs.contents import ColumnSummary, Contents
+from contract_observer_design.logs.headers import Column
+from contract_observer_design.logs.options import LogOptions
+from contract_observer_design.logs.signals import Signals
+from contract_observer_design.logs.table import Table
+from contract_observer_design.logs.time_source import TimeSource
+from contract_observer_design.logs.timing import TimingMeter
+from contract_observer_design.progress import progress
+
+
+def table_contents(path: Path, options: LogOptions) -> Contents:
+    """Read every row. A doubtful time column or cell is reported, and stops nothing."""
+    table = Table(path, [])
+    time: TimeSource | None = None
+    try:
+        time = TimeSource(table, options, Signals((), (), ()))
+    except InputError as error:
+        if 'time' in options.map:
+            raise
+        table.notes.append(str(error))
+    clock = TimingMeter()
+    others = [column for column in table.columns if not time or column not in time.columns]
+    meters = [_ColumnMeter(table, column, clock) for column in others]
+    rows, untimed = 0, []
+    with progress(path.name, table.size, 'B') as bar:
+        for line, cells in table.rows(table.columns, bar):
+            rows += 1
+            try:
+                moment = time.read(line, cells) if time else None
+            except InputError as error:
+                moment, untimed = None, untimed or [str(error)]
+            stamp = moment[0] if moment else None
+            for meter in meters:
+                meter.add(line, cells, stamp)
+            if stamp is not None:
+                clock.add(stamp)
+    if time:
+        time.finish()
+    timing = clock.result()
+    if time and timing.count < rows:
+        untimed.append(f'Rows without a time: {rows - timing.count}.')
+    contents = Contents(table.describe(), rows, warnings=(*table.notes, *untimed))
+    contents = replace(contents, columns=tuple(meter.summary() for meter in meters))
+    return replace(contents, time=time.description, timing=timing) if time else contents
+
+
+class _ColumnMeter:
+    def __init__(self, table: Table, column: Column, clock: TimingMeter) -> None:
+        self._column, self._numbers = column, table.number_format(column)
+        self._plain = self._numbers.plain
+        # The column shares the rows' clock until its first empty cell.
+        self._rows = self._clock = clock
+        self._values = self._infinite = self._unread = 0
+        self._first_unread = ''
+        self._low, self._high = math.inf, -math.inf
+
+    def add(self, line: int, cells: list[str], stamp: int | None) -> None:
+        value = self._value(line, cells[self._column.index])
+        if not math.isfinite(value):
+            self._infinite += math.isinf(value)
+            if self._clock is self._rows:
+                self._clock = copy.deepcopy(self._rows)
+            return
+        self._values += 1
+        if value < self._low:
+            self._low = value
+        if value > self._high:
+            self._high = value
+        if self._clock is not self._rows and stamp is not None:
+            self._clock.add(stamp)
+
+    def summary(self) -> ColumnSummary:
+        timing = self._clock.result()
+        problems = [] if self._clock is self._rows else timing.problems()
+        if self._infinite:
+            problems.append(f'infinite values: {self._infinite}')
+        if self._unread:
+            problems.append(f'cells that are not numbers: {self._unread}, {self._first_unread}')
+        low, high = (self._low, self._high) if self._values else (None, None)
+        column = self._column
+        return ColumnSummary(
+            column.header, column.unit, self._values, low, high, timing, tuple(problems)
+        )
+
+    def _value(self, line: int, cell: str) -> float:
+        try:
+            if self._plain:
+                return float(cell)
+        except ValueError:
+            if is_absent(cell):
+                return math.nan
+        try:
+            return float(self._numbers.normalize(cell) or 'nan')
+        except ValueError:
+            self._unread += 1
+            self._first_unread = self._first_unread or f'as {excerpt(cell.strip())} on line {line}'
+            return math.nan

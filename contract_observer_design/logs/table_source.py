@@ -1,0 +1,66 @@
+"""Samples from a text log."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from contract_observer.errors import InputError
+from contract_observer.stream import Aligner, Parameters, Sample
+from contract_observer.stream.sample import Plant
+from contract_observer_design.logs.options import LogOptions
+from contract_observer_design.logs.selection import choose, read_rows
+from contract_observer_design.logs.signals import Signals
+from contract_observer_design.logs.source import Source
+from contract_observer_design.logs.table import Table
+from contract_observer_design.logs.time_source import TimeSource
+from contract_observer_design.logs.times import format_time
+from contract_observer_design.progress import progress
+
+_TIMES_KEPT = 1 << 16  # More than the aligner ever holds back.
+
+
+class TableSource(Source):
+    """A CSV or TSV log."""
+
+    def __init__(
+        self, path: Path, plant: Plant, options: LogOptions, parameters: Parameters
+    ) -> None:
+        signals = Signals.of(plant)
+        self._table = table = Table(path, [])
+        self._time = TimeSource(table, options, signals)
+        self._choices = choose(table, self._time, signals, options, parameters)
+        references = [name for name in signals.states if name in self._choices]
+        super().__init__(path, parameters, Aligner(plant, parameters, references), table.notes)
+        self._sources = {name: str(choice) for name, choice in self._choices.items()}
+        self._given: dict[int, float] = {}
+
+    def samples(self) -> Iterator[Sample]:
+        aligner, given = self._aligner, self._given
+        names = (*aligner.names, *self.references)
+        split = len(aligner.names)
+        unseen = list(range(len(names)))
+        with progress(self.path.name, self._table.size, 'B') as bar:
+            rows = read_rows(self._table, self._time, [self._choices[n] for n in names], bar)
+            for stamp, seconds, values in rows:
+                self._messages += 1
+                if unseen:
+                    unseen = [index for index in unseen if values[index] is None]
+                given.setdefault(stamp, seconds)
+                if len(given) > _TIMES_KEPT:
+                    for old in list(islice(given, _TIMES_KEPT // 2)):
+                        del given[old]
+                yield from aligner.push_row(stamp, values[:split], values[split:])
+        for index in unseen if self._messages else ():
+            empty = f'column {self._choices[names[index]].column.header!r} holds no value'
+            if index < split:
+                raise InputError(f'{self.path}: {empty}, and {names[index]} is needed.')
+            self._notes.append(f'{names[index]} has no reference: {empty}.')
+        yield from aligner.finish()
+
+    def time_text(self, stamp: int) -> str:
+        return format_time(stamp, self._given.pop(stamp, None))
+
+    def _describe(self) -> tuple[str, str]:
+        return self._table.describe(), self._time.description

@@ -1,0 +1,86 @@
+"""The rate, the gaps and the faults of a series of stamps, in bounded memory."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+GAP = 5  # A step of this many usual steps is a gap.
+_BINS_PER_OCTAVE = 32
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A series of stamps. Times are in seconds; `rate` is in hertz, and leaves out the gaps."""
+
+    count: int
+    start: float | None
+    end: float | None
+    rate: float | None
+    gaps: int
+    longest_step: float | None
+    longest_step_at: float | None
+    repeated: int
+    backward: int
+
+    def problems(self) -> list[str]:
+        """Describe the gaps, and the stamps that do not advance."""
+        found = []
+        if self.gaps:
+            assert self.longest_step_at is not None and self.start is not None
+            found.append(
+                f'gaps: {self.gaps}, the longest {self.longest_step:.3g} s, '
+                f'{self.longest_step_at - self.start:.3f} s from the start'
+            )
+        if self.repeated:
+            found.append(f'stamps that repeat the one before: {self.repeated}')
+        if self.backward:
+            found.append(f'stamps that go back in time: {self.backward}')
+        return found
+
+
+class TimingMeter:
+    """Takes stamps in nanoseconds. Steps are kept as a histogram, 2% to a bin."""
+
+    def __init__(self) -> None:
+        self._count = self._repeated = self._backward = 0
+        self._first = self._last = self._longest = self._longest_at = 0
+        self._steps: Counter[int] = Counter()
+        self._spans: Counter[int] = Counter()
+
+    def add(self, stamp: int) -> None:
+        """Take the next stamp."""
+        step = stamp - self._last
+        if not self._count:
+            self._first = stamp
+        elif step > 0:
+            size = int(math.log2(step) * _BINS_PER_OCTAVE)
+            self._steps[size] += 1
+            self._spans[size] += step
+            if step > self._longest:
+                self._longest, self._longest_at = step, self._last
+        elif step:
+            self._backward += 1
+        else:
+            self._repeated += 1
+        self._count += 1
+        self._last = stamp
+
+    def result(self) -> Timing:
+        """Sum up the stamps so far."""
+        start, end = (self._first / 1e9, self._last / 1e9) if self._count else (None, None)
+        faults = self._repeated, self._backward
+        if not self._steps:
+            return Timing(self._count, start, end, None, 0, None, None, *faults)
+        # The upper quartile, since stamps that come in bursts make the median step tiny.
+        left = self._steps.total() * 3 // 4
+        for usual in sorted(self._steps):
+            left -= self._steps[usual]
+            if left <= 0:
+                break
+        regular = [size for size in self._steps if size < usual + math.log2(GAP) * _BINS_PER_OCTAVE]
+        steps = sum(self._steps[size] for size in regular)
+        rate = 1e9 * steps / sum(self._spans[size] for size in regular)
+        longest = self._longest / 1e9, self._longest_at / 1e9
+        return Timing(self._count, start, end, rate, self._steps.total() - steps, *longest, *faults)

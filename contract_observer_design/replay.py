@@ -1,0 +1,186 @@
+"""Runs an observer over a log, through the classes that the node uses."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+from contract_observer.errors import InputError, StepError
+from contract_observer.files import PathLike
+from contract_observer.observer import Observer, load
+from contract_observer.stream import Estimate, Estimator, read_parameters
+from contract_observer_design import plots
+from contract_observer_design.logs import LogOptions, Reading, Source, open_log
+from contract_observer_design.logs.output import open_output, protect
+from contract_observer_design.logs.reader import no_samples
+from contract_observer_design.replay_plot import ReplayPlot
+from contract_observer_design.scoring import Score, Scorer, angle_states
+
+DEFAULT_SKIP = 20
+_ODD_RATE = 10  # Steps this many times longer or shorter than the model's are worth a word.
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """What a run gave.
+
+    Attributes:
+        rows: The samples that gave an estimate.
+        proof: 'exact' or 'numerical'.
+        errors: The score of each state that has a reference.
+        dropped: How much was left out, by cause.
+        stale: For each signal that went stale, the rows that went without a fresh value.
+        outside: For each inequality of the region that was broken or enforced, the rows.
+        resets: How often the observer started again.
+        warnings: What a user should know, as sentences.
+        reading: How the log was read.
+    """
+
+    rows: int
+    proof: str
+    errors: Mapping[str, Score]
+    dropped: Mapping[str, int]
+    stale: Mapping[str, int]
+    outside: Mapping[str, int]
+    resets: int
+    warnings: tuple[str, ...]
+    reading: Reading
+
+
+def run(
+    observer: PathLike,
+    log: PathLike,
+    output: PathLike | None = None,
+    *,
+    options: LogOptions | None = None,
+    initial: Mapping[str, float] | None = None,
+    plot: PathLike | None = None,
+    skip: int = DEFAULT_SKIP,
+    rule: str | None = None,
+) -> RunResult:
+    """Estimate the states at each sample of a log, in bounded memory.
+
+    Args:
+        observer: The observer file. Its proof is checked first.
+        log: A CSV or TSV file, or a bag.
+        output: Gets time, the states and the outputs: .csv, .tsv, .mcap or .db3.
+        options: How to find the signals in the log.
+        initial: The first guess of some states. It overrides the parameter file's.
+        plot: Gets a plot of the estimates against the references: .png, .svg or .pdf.
+        skip: The rows after each start that `rms_after_skip` leaves out.
+        rule: 'midpoint' or 'trapezoid'. By default the parameter file's, else midpoint.
+    """
+    options = options or LogOptions()
+    if skip < 0:
+        raise InputError(f'The rows to skip are {skip}, and must be 0 or more.')
+    protect([output, plot], [observer, log, options.topics])
+    if plot is not None:
+        plots.check_path(plot)
+    if rule is None and options.topics is not None:
+        rule = read_parameters(options.topics).rule
+    loaded = load(observer, rule or 'midpoint', allow_numerical=True)
+    with open_log(log, loaded, options) as source:
+        estimator = Estimator(loaded, {**source.parameters.initial_state, **(initial or {})})
+        picture = None if plot is None else ReplayPlot(estimator.names, source.references)
+        tally = _Tally(loaded, source.references, skip, picture)
+        _replay(source, estimator, tally, output)
+    result = tally.result(estimator, source.reading())
+    if picture is not None and plot is not None:
+        picture.save(plot, f'{loaded.name} on {source.path.name}', result.errors)
+    return result
+
+
+def _replay(source: Source, estimator: Estimator, tally: _Tally, output: PathLike | None) -> None:
+    plant = estimator.observer
+    with (
+        nullcontext()
+        if output is None
+        else open_output(
+            output, estimator.names, lambda: source.parameters.for_plant(plant).publish.values()
+        )
+    ) as write:
+        for sample in source.samples():
+            if (estimate := estimator.update(sample)) is not None:
+                tally.add(estimate, estimator.resets)
+                if write is not None:
+                    write(sample.stamp, source.time_text(sample.stamp), estimate.values)
+        failed = estimator.dropped.total()
+        if failed >= max(1, estimator.steps):
+            raise StepError(
+                f'{source.path}: the observer failed on {failed} of {failed + estimator.steps} '
+                f'samples. Check the units and the columns. The last failure: {estimator.failure}'
+            )
+        if not estimator.steps:
+            raise no_samples(source)
+
+
+class _Tally:
+    """Follows a run: its errors, and where the guarantee did not hold."""
+
+    def __init__(
+        self, observer: Observer, references: Sequence[str], skip: int, picture: ReplayPlot | None
+    ) -> None:
+        angles = angle_states(observer.model) if references else set()
+        self._observer, self._skip, self._picture = observer, skip, picture
+        self._scorers = {name: Scorer(name in angles) for name in references}
+        self._places = [(observer.states.index(n), scorer) for n, scorer in self._scorers.items()]
+        self._has_region = bool(observer.model.region)
+        self._stale: Counter[str] = Counter()
+        self._outside: Counter[str] = Counter()
+        self._resets = self._since_start = self._previous = self._elapsed = self._odd_steps = 0
+        step = (observer.sample_time or math.nan) * 1e9
+        self._shortest, self._longest = step / _ODD_RATE, step * _ODD_RATE
+
+    def add(self, estimate: Estimate, resets: int) -> None:
+        sample, values = estimate
+        if resets != self._resets:
+            self._resets, self._since_start = resets, 0
+        if self._since_start:
+            step = sample.time - self._previous
+            self._elapsed += step
+            self._odd_steps += step < self._shortest or step > self._longest
+        self._previous = sample.time
+        self._since_start += 1
+        settled = self._since_start > self._skip
+        errors = [
+            math.nan if truth is None else scorer.add(values[index], truth, settled)
+            for (index, scorer), truth in zip(self._places, sample.reference)
+        ]
+        if sample.stale:
+            self._stale.update(sample.stale)
+        if self._has_region and (outside := self._observer.status().outside):
+            self._outside.update(outside)
+        if self._picture is not None:
+            self._picture.add(self._elapsed / 1e9, values, errors)
+
+    def result(self, estimator: Estimator, reading: Reading) -> RunResult:
+        return RunResult(
+            rows=estimator.steps,
+            proof=self._observer.verdict.proof,
+            errors={name: scorer.score() for name, scorer in self._scorers.items()},
+            dropped={**reading.dropped, **estimator.dropped},
+            stale=dict(self._stale),
+            outside=dict(self._outside),
+            resets=estimator.resets,
+            warnings=(*self._warnings(estimator), *reading.notes),
+            reading=reading,
+        )
+
+    def _warnings(self, estimator: Estimator) -> list[str]:
+        observer, warnings = self._observer, []
+        if observer.verdict.proof != 'exact':
+            warnings.append("This observer's proof is only numerical: it is not exactly proved.")
+        if problem := estimator.rate_problem():
+            warnings.append(problem)
+        elif 2 * self._odd_steps > estimator.steps:
+            warnings.append(
+                f'The log has a sample every {self._elapsed / 1e9 / (estimator.steps - 1):.3g} s, '
+                f"far from the model's {observer.sample_time:g} s. If that is not so, "
+                'give --time-unit or --sample-time.'
+            )
+        if estimator.dropped:
+            warnings.append(f'The last step that failed: {estimator.failure}')
+        return warnings

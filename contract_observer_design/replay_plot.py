@@ -1,0 +1,74 @@
+"""The plot of a run: each estimate against its reference, and the error beside it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from contract_observer.files import PathLike
+from contract_observer_design import plots
+from contract_observer_design.scoring import Score
+
+
+class ReplayPlot:
+    """Collects a run of any length in bounded memory."""
+
+    def __init__(self, names: Sequence[str], references: Sequence[str]) -> None:
+        self._names, self._references = names, references
+        self._places = [names.index(name) for name in references]
+        self._envelope = plots.Envelope(1 + len(names) + 2 * len(references))
+
+    def add(self, time: float, values: Sequence[float], errors: Sequence[float]) -> None:
+        """Take one sample. An angle's reference is drawn on the estimate's own turn."""
+        truths = [values[place] - error for place, error in zip(self._places, errors)]
+        self._envelope.add((time, *values, *truths, *errors))
+
+    def save(self, path: PathLike, title: str, scores: Mapping[str, Score]) -> None:
+        """Draw a row for each state and output."""
+        time, *series = self._envelope.points().T
+        count, known = len(self._names), len(self._references)
+        truths = dict(zip(self._references, series[count:]))
+        errors = dict(zip(self._references, series[count + known :]))
+        columns = 2 if known else 1
+        with plots.figure(path, count, columns, title) as axes:
+            for name, estimate, left in zip(self._names, series, axes[::columns]):
+                left.set_ylabel(plots.literal(name))
+                if name in truths:
+                    _draw(left, time, truths[name], color=plots.REFERENCE, lw=2, label='reference')
+                _draw(left, time, estimate, color=plots.ESTIMATE, label='estimate')
+            for name, right in zip(self._names, axes[1::2] if known else ()):
+                if name in errors:
+                    _draw_error(right, name, time, errors[name], scores[name])
+                else:
+                    right.set_yticks([])
+                    right.grid(False)
+                    right.spines['left'].set_visible(False)
+                    right.text(0.5, 0.5, 'no reference', color=plots.REFERENCE, ha='center',
+                               transform=right.transAxes)  # fmt: skip
+            for last in axes[-columns:]:
+                last.set_xlabel('time from the first sample (s)')
+            if known:
+                first = axes[2 * self._places[0]]
+                first.legend(loc='lower left', bbox_to_anchor=(0, 0.98), ncol=2, borderaxespad=0)
+
+
+def _draw(axes: Any, time: np.ndarray, values: np.ndarray, **style: Any) -> None:
+    drawable = np.where(np.abs(values) < 1e300, values, np.nan)
+    known = np.pad(np.isfinite(drawable), 1)
+    # A value between two unknown ones has no line to be part of.
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    axes.plot(time, drawable, **style)
+    axes.plot(time[alone], drawable[alone], '.', color=style['color'], markersize=3)
+
+
+def _draw_error(axes: Any, name: str, time: np.ndarray, error: np.ndarray, score: Score) -> None:
+    _draw(axes, time, error, color=plots.ERROR, lw=0.8)
+    axes.set_ylabel(plots.literal(f'error of {name}'))
+    if 0 < score.max_after_skip < 1e300:
+        axes.set_title(
+            f'RMS {score.rms_after_skip:.3g} after the skipped rows', loc='right', size=9
+        )
+        # The first guess may be far off, and would flatten the rest.
+        axes.set_ylim(-1.3 * score.max_after_skip, 1.3 * score.max_after_skip)

@@ -1,0 +1,74 @@
+"""Simulates a model with its noise, and writes the log."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from contract_observer import plant
+from contract_observer.errors import InputError
+from contract_observer.files import PathLike
+from contract_observer.model import read_model
+from contract_observer.stream import Binding
+from contract_observer_design.logs.output import open_output, protect
+from contract_observer_design.logs.reader import read_topics
+from contract_observer_design.logs.signals import with_defaults
+from contract_observer_design.progress import progress
+
+MOST_ROWS = 10**9
+
+
+@dataclass(frozen=True)
+class SimulationResult:
+    """What was written: `rows` samples of `columns`, up to `duration` seconds."""
+
+    rows: int
+    duration: float
+    columns: tuple[str, ...]
+
+
+def simulate(
+    model: PathLike,
+    output: PathLike,
+    *,
+    duration: float | None = None,
+    seed: int = 0,
+    topics: PathLike | None = None,
+) -> SimulationResult:
+    """Write a log of a model's inputs, noisy measurements and true states, ready for `run`.
+
+    Args:
+        model: The model file. Its `simulation` block gives the start and the inputs.
+        output: A .csv or .tsv file, or a bag of one file: .mcap or .db3.
+        duration: Seconds to simulate, instead of the model's own.
+        seed: The seed of the noise.
+        topics: The node's parameter file. A bag then has its `subscribe` and `reference` topics.
+    """
+    protect([output], [model, topics])
+    system = read_model(model)
+    parameters = read_topics(topics, system)
+    if duration is None:
+        duration = system.simulation.duration or plant.DEFAULT_DURATION
+    expected = duration / float(system.sample_time or plant.DEFAULT_STEP) + 1
+    if not (duration >= 0 and expected <= MOST_ROWS):
+        raise InputError(
+            f'The duration is {duration:g} s. It must be 0 or more, and give at most '
+            f'{MOST_ROWS:,} rows.'
+        )
+    names = (*system.inputs, *system.measurements, *system.states)
+
+    def bindings() -> list[Binding]:
+        filled = with_defaults(parameters, system)
+        return [b.inverted() for b in (*filled.subscribe.values(), *filled.reference.values())]
+
+    rows, time = 0, 0.0
+    samples = plant.simulate(system, duration, seed)
+    with (
+        open_output(output, names, bindings) as write,
+        progress('Simulating', math.floor(expected), 'row') as bar,
+    ):
+        for sample in samples:
+            rows, time = rows + 1, sample.time
+            write(round(time * 1e9), repr(time), sample.inputs + sample.measurements + sample.state)
+            bar.update(1)
+    return SimulationResult(rows, time, names)
