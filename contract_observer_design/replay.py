@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 
 from contract_observer.errors import InputError, StepError
+from contract_observer.file import read_observer
 from contract_observer.files import PathLike
 from contract_observer.observer import Observer, load
 from contract_observer.stream import Estimate, Estimator, read_parameters
@@ -85,7 +86,9 @@ def run(
     with open_log(log, loaded, options) as source:
         estimator = Estimator(loaded, {**source.parameters.initial_state, **(initial or {})})
         picture = None if plot is None else ReplayPlot(estimator.names, source.references)
-        tally = _Tally(loaded, source.references, skip, picture)
+        angles = angle_states(read_observer(observer).model) if source.references else set()
+        scorers = {name: Scorer(name in angles) for name in source.references}
+        tally = _Tally(loaded, scorers, skip, picture)
         _replay(source, estimator, tally, output)
     result = tally.result(estimator, source.reading())
     if picture is not None and plot is not None:
@@ -121,13 +124,11 @@ class _Tally:
     """Follows a run: its errors, and where the guarantee did not hold."""
 
     def __init__(
-        self, observer: Observer, references: Sequence[str], skip: int, picture: ReplayPlot | None
+        self, observer: Observer, scorers: dict[str, Scorer], skip: int, picture: ReplayPlot | None
     ) -> None:
-        angles = angle_states(observer.model) if references else set()
         self._observer, self._skip, self._picture = observer, skip, picture
-        self._scorers = {name: Scorer(name in angles) for name in references}
+        self._scorers = scorers
         self._places = [(observer.states.index(n), scorer) for n, scorer in self._scorers.items()]
-        self._has_region = bool(observer.model.region)
         self._stale: Counter[str] = Counter()
         self._outside: Counter[str] = Counter()
         self._resets = self._since_start = self._previous = self._elapsed = self._odd_steps = 0
@@ -151,7 +152,7 @@ class _Tally:
         ]
         if sample.stale:
             self._stale.update(sample.stale)
-        if self._has_region and (outside := self._observer.status().outside):
+        if outside := self._observer.status().outside:
             self._outside.update(outside)
         if self._picture is not None:
             self._picture.add(self._elapsed / 1e9, values, errors)

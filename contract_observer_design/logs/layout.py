@@ -68,7 +68,7 @@ def find_layout(path: Path) -> Layout:
     _, delimiter, rows, found = best
     header, below = rows[found], rows[found + 1]
     units = below.cells if not below.is_data and _is_units(below, header) else []
-    first = next(row.line for row in rows[found:] if row.is_data)
+    first = next(row.line for row in rows[found + 1 :] if row.is_data or row.commented)
     head = [
         cells
         for line, cells, _ in text.records(lines, delimiter)

@@ -31,6 +31,8 @@ class Table:
         self._marks = decimal_marks(head)
         if not self._marks and layout.delimiter == ';' and any(',' in cell for cell in head):
             self._marks = frozenset(',')
+        firsts = layout.cells(self.columns[0])
+        self._starts_with_text = not any(is_number(cell) or is_moment(cell) for cell in firsts)
         # Some writers leave out a row's last cells when they are empty. They do so all along.
         short = sum(len(row) < len(self.columns) for row in layout.head[:-1])
         self._ragged = layout.delimiter != ' ' and short >= max(3, len(layout.head) // 20)
@@ -109,8 +111,12 @@ class Table:
 
     def _skips(self, cells: list[str]) -> bool:
         """Whether a row is empty, a comment, or the header again, as in two joined logs."""
-        if not ''.join(cells).strip(' \t\n\x1a\xa0') or is_comment(cells):
+        if not ''.join(cells).strip(' \t\n\x1a\xa0'):
             return True
+        if is_comment(cells):
+            # In a column of remarks, # may just be how a remark starts.
+            is_row = len(cells) == len(self.columns) and any(map(is_number, cells[1:]))
+            return not (is_row and self._starts_with_text)
         first = self.columns[0].header
         if first not in cells[0] or (not first and is_number(cells[-1])):
             return False

@@ -70,12 +70,13 @@ def records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[st
     separator = None if delimiter == ' ' else delimiter
     while item := ahead.popleft() if ahead else next(source, None):
         number, line = item
-        if '"' not in line or line.startswith('#'):
+        if '"' not in line:
             yield number, line.split(separator), line.endswith('\n')
             continue
         while len(ahead) < _MOST_LINES_IN_A_CELL and (item := next(source, None)):
             ahead.append(item)
-        cells, used = _quoted([line, *(text for _, text in ahead)], delimiter)
+        following = [] if line.startswith('#') else [text for _, text in ahead]
+        cells, used = _quoted([line, *following], delimiter)
         for _ in range(used - 1):
             line = ahead.popleft()[1]
         yield number, cells, line.endswith('\n')

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import math
 import statistics
 from collections.abc import Sequence
@@ -54,6 +56,7 @@ class TimeReader:
         self.description = 'dates'
         if self.dates is None:
             self._size, self.description = self._find_unit(column, head, unit, expected_step)
+        self._require_forward(column, head)
         self._fast = self.dates is None and self._size == SECOND and numbers.plain
 
     def read(self, cell: str) -> tuple[int, float] | None:
@@ -102,6 +105,16 @@ class TimeReader:
             return 1, 'ns, by the size of the steps'
         model = f", and the model's sample time is {expected:g} s" if expected else ''
         raise _in_doubt(column, f'is not clearly in seconds: it advances by {step:g} a row{model}')
+
+    def _require_forward(self, column: Column, head: Sequence[str]) -> None:
+        probe, times = copy.copy(self.dates), []
+        for cell in head:
+            with contextlib.suppress(ValueError):
+                times.append(probe.read(cell) if probe else self._number(cell))
+        if 4 * sum(after < before for before, after in pairwise(times)) > 3 * len(times):
+            raise InputError(
+                f'the time column {column.header!r} runs backwards. Sort the rows, oldest first.'
+            )
 
     def _number(self, cell: str) -> float:
         try:

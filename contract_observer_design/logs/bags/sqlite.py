@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 import sqlite3
 import tempfile
@@ -16,17 +17,25 @@ MAGIC = b'SQLite format 3\0'
 
 
 def settled(path: Path, scratch: Path) -> Path:
-    """Return the file, or a copy in `scratch` if a killed recorder left a journal to apply."""
+    """Return the file, or a mended copy in `scratch` if it has a journal or half a page."""
     journals = [
         journal
         for suffix in ('-wal', '-journal')
         if (journal := path.with_name(path.name + suffix)).is_file() and journal.stat().st_size
     ]
-    if not journals:
+    with open(path, 'rb') as file:
+        page = int.from_bytes(file.read(18)[16:], 'big')
+    size = path.stat().st_size
+    excess = size % (page if page > 1 else 1 << 16)
+    if not journals and not excess:
         return path
     folder = Path(tempfile.mkdtemp(dir=scratch))
     for source in (path, *journals):
         shutil.copyfile(source, folder / source.name)
+    # SQLite would read the rest of a cut page as zeros, and those would pass for measurements.
+    os.truncate(folder / path.name, size - excess)
+    if not journals:
+        return folder / path.name
     try:
         with closing(sqlite3.connect(folder / path.name)) as database:
             database.execute('PRAGMA journal_mode = DELETE')
@@ -70,6 +79,5 @@ def _messages(database: sqlite3.Connection, scan: Scan) -> Iterator[Record]:
         f'WHERE topic_id IS NULL OR topic_id IN ({", ".join(map(str, channels))}) ORDER BY rowid'
     ):
         if number not in channels or not isinstance(received, int):
-            # The missing part of a page that was cut reads as zeros, and so as empty rows.
             raise sqlite3.DatabaseError('a row is incomplete')
         yield channels[number], received, payload or b''

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -16,6 +16,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys.store import Typestore
 
 from contract_observer.errors import InputError
+from contract_observer.files import atomic_write
 from contract_observer.stream import Binding, TopicWriter
 from contract_observer_design.logs.bags.decoding import DecodeError, type_store
 from contract_observer_design.logs.output import Write
@@ -26,22 +27,22 @@ _LATEST_STAMP = 2**31 * 10**9
 @contextmanager
 def write_bag(path: Path, names: Sequence[str], bindings: Sequence[Binding]) -> Iterator[Write]:
     """Yield a function that writes one sample. The file replaces `path` only when whole."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise InputError(f'{path}: cannot be written, because it is not a file.')
-    plugin = StoragePlugin.MCAP if path.suffix.lower() == '.mcap' else StoragePlugin.SQLITE3
-    try:
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix='.', suffix='.tmp') as scratch:
-            folder = Path(scratch, 'bag')
-            with Writer(folder, version=8, storage_plugin=plugin) as writer:
+    ending = path.suffix.lower()
+    plugin = StoragePlugin.MCAP if ending == '.mcap' else StoragePlugin.SQLITE3
+    # rosbags writes only new folders, and misreads a path with # or ? in it, so it gets its own.
+    with atomic_write(path, binary=True) as target, tempfile.TemporaryDirectory() as scratch:
+        try:
+            with Writer(Path(scratch, 'bag'), version=8, storage_plugin=plugin) as writer:
                 yield _Topics(path, writer, names, bindings).write
-            written = folder / f'bag{path.suffix.lower()}'
-            with open(written, 'rb+') as file:
-                os.fsync(file.fileno())
-            os.replace(written, target)
-    except (OSError, sqlite3.Error) as error:
-        cause = getattr(error, 'strerror', None) or error
-        raise InputError(f'{path}: cannot be written: {cause}.') from None
+        except (OSError, sqlite3.Error) as error:
+            if getattr(error, 'filename', None):
+                raise
+            raise InputError(
+                f'{path}: cannot be put together in {Path(scratch).parent}: {error}. '
+                'Set TMPDIR to a folder with more room.'
+            ) from None
+        with open(Path(scratch, 'bag', f'bag{ending}'), 'rb') as written:
+            shutil.copyfileobj(written, target)
 
 
 class _Topics:
