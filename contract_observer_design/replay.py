@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 
 from contract_observer.errors import InputError, StepError
 from contract_observer.file import read_observer
@@ -81,7 +82,7 @@ def run(
     if plot is not None:
         plots.check_path(plot)
     if rule is None and options.topics is not None:
-        rule = read_parameters(options.topics).rule
+        rule = read_parameters(Path(options.topics)).rule
     loaded = load(observer, rule or 'midpoint', allow_numerical=True)
     with open_log(log, loaded, options) as source:
         estimator = Estimator(loaded, {**source.parameters.initial_state, **(initial or {})})

@@ -63,7 +63,8 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _lines(result: RunResult, arguments: argparse.Namespace) -> Iterator[str]:
     reading = result.reading
-    yield f'Read {arguments.log}: {reading.format}.'
+    unit = 'messages' if ' bag' in reading.format else 'rows'
+    yield f'Read {arguments.log}: {reading.format}; {reading.messages} {unit}.'
     yield f'Time: {reading.time}.'
     if renamed := [f'{n} from {source}' for n, source in reading.sources.items() if n != source]:
         yield f'Signals: {"; ".join(renamed)}.'

@@ -37,7 +37,7 @@ def is_number(cell: str) -> bool:
 
 def decimal_marks(cells: Iterable[str]) -> frozenset[str]:
     """Return the decimal marks that these cells show beyond doubt."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
         text = trim(cell).translate(_MINUS)
         if _AMBIGUOUS.fullmatch(text):
@@ -68,7 +68,7 @@ class NumberFormat:
         """Rewrite a cell as Python writes numbers; None if absent. ValueError gives the cause."""
         text = trim(cell).translate(_MINUS)
         if text.lower() in _ABSENT:
-            return None
+            return 'nan' if text.lower().endswith('nan') else None
         if ambiguous := _AMBIGUOUS.fullmatch(text):
             return self._settle(text, ambiguous[1])
         if _PLAIN.fullmatch(text):

@@ -161,7 +161,8 @@ def _no_header(path: Path, lines: list[str]) -> InputError:
     rows = tables[delimiter]
     first = next((index for index, row in enumerate(rows) if row.is_data), None)
     if first is None:
-        return InputError(f'{path}: there are no rows of numbers in the first {len(lines)} lines.')
+        extent = f' in the first {_HEAD_LINES} lines' if len(lines) >= _HEAD_LINES else ''
+        return InputError(f'{path}: there are no rows of numbers{extent}.')
     above = [row for row in rows[:first] if not row.commented and row.width > 1]
     if not above:
         return InputError(

@@ -108,18 +108,24 @@ def read_rows(
 
     for line, cells in table.rows([*time.columns, *(choice.column for choice in choices)], bar):
         try:
-            values: list[float | None] = [float(cells[index]) for index in indices]
-            if not direct or math.isnan(sum(values)):  # type: ignore[arg-type]
-                raise ValueError
+            values: list[float | None] = (
+                [float(cells[index]) for index in indices] if direct else []
+            )
         except ValueError:
-            values = carefully(line, cells)
+            values = []
+        values = values or carefully(line, cells)
         if moment := time.read(line, cells):
             yield moment[0], moment[1], values
-        elif any(value is not None for value in values):
+        elif any(map(has_value, values)):
             timeless += 1
     time.finish()
     if timeless:
         table.notes.append(f'Rows with values but no time were left out: {timeless}.')
+
+
+def has_value(value: float | None) -> bool:
+    """Whether a cell held a number. Some writers fill empty cells with NaN."""
+    return value is not None and not math.isnan(value)
 
 
 def _mapped(table: Table, name: str, wanted: str, signals: Signals) -> Choice:

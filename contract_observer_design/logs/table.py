@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -90,7 +91,9 @@ class Table:
             lines = text.lines_of(file, self.path)
             for line, cells, closed in text.records(lines, self.layout.delimiter):
                 if not line % _ROWS_PER_UPDATE:
-                    bar.update(-done + (done := file.buffer.tell()))
+                    position = os.lseek(file.fileno(), 0, os.SEEK_CUR)
+                    bar.update(position - done)
+                    done = position
                 if line < first or (not (cells and cells[0][:1].isdigit()) and self._skips(cells)):
                     continue
                 if held:

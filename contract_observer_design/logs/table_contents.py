@@ -32,7 +32,8 @@ def table_contents(path: Path, options: LogOptions) -> Contents:
     clock = TimingMeter()
     others = [column for column in table.columns if not time or column not in time.columns]
     meters = [_ColumnMeter(table, column, clock) for column in others]
-    rows, untimed = 0, []
+    rows = 0
+    untimed: list[str] = []
     with progress(path.name, table.size, 'B') as bar:
         for line, cells in table.rows(table.columns, bar):
             rows += 1

@@ -10,7 +10,7 @@ from contract_observer.errors import InputError
 from contract_observer.stream import Aligner, Parameters, Sample
 from contract_observer.stream.sample import Plant
 from contract_observer_design.logs.options import LogOptions
-from contract_observer_design.logs.selection import choose, read_rows
+from contract_observer_design.logs.selection import choose, has_value, read_rows
 from contract_observer_design.logs.signals import Signals
 from contract_observer_design.logs.source import Source
 from contract_observer_design.logs.table import Table
@@ -46,7 +46,7 @@ class TableSource(Source):
             for stamp, seconds, values in rows:
                 self._messages += 1
                 if unseen:
-                    unseen = [index for index in unseen if values[index] is None]
+                    unseen = [index for index in unseen if not has_value(values[index])]
                 given.setdefault(stamp, seconds)
                 if len(given) > _TIMES_KEPT:
                     for old in list(islice(given, _TIMES_KEPT // 2)):

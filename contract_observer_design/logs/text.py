@@ -36,7 +36,7 @@ def find_encoding(path: Path) -> str:
     for magic, what in _NOT_TEXT.items():
         if head.startswith(magic) and (magic != b'MATLAB' or '\0' in text):
             raise InputError(f'{path}: this is {what}.')
-    if '\0' in text[:512]:
+    if 20 * sum(letter < ' ' and not letter.isspace() for letter in text[:512]) > len(text[:512]):
         raise InputError(f'{path}: this is neither text nor a bag (.mcap, .db3 or ROS 1 .bag).')
     # The last character may be one that the end of the head cuts in two.
     return LEGACY_ENCODING if encoding == 'utf-8' and '\ufffd' in text[:-1] else encoding

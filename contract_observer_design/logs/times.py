@@ -23,6 +23,8 @@ _FLOAT_IS_EXACT = 1e5
 _LATEST = 2**63
 # The years 2000 to 2100, in seconds since 1970.
 _EPOCH = (946_684_800, 4_102_444_800)
+# The same years in days, as spreadsheets and MATLAB number them.
+_DAY_NUMBERS = ((36_526, 73_051), (730_486, 767_011))
 # A step this many times the model's is more likely in another unit than from a slow sensor.
 _SUSPECT_RATIO = 100
 
@@ -73,7 +75,7 @@ class TimeReader:
             stamp = self.dates.read(text) if text else None
             return None if stamp is None else (_checked(stamp), stamp / SECOND)
         number = cell if cell.isdecimal() else self._numbers.normalize(cell)
-        if number is None:
+        if number is None or number == 'nan':
             return None
         _checked(float(number) * self._size)
         if self._size == SECOND and abs(seconds := float(number)) < _FLOAT_IS_EXACT:
@@ -98,6 +100,12 @@ class TimeReader:
         for name, size in NANOSECONDS.items():
             if _EPOCH[0] <= start * size / SECOND <= _EPOCH[1] and step * size / SECOND <= longest:
                 return size, f'{name} since 1970, by the size of the values'
+        is_day_number = any(low < start < high for low, high in _DAY_NUMBERS)
+        if is_day_number and 0 < step < (expected or 0.002) / 20:
+            raise InputError(
+                f'the time column {column.header!r} may count days, as spreadsheets do. If so, '
+                f"name it '{column.name} [days]'. If not, give --time-unit s."
+            )
         if step <= (longest if expected else 900) and start <= _EPOCH[1]:
             return SECOND, 's'
         # Nanoseconds count only where microseconds would make the step unlikely.
