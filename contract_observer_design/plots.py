@@ -6,6 +6,7 @@ with figure('errors.png', rows=2, title='pendulum') as axes:
 
 from __future__ import annotations
 
+import importlib
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -38,11 +39,12 @@ _STYLE: Any = {
 
 
 def check_path(path: PathLike) -> None:
-    """Refuse a plot's path before the long work, and not after it."""
+    """Refuse a plot that cannot be made before the long work, and not after it."""
     if Path(path).suffix.lower() not in FORMATS:
         raise InputError(f'{path}: a plot is saved as {", ".join(FORMATS)}. Use one of these.')
     if not Path(path).parent.is_dir():
         raise InputError(f'{path}: cannot be written: its folder does not exist.')
+    importlib.import_module('matplotlib')
 
 
 def literal(text: str) -> str:

@@ -34,8 +34,9 @@ class RunResult:
         proof: 'exact' or 'numerical'.
         errors: The score of each state that has a reference.
         dropped: How much was left out, by cause.
-        stale: For each signal that went stale, the rows that went without a fresh value.
-        outside: For each inequality of the region that was broken or enforced, the rows.
+        doubts: For each reason why the proof did not cover a step, such as a stale signal or a
+            broken inequality of the region, the rows that it concerns.
+        left_region: Whether the signals or the estimate left the model's region.
         resets: How often the observer started again.
         warnings: What a user should know, as sentences.
         reading: How the log was read.
@@ -45,8 +46,8 @@ class RunResult:
     proof: str
     errors: Mapping[str, Score]
     dropped: Mapping[str, int]
-    stale: Mapping[str, int]
-    outside: Mapping[str, int]
+    doubts: Mapping[str, int]
+    left_region: bool
     resets: int
     warnings: tuple[str, ...]
     reading: Reading
@@ -108,7 +109,7 @@ def _replay(source: Source, estimator: Estimator, tally: _Tally, output: PathLik
     ) as write:
         for sample in source.samples():
             if (estimate := estimator.update(sample)) is not None:
-                tally.add(estimate, estimator.resets)
+                tally.add(estimate, estimator)
                 if write is not None:
                     write(sample.stamp, source.time_text(sample.stamp), estimate.values)
         failed = estimator.dropped.total()
@@ -130,16 +131,16 @@ class _Tally:
         self._observer, self._skip, self._picture = observer, skip, picture
         self._scorers = scorers
         self._places = [(observer.states.index(n), scorer) for n, scorer in self._scorers.items()]
-        self._stale: Counter[str] = Counter()
-        self._outside: Counter[str] = Counter()
+        self._doubts: Counter[str] = Counter()
+        self._left_region = False
         self._resets = self._since_start = self._previous = self._elapsed = self._odd_steps = 0
         step = (observer.sample_time or math.nan) * 1e9
         self._shortest, self._longest = step / _ODD_RATE, step * _ODD_RATE
 
-    def add(self, estimate: Estimate, resets: int) -> None:
+    def add(self, estimate: Estimate, estimator: Estimator) -> None:
         sample, values = estimate
-        if resets != self._resets:
-            self._resets, self._since_start = resets, 0
+        if estimator.resets != self._resets:
+            self._resets, self._since_start = estimator.resets, 0
         if self._since_start:
             step = sample.time - self._previous
             self._elapsed += step
@@ -151,10 +152,9 @@ class _Tally:
             math.nan if truth is None else scorer.add(values[index], truth, settled)
             for (index, scorer), truth in zip(self._places, sample.reference)
         ]
-        if sample.stale:
-            self._stale.update(sample.stale)
-        if outside := self._observer.status().outside:
-            self._outside.update(outside)
+        if doubts := estimator.doubts():
+            self._doubts.update(doubts)
+            self._left_region |= bool(self._observer.status().outside)
         if self._picture is not None:
             self._picture.add(self._elapsed / 1e9, values, errors)
 
@@ -164,8 +164,8 @@ class _Tally:
             proof=self._observer.verdict.proof,
             errors={name: scorer.score() for name, scorer in self._scorers.items()},
             dropped={**reading.dropped, **estimator.dropped},
-            stale=dict(self._stale),
-            outside=dict(self._outside),
+            doubts=dict(self._doubts),
+            left_region=self._left_region,
             resets=estimator.resets,
             warnings=(*self._warnings(estimator), *reading.notes),
             reading=reading,

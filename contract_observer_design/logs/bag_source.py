@@ -74,6 +74,7 @@ class BagSource(Source):
         if problems := [text for reader in readers.values() for text in _problems(reader)]:
             raise InputError(f'{self.path}: {" ".join(problems)}')
         self._notes += [text for reader in truths.values() for text in _problems(reader)]
+        aligner.dropped['missing_field'] += sum(reader.missing for reader in readers.values())
         yield from aligner.finish()
 
     def _decode(self, channel: Channel, data: bytes) -> Any:

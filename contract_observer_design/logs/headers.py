@@ -67,12 +67,14 @@ def fold(name: str) -> str:
 def candidates(name: str, columns: Sequence[Column], taken: Collection[str] = ()) -> list[Column]:
     """Return the columns that match a name most closely.
 
-    A column whose name is exactly one of `taken` belongs to that one, and never matches loosely.
+    A column that bears one of the names in `taken` belongs to that name, and to no other.
     """
-    free = [column for column in columns if column.name not in taken]
+    others = set(taken) - {name}
+    unowned = [column for column in columns if column.header not in others]
+    free = [column for column in unowned if column.name not in others]
     return (
-        [column for column in columns if column.header == name]
-        or [column for column in columns if column.name == name]
+        [column for column in unowned if column.header == name]
+        or [column for column in free if column.name == name]
         or [column for column in free if fold(column.header) == fold(name)]
         or [column for column in free if fold(column.name) == fold(name)]
     )
@@ -80,7 +82,7 @@ def candidates(name: str, columns: Sequence[Column], taken: Collection[str] = ()
 
 def time_candidates(columns: Sequence[Column], taken: Collection[str] = ()) -> list[Column]:
     """Return the columns whose names are most like `time`."""
-    free = [column for column in columns if column.name not in taken]
+    free = [c for c in columns if c.name not in taken and c.header not in taken]
     for name in _TIME_NAMES:
         if found := candidates(name, free):
             return found

@@ -12,6 +12,7 @@ from contract_observer.files import PathLike, atomic_write
 from contract_observer.stream import Binding
 
 BAG_ENDINGS = ('.mcap', '.db3')
+_PARTS_OF_A_BAG = (*BAG_ENDINGS, '.yaml', '.bag', '.zstd', '.db3-wal', '.active')
 # Takes a stamp in nanoseconds, the same time as text, and the values.
 Write = Callable[[int, str, Sequence[float]], object]
 
@@ -41,7 +42,7 @@ def protect(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None
             folder = path.parent if path.name == 'metadata.yaml' else path
             if _same(real, path) and (real.is_file() or not real.exists()):
                 raise InputError(f'{output}: writing here would replace {path}. Use another name.')
-            if output.suffix.lower() in BAG_ENDINGS and _same(real.parent, folder):
+            if output.suffix.lower() in _PARTS_OF_A_BAG and _same(real.parent, folder):
                 raise InputError(f'{output}: this is inside the bag {folder}. Use another folder.')
         kept.append(output)
 

@@ -141,10 +141,14 @@ def _mapped(table: Table, name: str, wanted: str, signals: Signals) -> Choice:
 
 def _factor(table: Table, name: str, column: Column, signals: Signals) -> float:
     """A model states no units, except that an angle's turn is 2 pi. Others need the user's word."""
-    factor = si_factor(column.unit) if column.unit else 1.0
+    if not column.unit or (column.name != column.header and fold(column.header) == fold(name)):
+        return 1.0  # The second case is a signal such as gap_mm, whose own name gives the unit.
+    factor = si_factor(column.unit)
+    if factor is None:
+        table.notes.append(f'The unit of column {column.header!r} is unknown, so it is not scaled.')
     if factor is None or math.isclose(factor, 1):
         return 1.0
-    if name in signals.angles and factor in (DEGREE, math.tau) and '/' not in (column.unit or ''):
+    if name in signals.angles and factor in (DEGREE, math.tau):
         return factor
     raise InputError(
         f'{table.path}:{table.layout.header_line}: column {column.header!r} is in {column.unit}, '

@@ -11,6 +11,8 @@ from pathlib import Path
 from contract_observer.stream import CAUSES, Aligner, Parameters, Sample
 from contract_observer_design.logs.times import format_time
 
+_MANY = 0.05
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -69,4 +71,10 @@ class Source(ABC):
         """Sum up what has been read so far."""
         dropped = dict(+Counter(self._aligner.dropped))
         notes = tuple(dict.fromkeys(self._notes))
+        untimely = sum(dropped.get(cause, 0) for cause in ('duplicate', 'late', 'bad_stamp'))
+        if untimely > _MANY * self._messages:
+            notes += (
+                f'{untimely} of {self._messages} rows or messages were left out because their '
+                'times do not advance. Are the times rounded, or out of order?',
+            )
         return Reading(*self._describe(), self._sources, self._messages, dropped, notes)

@@ -23,7 +23,7 @@ DEGREE = math.pi / 180
 _TO_SI = {
     word.lower(): size
     for size, words in (
-        (1.0, 'rad rads radian radians m N Nm kg V A W J K Pa Hz T l L C °C degC % 1 -'),
+        (1.0, 'rad rads radian radians m N Nm kg V A W J K Pa Hz T L C °C degC % 1 - m3 m³'),
         (DEGREE, 'deg degs degree degrees ° º dps'),
         (math.tau, 'rev revs turn turns rps'),
         (math.tau / 60, 'rpm'),

@@ -243,6 +243,18 @@ def test_a_column_is_not_taken_for_a_state_whose_name_differs_only_by_case(save,
     assert not log.segments[0].references
 
 
+def test_a_signal_whose_name_has_a_unit_keeps_its_column_and_its_values(save, plant):
+    plant.states, plant.measurements = ('gap',), ('gap_mm',)
+    (segment,) = load_log(save('time,gap_mm,torque\n0,7,2\n'), plant).segments
+    assert (segment.measurements[0, 0], segment.references) == (7, {})
+
+
+def test_rounded_times_and_an_unknown_unit_get_a_warning(save, plant):
+    text = table(['time', 'position [ticks]', *HEADER[2:]], time=lambda k: f'{k * 0.002:.2f}')
+    unit, times = load_log(save(text), plant).reading.notes
+    assert 'position [ticks]' in unit and '9 of 12' in times
+
+
 def test_the_parameter_file_finds_plotjugglers_columns(save, plant, topics):
     names = [f'/arm/joint_states/hinge/{field}' for field in ('position', 'effort', 'velocity')]
     path = save(table(['__time', *names], end=',\n'))
