@@ -15,7 +15,6 @@ from contract_observer.errors import InputError
 from contract_observer.files import PathLike
 from contract_observer.stream import Parameters, read_parameters
 from contract_observer.stream.sample import Plant
-from contract_observer_design.logs.bags.bag import open_bag
 from contract_observer_design.logs.bags.folder import is_bag
 from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.source import Reading, Source, describe_losses
@@ -80,7 +79,9 @@ def open_log(path: PathLike, plant: Plant, options: LogOptions | None = None) ->
     if not is_bag(log):
         yield TableSource(log, plant, options, parameters)
         return
-    from contract_observer_design.logs.bag_source import BagSource  # Only bags need rosbags.
+    # Imported late: a text log needs neither rosbags nor the time to load it.
+    from contract_observer_design.logs.bag_source import BagSource
+    from contract_observer_design.logs.bags.bag import open_bag
 
     notes = []
     if options.map or options.sample_time or options.time_unit:

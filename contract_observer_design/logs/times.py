@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import copy
 import math
-import statistics
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import pairwise
@@ -94,8 +93,8 @@ class TimeReader:
             raise _in_doubt(column, f'has the unit {column.unit!r}, which is not one of time')
         values = [value for value in map(self._number, head) if math.isfinite(value)]
         steps = [after - before for before, after in pairwise(values) if after > before]
-        step = statistics.median(steps) if steps else 0.0
-        start = statistics.median(values) if values else 0.0
+        step = _median(steps)
+        start = _median(values)
         longest = _SUSPECT_RATIO * expected if expected else 100.0
         for name, size in NANOSECONDS.items():
             if _EPOCH[0] <= start * size / SECOND <= _EPOCH[1] and step * size / SECOND <= longest:
@@ -129,6 +128,10 @@ class TimeReader:
             return float(self._numbers.normalize(cell) or 'nan')
         except ValueError:
             return math.nan
+
+
+def _median(values: list[float]) -> float:
+    return sorted(values)[(len(values) - 1) // 2] if values else 0.0
 
 
 def _checked(stamp: float) -> int:

@@ -13,7 +13,8 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from contract_observer_design.logs.bags.storage import ZSTD_MAGIC, Channel, decompress
+from contract_observer_design.logs.bags.folder import MAGIC
+from contract_observer_design.logs.bags.storage import Channel, decompress
 
 _TYPE_NAME = re.compile(r'[A-Za-z]\w*(/[A-Za-z]\w*){1,2}', re.A)
 _LONGEST_DEFINITION = 1 << 20
@@ -59,7 +60,7 @@ def _decoder(name: str, is_ros1: bool, definition: str) -> Callable[[bytes], Any
 
     def decode(data: bytes) -> Any:
         try:
-            if not is_ros1 and data.startswith(ZSTD_MAGIC):
+            if not is_ros1 and data.startswith(MAGIC['zstd']):
                 data = decompress(data, 'zstd')
             return deserialize(data, name)
         except Exception as error:

@@ -6,16 +6,14 @@ import re
 from pathlib import Path
 
 from contract_observer.errors import InputError
-from contract_observer_design.logs.bags import mcap, ros1, sqlite
-from contract_observer_design.logs.bags.storage import ZSTD_MAGIC
 
 METADATA = 'metadata.yaml'
-_MAGIC = {
-    mcap.MAGIC: 'mcap',
-    sqlite.MAGIC: 'sqlite3',
-    ros1.MAGIC: 'ros1',
-    ZSTD_MAGIC: 'zstd',
-    b'#ROSBAG V1': 'old',
+MAGIC = {
+    'mcap': b'\x89MCAP0\r\n',
+    'sqlite3': b'SQLite format 3\0',
+    'ros1': b'#ROSBAG V2.0\n',
+    'zstd': b'\x28\xb5\x2f\xfd',
+    'old': b'#ROSBAG V1',
 }
 _ENDING = r'\.(?:mcap|db3|bag)(?:\.zstd?|\.active)?'
 _STORAGE = re.compile(rf'(?P<stem>.*?)(?:_(?P<part>\d+))?(?P<ending>{_ENDING})', re.I)
@@ -27,7 +25,7 @@ def kind_of(path: Path) -> str | None:
     """Name a file's format from its first bytes: 'mcap', 'sqlite3', 'ros1', 'zstd' or None."""
     with open(path, 'rb') as file:
         head = file.read(16)
-    kind = next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), None)
+    kind = next((kind for kind, magic in MAGIC.items() if head.startswith(magic)), None)
     if kind == 'old':
         raise InputError(f'{path}: this bag predates format 2.0. Run rosbag fix on it.')
     return kind

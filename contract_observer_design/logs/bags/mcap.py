@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from contract_observer_design.logs.bags.folder import MAGIC
 from contract_observer_design.logs.bags.storage import (
     LARGEST_BLOCK,
     Channel,
@@ -17,7 +18,6 @@ from contract_observer_design.logs.bags.storage import (
     decompress,
 )
 
-MAGIC = b'\x89MCAP0\r\n'
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 2, 3, 4, 5, 6
 _FRAME = struct.Struct('<BQ')
 _MESSAGE_HEAD = struct.Struct('<HIQQ')
@@ -29,7 +29,7 @@ def walk(scan: Scan) -> Iterator[Record]:
     walker = _Walker(scan)
     with open(scan.path, 'rb') as file:
         size = file.seek(0, io.SEEK_END)
-        file.seek(len(MAGIC))
+        file.seek(len(MAGIC['mcap']))
         for kind, body, whole in _frames(file, size):
             if kind == _FOOTER:
                 return

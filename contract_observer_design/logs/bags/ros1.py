@@ -7,6 +7,7 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from contract_observer_design.logs.bags.folder import MAGIC
 from contract_observer_design.logs.bags.storage import (
     LARGEST_BLOCK,
     Channel,
@@ -16,7 +17,6 @@ from contract_observer_design.logs.bags.storage import (
     decompress,
 )
 
-MAGIC = b'#ROSBAG V2.0\n'
 _MESSAGE, _BAG_HEADER, _CHUNK, _CONNECTION = b'\2', b'\3', b'\5', b'\7'
 _Fields = dict[bytes, bytes]
 
@@ -25,7 +25,7 @@ def walk(scan: Scan) -> Iterator[Record]:
     """Yield the wanted messages in the order in which they were written."""
     channels: dict[bytes, Channel | None] = {}
     with open(scan.path, 'rb') as file:
-        file.seek(len(MAGIC))
+        file.seek(len(MAGIC['ros1']))
         try:
             yield from _records(file, scan, channels, outermost=True)
         except EOFError:

@@ -13,8 +13,6 @@ from pathlib import Path
 from contract_observer.errors import InputError
 from contract_observer_design.logs.bags.storage import Channel, Record, Scan
 
-MAGIC = b'SQLite format 3\0'
-
 
 def settled(path: Path, scratch: Path) -> Path:
     """Return the file, or a mended copy in `scratch` if it has a journal or half a page."""

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'
 LARGEST_BLOCK = 1 << 30
 
 
