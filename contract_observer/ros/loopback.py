@@ -22,7 +22,7 @@ def loopback_environment() -> dict[str, str]:
         'FASTDDS_DEFAULT_PROFILES_FILE': str(PROFILE),  # its name from Fast DDS 3 on
         # Any other value of these makes the RMW add transports or peers to the profile's.
         'ROS_AUTOMATIC_DISCOVERY_RANGE': 'SYSTEM_DEFAULT',
-        'ROS_LOCALHOST_ONLY': '0',
+        'ROS_LOCALHOST_ONLY': '',
         'ROS_STATIC_PEERS': '',
         'ROS_DISCOVERY_SERVER': '',
     }
