@@ -43,6 +43,24 @@ class System:
     bounds: list[tuple[float, float]]  # of each measurement
 
 
+@dataclass(frozen=True)
+class ExplicitForm:
+    """The inverse of a linear e."""
+
+    inverse: Rows
+
+    def apply(self, vector: Sequence[Polynomial]) -> list[Polynomial]:
+        """Multiply one side of the observer's equation by the inverse."""
+        return [_dot(row, vector) for row in self.inverse]
+
+
+def explicit_form(file: ObserverFile) -> ExplicitForm | None:
+    """Return what solves the observer's equation for the state, or None if e is not linear."""
+    E = [[e.table.get(((x, 1),), Fraction(0)) for x in file.model.states] for e in file.e]
+    linear = all(sum(map(bool, row)) == len(e.table) for row, e in zip(E, file.e, strict=True))
+    return ExplicitForm(_inverse(E)) if linear else None
+
+
 def system_of(file: ObserverFile) -> System:
     """Turn a file's tables into expressions."""
     model = file.model
@@ -55,12 +73,13 @@ def system_of(file: ObserverFile) -> System:
     def expressions(tables: Iterable[Polynomial]) -> list[Expr]:
         return substitute(to_expressions(tables, model.states), renamed)
 
-    E = [[e.table.get(((x, 1),), Fraction(0)) for x in model.states] for e in file.e]
-    explicit = all(sum(map(bool, row)) == len(e.table) for row, e in zip(E, file.e, strict=True))
-    tables, inverse_metric = [file.e, file.law.f, file.laws[-1].f], [list(row) for row in file.P]
-    if explicit:
-        undo = _inverse(E)
-        tables = [tuple(_dot(row, vector) for row in undo) for vector in tables]
+    solved = explicit_form(file)
+    explicit = solved is not None
+    tables: list[Sequence[Polynomial]] = [file.e, file.law.f, file.laws[-1].f]
+    inverse_metric: Rows = file.P
+    if solved:
+        tables = [solved.apply(vector) for vector in tables]
+        undo = solved.inverse
         inverse_metric = _product(_product(undo, file.P), list(zip(*undo, strict=True)))
     region = expressions(model.equations.region)
     bounds = [file.bounds.get(name, (None, None)) for name in model.measurements]

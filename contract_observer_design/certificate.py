@@ -1,0 +1,114 @@
+"""Turns a solver's point into an observer file that the checker accepts."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import Any
+
+from contract_observer.errors import InputError, ProofError
+from contract_observer.file import (
+    Handover,
+    Identity,
+    Law,
+    Multiple,
+    ObserverFile,
+    format_observer,
+    observer_from,
+)
+from contract_observer.files import PathLike, atomic_write
+from contract_observer.numbers import rounded
+from contract_observer.proof import Verdict, check
+from contract_observer.yaml_reader import parse_yaml
+from contract_observer_design.model.calculus import Array
+from contract_observer_design.sets import LawProblem, Problem
+from contract_observer_design.sets.conditions import decay
+from contract_observer_design.sos import Interior, Solution
+
+_PULLS = (1e-4, 1e-3, 1e-2, 0.1, 0.5, 1.0)
+_DECIMALS = (6, 9, 12, 15)
+
+
+def certify(
+    problem: Problem,
+    interior: Interior,
+    point: Array,
+    made: Mapping[str, Any],
+    handover: Fraction | None = None,
+) -> ObserverFile | None:
+    """Round a point of the cone to an exact observer. Returns None if the checker accepts none.
+
+    An optimum lies on the boundary, where rounding breaks it, so it is first pulled a little toward
+    the interior. With `handover`, the problem's second law runs for so long after a reset.
+    """
+    for solution, margin in _roundings(interior, point):
+        file = _file(problem, solution, handover)
+        file = dataclasses.replace(file, margin=margin, made=made)
+        if check(file).proof != 'invalid':
+            return file
+    return None
+
+
+def save(file: ObserverFile, path: PathLike | None) -> Verdict:
+    """Check the very text that the robot will read, then write it, if there is a path."""
+    text = format_observer(file)
+    try:
+        verdict = check(observer_from(parse_yaml(text, 'the new observer')))
+    except InputError as error:
+        raise ProofError(f'Nothing was written: {error}') from None
+    if verdict.proof == 'invalid':
+        raise ProofError(f'Nothing was written: {verdict.summary()}')
+    if path is not None:
+        with atomic_write(path) as output:
+            output.write(text)
+    return verdict
+
+
+def _roundings(interior: Interior, point: Array) -> Iterator[tuple[Solution, Fraction | None]]:
+    cone = interior.cone
+    if not interior.strict:
+        x, solution = cone.rounded(interior.point, 12)
+        yield solution, rounded(2 * abs(cone.margin(x)) + 1e-12, 1)
+        return
+    point = point / (cone.trace @ point)
+    for pull in _PULLS:
+        x = (1 - pull) * point + pull * interior.point
+        for decimals in _DECIMALS if cone.margin(x) > 0 else ():
+            near, solution = cone.rounded(x, decimals)
+            if cone.margin(near) > 0.5 * cone.margin(x):
+                yield solution, None
+                break
+
+
+def _file(problem: Problem, solution: Solution, handover: Fraction | None) -> ObserverFile:
+    laws = [_law(problem, law, solution) for law in problem.laws]
+    return ObserverFile(
+        model=problem.plant.model,
+        set=problem.kind,
+        e=tuple(map(solution.value, problem.e)),
+        P=solution.matrix(problem.P),
+        law=laws[0],
+        step=problem.step,
+        floor=None if problem.floor is None else solution.matrix(problem.floor),
+        well_posed=solution.identity(problem.well_posed) if problem.well_posed else Identity(),
+        bounds=problem.bounds,
+        handover=Handover(laws[1], handover) if handover else None,
+    )
+
+
+def _law(problem: Problem, law: LawProblem, solution: Solution) -> Law:
+    correctness = [
+        [Multiple(zero, solution.value(multiplier)) for zero, multiplier in row.items()]
+        for row in law.correctness
+    ]
+    Q = law.jacobians.Q
+    return Law(
+        f=tuple(map(solution.value, law.f)),
+        rate=law.rate,
+        contraction=solution.identity(law.contraction),
+        correctness=tuple(tuple(m for m in row if m.multiplier) for row in correctness),
+        H=None if law.H is None else solution.matrix(law.H),
+        decay=decay(law.rate, law.jacobians.h) if problem.kind == 'dt' else None,
+        Q=None if Q is None else tuple(map(tuple, Q)),
+    )

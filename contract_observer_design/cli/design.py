@@ -1,0 +1,43 @@
+"""`contract-observer design`."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+
+import contract_observer_design
+from contract_observer_design.cli.report import emit
+
+_OPTIONS = ('set', 'rate', 'l2', 'degree', 'sparse', 'refine', 'solver', 'step')
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add('model', metavar='MODEL', help='the model file')
+    add('-o', '--output', metavar='OBSERVER', required=True, help='the observer file to write')
+    add('--set', metavar='ct1|ct2|dt', help='the observer set (default: the first that works)')
+    add('--rate', metavar='R|max', help='errors decay as exp(-R t); R may use the inputs')
+    add('--l2', action='store_true', default=None, help='ask for convergence without a rate')
+    add('--degree', metavar='N', help='the degree of e; in CT1, where e is linear, of f')
+    add('--sparse', action='store_true', default=None, help='prefer few terms')
+    add('--refine', metavar='N', help='rounds of refinement, for CT2 and DT')
+    add('--solver', metavar='clarabel|scs', help='default: clarabel')
+    add('--step', metavar='H', help="the h in CT2's condition; not the sample time")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Run the command."""
+    options = {name: getattr(arguments, name) for name in _OPTIONS}
+    result = contract_observer_design.design(arguments.model, arguments.output, **options)
+    lines = [
+        result.verdict.summary(),
+        f'Region: {", ".join(result.verdict.region) or "everywhere"}',
+        f'Basis: {result.basis}',
+        "Observer (a state's name stands for its estimate):",
+        *(f'  {line}' for line in result.equations),
+        f'Wrote {arguments.output}',
+    ]
+    data = {**dataclasses.asdict(result.verdict), 'basis': result.basis}
+    emit(arguments, {**data, 'equations': result.equations}, '\n'.join(lines))
+    return 0

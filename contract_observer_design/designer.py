@@ -1,0 +1,120 @@
+"""`design`: from a model file to an observer file."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+
+from contract_observer.errors import DesignError, InputError
+from contract_observer.file import ObserverFile
+from contract_observer.files import PathLike
+from contract_observer.model import read_model
+from contract_observer.proof import Verdict
+from contract_observer_design.certificate import certify, save
+from contract_observer_design.diagnosis import explain_failure
+from contract_observer_design.model.calculus import Array
+from contract_observer_design.model.plant import Plant
+from contract_observer_design.objectives import quietest, sparsest
+from contract_observer_design.options import Options, resolve
+from contract_observer_design.progress import progress
+from contract_observer_design.rates import Unlimited, any_rate, best_rate
+from contract_observer_design.readable import equations
+from contract_observer_design.search import Found, Search
+
+
+@dataclass(frozen=True)
+class Design:
+    """What `design` found."""
+
+    verdict: Verdict
+    basis: str
+    equations: tuple[str, ...]
+
+
+def design(
+    model: PathLike,
+    output: PathLike | None = None,
+    *,
+    set: str | None = None,
+    rate: float | str | None = None,
+    l2: bool | None = None,
+    degree: int | None = None,
+    sparse: bool | None = None,
+    refine: int | None = None,
+    solver: str | None = None,
+    step: float | str | None = None,
+) -> Design:
+    """Find an observer for a model file, check its proof, and write it to `output`.
+
+    The options are the command's flags. One that is None takes the model's `design` default, or is
+    chosen here. Raises DesignError, and writes nothing, if there is no observer.
+    """
+    plant = Plant(read_model(model))
+    check_output(model, output)
+    given = {'set': set, 'rate': rate, 'l2': l2, 'degree': degree, 'sparse': sparse}
+    options = resolve(plant, given | {'refine': refine, 'solver': solver, 'step': step})
+    search = Search(plant, options.set, options.degree, options.step, options.solver)
+    with progress('designing', unit=' programs') as bar:
+        search.on_attempt = lambda: bar.update(1)
+        found = find(search, options)
+        file = _finish(search, found, options)
+    return Design(save(file, output), found.problem.basis.name, tuple(equations(file)))
+
+
+def check_output(model: PathLike, output: PathLike | None) -> None:
+    """Refuse, before any long work, an output that is the model or has no folder to go in."""
+    if output is not None and os.path.exists(output) and os.path.samefile(model, output):
+        raise InputError(f'{output}: this is the model file itself. Choose another output.')
+    if output is not None and not os.path.isdir(os.path.dirname(output) or '.'):
+        raise InputError(f'{output}: cannot be written, because its folder does not exist.')
+
+
+def find(search: Search, options: Options) -> Found:
+    """Return a feasible program for the options, or raise an error that says why there is none."""
+    try:
+        if options.fastest:
+            found = best_rate(search, options.refine)
+        elif options.rate is None:
+            found = any_rate(search, options.refine)
+        else:
+            found = search.first(options.rate, options.refine)
+    except Unlimited as unlimited:
+        raise InputError(
+            f'{search.plant.model.source.file}: the rate has no upper limit: {unlimited.found.rate} '
+            'is still feasible, and a faster observer only has larger gains and more noise. Choose '
+            'one with --rate R.'
+        ) from None
+    if found is None:
+        raise DesignError(explain_failure(search, options.rate, options.refine))
+    return found
+
+
+def _finish(search: Search, found: Found, options: Options) -> ObserverFile:
+    """Choose among the feasible observers, refine the choice, and prove it."""
+    point = _choose(search, found)
+    for _ in range(options.refine if found.rung.kind != 'ct1' and found.interior.strict else 0):
+        refined = search.strictly(found.rung, found.rate, found.tight(point))
+        if refined is None:
+            break
+        found, point = refined, _choose(search, refined)
+    if options.sparse and found.interior.strict:
+        interior = sparsest(found.problem, found.problem.laws[0], found.interior, search.solver)
+        found = Found(found.rung, found.problem, interior)
+        point = _choose(search, found)
+    made = {'by': 'design', 'basis': found.problem.basis.name, 'solver': options.solver}
+    made |= {'objective': 'sparse' if options.sparse else 'noise', 'refine': str(options.refine)}
+    file = certify(found.problem, found.interior, point, made)
+    if file is None:
+        raise DesignError(
+            f"{search.plant.model.source.file}: the checker refused the solver's answer at rate "
+            f'{found.rate}, so nothing was written. Try a lower rate or the other solver.'
+        )
+    return file
+
+
+def _choose(search: Search, found: Found) -> Array:
+    if not found.interior.strict:
+        return found.interior.point
+    law = found.problem.laws[0]
+    point = quietest(found.problem, law, found.interior, search.points, search.solver)
+    return point / (found.interior.cone.trace @ point)

@@ -1,0 +1,102 @@
+"""Derivatives and values of polynomials whose variables may be terms such as sin(q)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from contract_observer.algebra.expression import FUNCTIONS
+from contract_observer.algebra.polynomial import Polynomial, Term, quotient, symbols_of
+
+Array = Any  # a numpy array, of floats or of Polynomial objects
+
+_VALUES: dict[str, Callable[..., float]] = {
+    **FUNCTIONS,
+    'group': lambda a: a,
+    'tanh_slope': lambda a: 1 - math.tanh(a) ** 2,
+    'atan_slope': lambda a: 1 / (1 + a * a),
+    'abs_slope': lambda a: math.copysign(1.0, a),
+}
+
+
+def vector(polynomials: Iterable[Polynomial]) -> Array:
+    """Return polynomials as an array, which supports +, @ and .T."""
+    return np.array(list(polynomials), dtype=object)
+
+
+def zeros(rows: int, columns: int) -> Array:
+    """Return a matrix of zero polynomials."""
+    return np.full((rows, columns), Polynomial(), dtype=object)
+
+
+def applied(function: str, argument: Polynomial) -> Polynomial:
+    """Return function(argument) as a polynomial."""
+    return Polynomial.of(Term(function, argument))
+
+
+def _slope(term: Term) -> Polynomial:
+    a, itself = term.argument, Polynomial.of(term)
+    match term.function:
+        case 'group':
+            return Polynomial.of(1)
+        case 'sin':
+            return applied('cos', a)
+        case 'cos':
+            return -applied('sin', a)
+        case 'exp':
+            return itself
+        case 'log':
+            return applied('inv', a)
+        case 'inv':
+            return -itself * itself
+    return applied(f'{term.function}_slope', a)
+
+
+def derivative(polynomial: Polynomial, signal: str) -> Polynomial:
+    """Differentiate in a signal, by the chain rule through terms."""
+    parts = []
+    for variable in polynomial.variables():
+        if signal in symbols_of(variable):
+            partial = Polynomial(
+                {
+                    lowered: c * dict(monomial)[variable]
+                    for monomial, c in polynomial.table.items()
+                    if (lowered := quotient(monomial, ((variable, 1),))) is not None
+                }
+            )
+            if isinstance(variable, Term):
+                partial = partial * (_slope(variable) * derivative(variable.argument, signal))
+            parts.append(partial)
+    return Polynomial.sum(parts)
+
+
+def jacobian(function: Sequence[Polynomial], signals: Sequence[str]) -> Array:
+    """Return the matrix of derivatives, with a row for each polynomial."""
+    result = zeros(len(function), len(signals))
+    for i, j in np.ndindex(result.shape):
+        result[i, j] = derivative(function[i], signals[j])
+    return result
+
+
+class Point(dict[str, float]):
+    """Values of the signals. The value of a term is worked out when it is first asked for."""
+
+    def __missing__(self, term: str) -> float:
+        if not isinstance(term, Term):
+            raise KeyError(term)
+        self[term] = _VALUES[term.function](self.value(term.argument))
+        return self[term]
+
+    def value(self, polynomial: Polynomial) -> float:
+        """Evaluate a polynomial."""
+        return sum(
+            float(c) * math.prod(self[v] ** k for v, k in monomial)
+            for monomial, c in polynomial.table.items()
+        )
+
+    def values_of(self, polynomials: Array) -> Array:
+        """Evaluate a vector or a matrix of polynomials."""
+        return np.vectorize(self.value, otypes=[float])(polynomials)

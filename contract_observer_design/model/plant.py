@@ -1,0 +1,157 @@
+"""A model as the designer sees it: what is measured, and what holds in the region."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+
+from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, degree, symbols_of
+from contract_observer.model import Model
+from contract_observer.yaml_reader import Node
+from contract_observer_design.model.calculus import Point, applied, jacobian
+from contract_observer_design.model.ranges import Ranges, Undefined
+
+
+class Plant:
+    """A model in polynomial form. One that no proof can cover raises InputError."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.states = model, model.states
+        self.a, self.region = model.equations.a, model.equations.region
+        self.g = dict(zip(model.measurements, model.equations.g, strict=True))
+        self.ranges = Ranges(self.region)
+        self._check_region()
+        for state, a in zip(self.states, self.a, strict=True):
+            self.require_defined(a, model.place('dynamics', state))
+        for name, g in self.g.items():
+            self.require_defined(g, model.place('measurements', name))
+        self.A, self.C = jacobian(self.a, self.states), jacobian([*self.g.values()], self.states)
+        # y - g(z, u), each as one variable, for the measurements that see any state.
+        self.innovations = {
+            name: applied('group', Polynomial.of(name) - g)
+            for name, g in self.g.items()
+            if self.moves(g)
+        }
+        self.readings: dict[str, Polynomial] = {}  # states and terms, in measurements and inputs
+        self.gaps: dict[str, Polynomial] = {}  # a measured state's reading less its estimate
+        self._find_readings()
+        self.bounds = {name: self._bounds(g) for name, g in self.g.items()}
+        self._with_bounds = self.observer_ranges(self.g, linear=True)
+
+    def moves(self, polynomial: Polynomial) -> bool:
+        """Tell whether a polynomial depends on any state."""
+        return not polynomial.symbols().isdisjoint(self.states)
+
+    def moving_part(self, monomial: Monomial) -> Monomial:
+        """Return the factors of a monomial that depend on a state."""
+        return tuple((v, k) for v, k in monomial if not symbols_of(v).isdisjoint(self.states))
+
+    def observer_ranges(self, clipped: Iterable[str], linear: bool) -> Ranges:
+        """Return what a proof may rely on. Under a nonlinear e, that excludes limits on states."""
+        sides = [p for p in self.region if linear or not self.moves(p)]
+        for name in clipped:
+            low, high = self.bounds[name]
+            sides += [] if low is None else [Polynomial.of(name) - low]
+            sides += [] if high is None else [high - Polynomial.of(name)]
+        return Ranges(sides)
+
+    def measured(self, polynomial: Polynomial) -> Polynomial:
+        """Evaluate nonlinear terms at the measurements where possible, so that they leave F."""
+
+        def image(variable: str) -> Polynomial:
+            if variable in self.readings:
+                return self.readings[variable]
+            if isinstance(variable, Term):
+                term = applied(variable.function, variable.argument.map(image))
+                if self._with_bounds.defines(term):
+                    return term
+            return Polynomial.of(variable)
+
+        def part(monomial: Monomial, c: Fraction) -> Polynomial:
+            moving, piece = self.moving_part(monomial), Polynomial({monomial: c})
+            plain = degree(moving) == 1 and moving[0][0] in self.states
+            return piece if plain else piece.map(image)
+
+        return Polynomial.sum(part(*entry) for entry in polynomial.table.items())
+
+    def unbounded_slopes(self, polynomial: Polynomial) -> set[str]:
+        """Return the states and inputs through which a polynomial's slope can grow without end."""
+        loose = {
+            signal
+            for slope in jacobian([polynomial], self.states).flat
+            for variable in slope.variables()
+            if math.inf in map(abs, self._with_bounds.of(slope))
+            and math.inf in map(abs, self._with_bounds.of_variable(variable))
+            for signal in symbols_of(variable)
+        }
+        return {x for name in loose for x in (self.g[name].symbols() if name in self.g else [name])}
+
+    def _find_readings(self) -> None:
+        """Solve each measurement that has one unknown part, as y = 2 q + u or y = sin(q) has."""
+        for _ in self.g:
+            for name, innovation in self.innovations.items():
+                g = self.g[name].map(lambda v: self.readings.get(v, Polynomial.of(v)))
+                moving = [monomial for monomial in g.table if self.moving_part(monomial)]
+                if len(moving) == 1 and degree(moving[0]) == 1:
+                    variable, scale = moving[0][0][0], 1 / g.table[moving[0]]
+                    reading = (Polynomial.of(name) - g) * scale + Polynomial.of(variable)
+                    if variable in self.states:
+                        direct = g == self.g[name]
+                        gap = applied('group', reading - Polynomial.of(variable))
+                        self.gaps[variable] = innovation * scale if direct else gap
+                    self.readings[variable] = reading
+
+    def _bounds(self, g: Polynomial) -> tuple[Fraction | None, Fraction | None]:
+        low, high = (None if abs(end) == math.inf else end for end in self.ranges.of(g))
+        return low, high
+
+    def _check_region(self) -> None:
+        for side, p in zip(self.model.region, self.region, strict=True):
+            self.require_defined(p, side.source)
+            if self.ranges.of(p)[1] < 0 or any(
+                a > b for a, b in map(self.ranges.of_variable, p.variables())
+            ):
+                raise side.source.error(
+                    'leaves the region empty. Check the limits and their order.'
+                )
+            hessian = jacobian(jacobian([p], self.states)[0], self.states)
+            curved = any(self.moves(t.argument) for t in p.terms()) or any(
+                entry.variables() for entry in hessian.flat
+            )
+            values = None if curved else Point().values_of(hessian)
+            if values is None or np.linalg.eigvalsh(values)[-1] > 1e-12 * abs(values).max():
+                raise side.source.error(
+                    'may not be convex in the states, which the proof needs. Use limits that are '
+                    'linear in the states, such as -1 <= x <= 1, or a ball, such as x^2 + y^2 <= 1.'
+                )
+
+    def require_defined(self, polynomial: Polynomial, place: Node) -> None:
+        """Refuse an entry of the model that is not defined everywhere in the region."""
+        try:
+            self.ranges.of(polynomial)
+        except Undefined as undefined:
+            raise place.error(_explain(undefined.term)) from None
+
+
+def _explain(term: Term) -> str:
+    shown = term.argument.format(lambda c: f'{float(c):.4g}')
+    inner = term.argument.variables()
+    if term.function == 'inv' and len(inner) == 1 and getattr(inner[0], 'function', '') == 'cos':
+        limit = f'-1.2 <= {inner[0].argument} <= 1.2'  # type: ignore[attr-defined]
+    elif term.argument.terms():
+        limit = f'limits on {", ".join(sorted(term.symbols))}'
+    else:
+        limit = f'{shown} >= {0 if term.function == "sqrt" else 0.01}'
+    if term.function == 'inv':
+        return (
+            f'divides by {shown}, which may be zero. Add a region that keeps it from zero, such as '
+            f'region: [{limit}], or replace 1/x by x/(x^2 + 0.0001).'
+        )
+    return (
+        f'takes the {term.function} of {shown}, which may be negative'
+        f'{" or zero" if term.function == "log" else ""}. Add a region that keeps it positive, such '
+        f'as region: [{limit}].'
+    )

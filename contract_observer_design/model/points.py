@@ -1,0 +1,74 @@
+"""Points at which the plant typically runs. They steer the choice of gains, never the proof."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+
+import numpy as np
+
+from contract_observer.errors import InputError
+from contract_observer.plant import DEFAULT_DURATION, simulate
+from contract_observer_design.model.calculus import Point
+from contract_observer_design.model.plant import Plant
+
+_COUNT = 12
+
+
+def typical_points(plant: Plant) -> list[Point]:
+    """Return points along the model's simulation, or else around the middle of its region."""
+    model, found = plant.model, []
+    if 'simulation' in model.source.mapping():
+        duration = model.simulation.duration or DEFAULT_DURATION
+        if model.sample_time:
+            duration = min(duration, 2000 * float(model.sample_time))
+        step = None if model.discrete else duration / 100
+        with contextlib.suppress(InputError):
+            samples = list(simulate(model, duration, step=step, noisy=False))
+            chosen = samples[:: max(1, len(samples) // _COUNT)]
+            found = _usable(plant, [[*sample.state, *sample.inputs] for sample in chosen])
+    return found or scattered_points(plant, spread=0.3)[:_COUNT]
+
+
+def scattered_points(plant: Plant, spread: float = 1.0) -> list[Point]:
+    """Return seeded points of the region, away from any special value."""
+    random = np.random.default_rng(0)
+    limits = [plant.ranges.of_variable(name) for name in (*plant.states, *plant.model.inputs)]
+
+    def draw(low: float, high: float) -> float:
+        if math.isfinite(high - low):
+            return (low + high + spread * random.uniform(-1, 1) * (high - low)) / 2
+        if math.isinf(low) and math.isinf(high):
+            return float(spread * random.normal())
+        edge, side = (low, 1) if math.isfinite(low) else (high, -1)
+        return float(edge + side * random.uniform(0.1, 1) * max(abs(edge), 1))
+
+    return _usable(plant, [[draw(*map(float, ends)) for ends in limits] for _ in range(200)])
+
+
+def special_points(plant: Plant) -> list[Point]:
+    """Return the points where observability is most often lost: rest, and the region's edges."""
+    limits = [plant.ranges.of_variable(name) for name in (*plant.states, *plant.model.inputs)]
+    rest = [float(min(max(0, low), high)) for low, high in limits]
+    moved = [
+        [*rest[:k], float(value), *rest[k + 1 :]]
+        for k, (low, high) in enumerate(limits)
+        for value in (low, high, math.pi / 2, -1, 1e3)
+        if math.isfinite(value)
+    ]
+    return _usable(plant, [rest, *moved])
+
+
+def _usable(plant: Plant, rows: list[list[float]]) -> list[Point]:
+    """Add the measurements to each row of states and inputs. Keep those that are in the region."""
+    found = []
+    for row in rows:
+        point = Point(zip((*plant.states, *plant.model.inputs), row, strict=True))
+        with contextlib.suppress(ArithmeticError, ValueError):
+            if all(point.value(p) >= 0 for p in plant.region):
+                point.update({name: point.value(g) for name, g in plant.g.items()})
+                slopes = map(point.value, itertools.chain(plant.A.flat, plant.C.flat))
+                if math.isfinite(sum(slopes)):
+                    found.append(point)
+    return found

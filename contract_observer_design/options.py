@@ -1,0 +1,112 @@
+"""The options of `design`: the caller's, over the defaults in the model file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from contract_observer.algebra.convert import to_polynomial
+from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.errors import InputError
+from contract_observer.file import SETS
+from contract_observer.model.scope import Scope
+from contract_observer.yaml_reader import Node
+from contract_observer_design.model.plant import Plant
+from contract_observer_design.sos.cone import SOLVERS
+
+_MOST_DEGREE, _MOST_REFINEMENTS = 15, 20
+
+
+@dataclass(frozen=True)
+class Options:
+    """What to design."""
+
+    set: str | None
+    rate: Polynomial | None  # zero for L2; None to let the designer choose
+    fastest: bool
+    degree: int | None
+    sparse: bool
+    refine: int
+    solver: str
+    step: Fraction | None
+
+
+class _Argument(Node):
+    """A caller's argument, which is read like an entry of the file but has no line."""
+
+    def error(self, message: str) -> InputError:
+        return InputError(f'{self.path} {message}')
+
+
+def argument(name: str, value: object) -> Node:
+    """Wrap a flag's value so that it is parsed, and blamed, like an entry of a file."""
+    return _Argument(str(value), '', 0, f'--{name}')
+
+
+def resolve(plant: Plant, given: Mapping[str, object]) -> Options:
+    """Merge and check the options. One that is None was not given."""
+    asked = {key: argument(key, value) for key, value in given.items() if value is not None}
+    nodes = dict(plant.model.design)
+    if 'rate' in asked or ('l2' in asked and asked['l2'].flag()):
+        nodes = {key: node for key, node in nodes.items() if key not in ('rate', 'l2')}
+    nodes |= asked
+
+    def read(key: str, parse: Callable[[Node], Any], default: Any = None) -> Any:
+        return parse(nodes[key]) if key in nodes else default
+
+    l2 = read('l2', Node.flag, False)
+    if l2 and 'rate' in nodes:
+        raise nodes['l2'].error('asks for convergence without a rate. Give it or a rate, not both.')
+    fastest = read('rate', Node.text, '').strip().lower() == 'max'
+    return Options(
+        set=read('set', lambda node: _set(plant, node)),
+        rate=Polynomial()
+        if l2
+        else None
+        if fastest
+        else read('rate', lambda n: read_rate(plant, n)),
+        fastest=fastest,
+        degree=read('degree', lambda node: _count(node, 1, _MOST_DEGREE)),
+        sparse=read('sparse', Node.flag, False),
+        refine=read('refine', lambda node: _count(node, 0, _MOST_REFINEMENTS), 0),
+        solver=read('solver', lambda node: node.choice(SOLVERS), 'clarabel'),
+        step=read('step', _positive),
+    )
+
+
+def read_rate(plant: Plant, node: Node) -> Polynomial:
+    """Read a rate: a positive number, or an expression in the inputs that is never negative."""
+    model = plant.model
+    expression = Scope(model.names).expression(node, () if model.discrete else model.inputs)
+    try:
+        rate = to_polynomial(expression)
+    except InputError as error:
+        raise node.error(str(error)) from None
+    plant.require_defined(rate, node)
+    if not rate.variables() and not 1e-12 <= rate.constant <= 1e12:
+        raise node.error('must be more than zero, from 1e-12 to 1e12. For no rate, use --l2.')
+    if plant.ranges.of(rate)[0] < 0:
+        raise node.error(f'may be negative. Add a region such as region: [{rate} >= 0].')
+    return rate
+
+
+def _set(plant: Plant, node: Node) -> str:
+    kind = node.choice(SETS)
+    if (kind == 'dt') != plant.model.discrete:
+        time, sets = ('discrete', 'dt') if plant.model.discrete else ('continuous', 'ct1 or ct2')
+        raise node.error(f'is {kind}, but the model is in {time} time. Use {sets}.')
+    return kind
+
+
+def _count(node: Node, least: int, most: int) -> int:
+    if not least <= node.integer() <= most:
+        raise node.error(f'must be from {least} to {most}.')
+    return node.integer()
+
+
+def _positive(node: Node) -> Fraction:
+    if node.number() <= 0:
+        raise node.error('must be more than zero.')
+    return node.number()

@@ -1,0 +1,48 @@
+"""An observer as equations for a person to read."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from contract_observer.algebra.polynomial import Polynomial, Term
+from contract_observer.file import ObserverFile
+from contract_observer.step.system import explicit_form
+
+_LONGEST_TERM = 32
+
+
+def equations(file: ObserverFile) -> list[str]:
+    """Return the lines, with four digits to a number. A state's name stands for its estimate."""
+    model, names = file.model, {*file.model.names}
+    short: dict[str, str] = {}
+    notes: list[str] = []
+
+    def text(polynomial: Polynomial) -> str:
+        return polynomial.format(_number, name)
+
+    def name(variable: str) -> str:
+        if isinstance(variable, Term) and variable not in short:
+            inside = text(variable.argument)
+            whole = {'group': f'({inside})', 'inv': f'(1/({inside}))'}.get(
+                variable.function, f'{variable.function}({inside})'
+            )
+            short[variable] = whole
+            if len(whole) > _LONGEST_TERM or (variable.function == 'group' and variable.depth > 1):
+                short[variable] = next(w for k in range(1, 9999) if (w := f'w{k}') not in names)
+                names.add(short[variable])
+                bare = whole[1:-1] if whole.startswith('(') else whole
+                notes.append(f'where {short[variable]} = {bare}')
+        return short.get(variable, variable)
+
+    solved = explicit_form(file)
+    if solved:
+        pattern = 'next {} = {}' if model.discrete else "{}' = {}"
+        rows = zip(model.states, map(text, solved.apply(file.law.f)), strict=True)
+    else:
+        pattern = 'next ({}) = {}' if model.discrete else "({})' = {}"
+        rows = zip(map(text, file.e), map(text, file.law.f), strict=True)
+    return [*(pattern.format(*row) for row in rows), *notes]
+
+
+def _number(value: Fraction) -> str:
+    return f'{float(value):.4g}'

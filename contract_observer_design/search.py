@@ -1,0 +1,179 @@
+"""Climbs from the smallest program to the largest, until one has an observer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.numbers import rounded
+from contract_observer_design.model.calculus import Array, Point
+from contract_observer_design.model.observability import hidden_modes, natural_rates
+from contract_observer_design.model.plant import Plant
+from contract_observer_design.model.points import scattered_points, special_points, typical_points
+from contract_observer_design.sets import Basis, Problem, bases
+from contract_observer_design.sets.shift import corrected_model
+from contract_observer_design.sos import Interior, TooLarge, find_interior
+
+L2 = Polynomial()  # as a rate: any convergence will do
+
+_LARGEST_UNASKED = 3  # states, for a nonlinear e that the user did not ask for
+
+
+@dataclass(frozen=True)
+class Rung:
+    """A set, and a way to make a basis for a rate. That gives None where it does not apply."""
+
+    kind: str
+    basis: Callable[[Polynomial], Basis | None]
+    linear: bool = True
+    step: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Found:
+    """A feasible program."""
+
+    rung: Rung
+    problem: Problem
+    interior: Interior
+
+    @property
+    def rate(self) -> Polynomial:
+        """The rate at which it is feasible."""
+        return self.problem.laws[0].rate
+
+    def tight(self, point: Array | None = None) -> Array:
+        """Return Q = P^-1 A at a point: the refined condition then loses nothing there."""
+        _, solution = self.interior.cone.rounded(self.interior.point if point is None else point, 9)
+        J = self.problem.laws[0].jacobians
+        A = J.E - J.F * (J.h / 2) if self.rung.kind == 'ct2' else J.E
+        inverse = np.linalg.inv(np.array(solution.matrix(J.P), dtype=float))
+        Q = np.vectorize(Fraction, otypes=[object])(inverse) @ np.vectorize(solution.value)(A)
+        return np.vectorize(
+            lambda p: Polynomial({m: rounded(float(c), 6) for m, c in p.table.items()})
+        )(Q)
+
+
+class Search:
+    """The programs that are worth trying for a plant, and what came of those that were tried."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        kind: str | None = None,
+        degree: int | None = None,
+        step: Fraction | None = None,
+        solver: str = 'clarabel',
+    ) -> None:
+        self.plant, self.solver = plant, solver
+        self.points = typical_points(plant)
+        self.probes: list[Point] = [*special_points(plant), *scattered_points(plant)[:8]]
+        self.hidden = hidden_modes(plant, self.probes, 1e-11)
+        self.natural = natural_rates(plant, self.points or self.probes)
+        self.rungs = list(self._rungs(kind, degree, step))
+        self.tried: dict[str, None] = {}
+        self.too_large: dict[str, None] = {}
+        self.on_attempt: Callable[[], object] = lambda: None
+
+    @property
+    def ceiling(self) -> float:
+        """The best rate that the linearised plant allows."""
+        return min((mode.decay for mode in self.hidden), default=math.inf)
+
+    def first(self, rate: Polynomial, refine: int = 0) -> Found | None:
+        """Return the first rung's solution that is strictly feasible, or else one that nearly is."""
+        nearly = None
+        for rung in self.rungs:
+            found = self.refined(rung, rate, refine)
+            if found and found.interior.strict:
+                return found
+            nearly = nearly or found
+        return nearly
+
+    def refined(self, rung: Rung, rate: Polynomial, rounds: int) -> Found | None:
+        """Try a rung. If it fails, refine the condition around slower observers and try again."""
+        found, Q = self.attempt(rung, rate), None
+        # Unrefined, a polynomial e admits no exponential rate in CT2.
+        rounds = max(rounds, not rung.linear) if rung.kind != 'ct1' and rate else 0
+        for _ in range(rounds):
+            if (found and found.interior.strict) or self._ruled_out(rung, rate):
+                break
+            slower = (self.strictly(rung, rate * Fraction(k, 4), Q) for k in (3, 2, 0))
+            if not (nearest := next(filter(None, slower), None)):
+                break
+            Q = nearest.tight()
+            found = self.attempt(rung, rate, Q)
+        return found
+
+    def strictly(self, rung: Rung, rate: Polynomial, Q: Array | None = None) -> Found | None:
+        """Try a rung, and take only a solution that can be proved."""
+        found = self.attempt(rung, rate, Q)
+        return found if found and found.interior.strict else None
+
+    def attempt(self, rung: Rung, rate: Polynomial, Q: Array | None = None) -> Found | None:
+        """Build and solve one program."""
+        if self._ruled_out(rung, rate):
+            return None
+        try:
+            basis = rung.basis(rate)
+            if basis is None:
+                return None
+            problem = Problem(self.plant, rung.kind, basis, rung.step or self._step(rate))
+            problem.add_law(rate, Q)
+        except TooLarge as size:
+            self.too_large[str(size)] = None
+            return None
+        self.tried[f'{rung.kind.upper()} with {basis.name}'] = None
+        interior = find_interior(problem.program, self.solver)
+        self.on_attempt()
+        return interior and Found(rung, problem, interior)
+
+    def _ruled_out(self, rung: Rung, rate: Polynomial) -> bool:
+        def too_fast(decay: float, asked: float) -> bool:
+            return asked > decay + 1e-6 * abs(decay) or (decay <= 0 and not rate)
+
+        return rung.linear and any(too_fast(m.decay, m.point.value(rate)) for m in self.hidden)
+
+    def _step(self, rate: Polynomial) -> Fraction:
+        """Return an h for CT2. Any is sound, and the plant's own time scale is best conditioned."""
+        return rounded(1 / (max([*self.natural, float(rate.constant)]) or 1), 1)
+
+    def _rungs(self, kind: str | None, degree: int | None, step: Fraction | None) -> Iterator[Rung]:
+        plant = self.plant
+        first = kind or ('dt' if plant.model.discrete else 'ct1')
+        curved = any(entry.variables() for entry in (*plant.A.flat, *plant.C.flat))
+        if degree in (None, 1):
+            makers = self._linear_bases() if curved else self._linear_bases()[:1]
+            yield from (Rung(first, make, step=step) for make in makers)
+        elif first == 'ct1':
+            yield Rung(first, lambda rate: bases.polynomial_gains(plant, rate, degree))
+        unasked = degree is None and curved and len(plant.states) <= _LARGEST_UNASKED
+        if kind != 'ct1' and (unasked or (degree or 0) > 1):
+            # CT2's B = E + (h/2) F must lose its highest power, which takes one particular h.
+            steps = [None] if plant.model.discrete else [step] if step else [None, Fraction(2)]
+            for h in steps:
+                yield Rung(
+                    'dt' if plant.model.discrete else 'ct2',
+                    lambda rate: bases.nonlinear_metric(plant, rate, degree or 3),
+                    linear=False,
+                    step=h,
+                )
+
+    def _linear_bases(self) -> list[Callable[[Polynomial], Basis | None]]:
+        plant = self.plant
+
+        def measured(rate: Polynomial) -> Basis | None:
+            basis = bases.measured_gains(plant, rate)
+            return basis if basis.f != bases.constant_gains(plant, rate).f else None
+
+        return [
+            lambda rate: bases.constant_gains(plant, rate),
+            measured,
+            lambda rate: corrected_model(plant, rate, self.solver),
+            lambda rate: bases.state_gains(plant, rate),
+        ]

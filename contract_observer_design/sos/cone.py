@@ -1,0 +1,139 @@
+"""The feasible set once the equations are solved: every x at which each block is PSD."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from contract_observer_design.model.calculus import Array
+from contract_observer_design.sos.elimination import Elimination, to_flint, to_fraction
+from contract_observer_design.sos.program import Frame, Solution, SosProgram, split
+from contract_observer_design.sos.scaling import Scales
+
+SOLVERS: dict[str, dict[str, Any]] = {
+    'clarabel': {
+        'solver': 'CLARABEL',
+        'tol_gap_abs': 1e-10,
+        'tol_gap_rel': 1e-10,
+        'tol_feas': 1e-10,
+    },
+    'scs': {'solver': 'SCS', 'eps_abs': 1e-9, 'eps_rel': 1e-9, 'max_iters': 20_000},
+}
+
+
+def minimise(cost: Any, constraints: Sequence[Any], solver: str) -> bool:
+    """Run a solver, and tell whether it left values. They are a hint, and never a proof."""
+    problem = cp.Problem(cp.Minimize(cost), list(constraints))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter('ignore')
+            problem.solve(**SOLVERS[solver])
+    except cp.SolverError:
+        return False
+    except BaseException as error:
+        # Clarabel reports a numerical breakdown as a Rust panic, which is not an Exception.
+        if type(error).__name__ != 'PanicException':
+            raise
+        return False
+    return all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables())
+
+
+class Cone:
+    """A program in its free unknowns x, each scaled to be of order one.
+
+    `blocks[k] @ x` is the k-th matrix that must be PSD, row by row, of order one too.
+    """
+
+    def __init__(
+        self,
+        program: SosProgram,
+        scales: Scales,
+        elimination: Elimination,
+        frames: Sequence[Frame],
+    ) -> None:
+        self.program, self._scales = program, scales
+        self._elimination, self._frames = elimination, frames
+        self._free = elimination.free()
+        self.size = len(self._free)
+        column = {unknown: k for k, unknown in enumerate(self._free)}
+        sizes = 10.0**scales.unknowns
+        entries = [
+            (float(c) * sizes[free], unknown, column[free])
+            for unknown in range(program.count)
+            for free, c in elimination.row(unknown).items()
+        ]
+        values, rows, columns = zip(*entries, strict=True) if entries else ((), (), ())
+        shape = (program.count, self.size)
+        # Every unknown, in the user's units, as a linear function of x.
+        self.unknowns = sparse.csr_matrix((values, (rows, columns)), shape=shape)
+        self.scaled_unknowns = sparse.diags(1 / sizes) @ self.unknowns
+        self.origins = [k for k, frame in enumerate(frames) if frame]
+        self.blocks = []
+        for k in self.origins:
+            kept = list(frames[k])
+            self.blocks.append(
+                self.scaled_unknowns[program.blocks[k].unknowns[np.ix_(kept, kept)].ravel()]
+            )
+        self.strict = [program.blocks[k].strict for k in self.origins]
+        self.orders = [math.isqrt(block.shape[0]) for block in self.blocks]
+        # The mean eigenvalue of all blocks is trace @ x.
+        traces = (b[:: k + 1].sum(axis=0) for b, k in zip(self.blocks, self.orders, strict=True))
+        self.trace = np.asarray(sum(traces)).ravel() / sum(self.orders)
+
+    def matrices(self, x: Array) -> list[Array]:
+        """Return each block at a point."""
+        return [(b @ x).reshape(k, k) for b, k in zip(self.blocks, self.orders, strict=True)]
+
+    def margin(self, x: Array) -> float:
+        """Return the least eigenvalue of any block at a point."""
+        return min(float(np.linalg.eigvalsh(matrix)[0]) for matrix in self.matrices(x))
+
+    def constraints(self, x: Any, margin: Any = 0.0) -> list[Any]:
+        """Return, for cvxpy, that each block is at least `margin` times the identity."""
+        return [
+            cp.reshape(block @ x, (k, k), order='C') >> margin * np.eye(k)
+            for block, k in zip(self.blocks, self.orders, strict=True)
+        ]
+
+    def linear(self, polynomials: Array, points: Iterable[Mapping[str, float]] = ({},)) -> Array:
+        """Evaluate an array of polynomials with unknowns. The axes are point, the array's, x."""
+        entries = [
+            (place, unknown, monomial, float(c))
+            for place, polynomial in enumerate(polynomials.flat)
+            for unknown, monomial, c in split(polynomial)
+        ]
+        places = ([entry[0] for entry in entries], [entry[1] for entry in entries])
+        results = []
+        for point in points:
+            values = [c * math.prod(point[v] ** k for v, k in m) for _, _, m, c in entries]
+            matrix = sparse.csr_matrix((values, places), (polynomials.size, self.program.count))
+            results.append((matrix @ self.unknowns).toarray())
+        return np.array(results).reshape(len(results), *polynomials.shape, self.size)
+
+    def rounded(self, x: Array, decimals: int) -> tuple[Array, Solution]:
+        """Round a point. Returns the rounded point, and the exact values of all unknowns there."""
+        whole = np.rint(x * 10.0**decimals)
+        free = {
+            unknown: to_flint(int(value) * Fraction(10) ** int(power - decimals))
+            for unknown, value, power in zip(
+                self._free, whole, self._scales.unknowns[self._free], strict=True
+            )
+        }
+        zero = to_flint(Fraction(0))
+        values = [
+            to_fraction(sum((c * free[k] for k, c in self._elimination.row(i).items()), zero))
+            for i in range(self.program.count)
+        ]
+        return whole / 10.0**decimals, Solution(
+            self.program,
+            values,
+            [[Fraction(10) ** int(power) for power in rows] for rows in self._scales.rows],
+            self._frames,
+        )

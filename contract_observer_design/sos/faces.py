@@ -1,0 +1,207 @@
+"""Facial reduction: shrinks the blocks until some point makes all of them positive definite.
+
+A Gram matrix often has a kernel at every feasible point. A rounded solution then has a slightly
+negative eigenvalue, and proves nothing. So each kernel vector is found, rounded to small rationals
+and imposed as exact equations. A wrong guess can only lose solutions, never add a false one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import cvxpy as cp
+import numpy as np
+from scipy.linalg import qr
+
+from contract_observer_design.model.calculus import Array
+from contract_observer_design.sos.cone import Cone, minimise
+from contract_observer_design.sos.elimination import Elimination
+from contract_observer_design.sos.program import Equation, Frame, SosProgram
+from contract_observer_design.sos.scaling import find_scales
+
+# Blocks have a mean eigenvalue of one.
+_INSIDE = 1e-11  # the equations hold exactly, so any margin above rounding is real
+_OUTSIDE = -1e-7
+_KERNEL = 1e-6
+_DEFINITE = 1e-4
+_MOST_ROUNDS = 12
+
+Vector = dict[int, Fraction]  # over the rows of a block; the first key has the value 1
+
+
+@dataclass(frozen=True)
+class Interior:
+    """A cone and its most central point. Unless `strict`, that is only nearly feasible."""
+
+    cone: Cone
+    point: Array
+    strict: bool
+
+
+class _Empty(Exception):
+    """A block that must be definite has a kernel."""
+
+
+def find_interior(program: SosProgram, solver: str) -> Interior | None:
+    """Return a feasible point in a cone that has room around it, or None if none was found."""
+    nearly = None
+    try:
+        face = _Face(program)
+        for _ in range(_MOST_ROUNDS):
+            cone = face.cone()
+            x, margin = cp.Variable(cone.size), cp.Variable()
+            blocks = cone.constraints(x, margin)
+            if not minimise(-margin, [*blocks, cone.trace @ x == 1], solver):
+                break
+            reached = cone.margin(x.value)
+            if reached > _INSIDE:
+                return Interior(cone, x.value, True)
+            if margin.value < _OUTSIDE:
+                break
+            matrices = cone.matrices(x.value)
+            definite = (m for m, strict in zip(matrices, cone.strict, strict=True) if strict)
+            if reached > _OUTSIDE and min(np.linalg.eigvalsh(m)[0] for m in definite) > _DEFINITE:
+                nearly = Interior(cone, x.value, False)
+            else:
+                nearly = None
+            if not face.shrink(cone, matrices, [block.dual_value for block in blocks]):
+                break
+    except _Empty:
+        pass
+    return nearly
+
+
+class _Face:
+    """A program with the kernel vectors that are known so far."""
+
+    def __init__(self, program: SosProgram) -> None:
+        self.program = program
+        self.frames: list[Frame] = [
+            {a: {a: Fraction(1)} for a in range(len(block.unknowns))} for block in program.blocks
+        ]
+        zero, equations = self._prune()
+        self.scales = find_scales(program, equations)
+        self.elimination = Elimination((10.0**self.scales.unknowns).tolist())
+        self.elimination.add([*({k: Fraction(1)} for k in sorted(zero)), *equations])
+
+    def _prune(self) -> tuple[set[int], list[Equation]]:
+        """Find the unknowns that signs alone force to zero, as when squares sum to nothing."""
+        diagonal = {
+            int(unknown): (k, a)
+            for k, block in enumerate(self.program.blocks)
+            for a, unknown in enumerate(block.unknowns.diagonal())
+        }
+        zero: set[int] = set()
+        equations = self.program.equations
+        while True:
+            forced = {
+                unknown
+                for equation in equations
+                if len(equation) == 1
+                or (
+                    diagonal.keys() >= equation.keys()
+                    and len({c > 0 for c in equation.values()}) == 1
+                )
+                for unknown in equation
+            }
+            if not forced:
+                return zero, equations
+            for k, a in (diagonal[unknown] for unknown in sorted(forced) if unknown in diagonal):
+                self._drop(k, {a: Fraction(1)})
+                zero.update(self.program.blocks[k].unknowns[a].tolist())
+            zero |= forced
+            reduced = ({k: c for k, c in row.items() if k not in zero} for row in equations)
+            equations = [equation for equation in reduced if equation]
+
+    def cone(self) -> Cone:
+        """Drop the rows whose diagonal entry the equations fix at zero, and return what is left."""
+        while rows := [
+            (k, {a: Fraction(1)})
+            for k, frame in enumerate(self.frames)
+            for a in frame
+            if not self.elimination.row(int(self.program.blocks[k].unknowns[a, a]))
+        ]:
+            self._impose(rows)
+        return Cone(self.program, self.scales, self.elimination, self.frames)
+
+    def shrink(self, cone: Cone, matrices: list[Array], duals: list[Array]) -> bool:
+        """Impose the kernels of a solution. Returns False if it shows none that can be trusted."""
+        # The cone of the last round may yet be returned, so its parts must not change.
+        self.elimination = self.elimination.copy()
+        self.frames = [dict(frame) for frame in self.frames]
+        found = []
+        for k, matrix, dual in zip(cone.origins, matrices, duals, strict=True):
+            rows, powers = list(self.frames[k]), self.scales.rows[k]
+            for vector in _kernel(matrix, np.atleast_2d(dual)):
+                first = powers[rows[next(iter(vector))]]
+                unscaled = {
+                    rows[a]: c * Fraction(10) ** int(first - powers[rows[a]])
+                    for a, c in vector.items()
+                }
+                found.append((k, unscaled))
+        # A vector with one entry needs no rounding, and imposing it sharpens the others.
+        self._impose([item for item in found if len(item[1]) == 1] or found)
+        return bool(found)
+
+    def _impose(self, vectors: Iterable[tuple[int, Vector]]) -> None:
+        equations = []
+        for k, vector in vectors:
+            unknowns = self.program.blocks[k].unknowns
+            equations += [
+                {int(unknowns[row, a]): c for a, c in vector.items()} for row in self.frames[k]
+            ]
+            self._drop(k, vector)
+        self.elimination.add(equations)
+
+    def _drop(self, k: int, vector: Mapping[int, Fraction]) -> None:
+        """Remove the vector's first row, which is now a combination of its other rows."""
+        if self.program.blocks[k].strict:
+            raise _Empty
+        first, *others = vector
+        gone = self.frames[k].pop(first)
+        for a in others:
+            row = dict(self.frames[k][a])
+            for element, c in gone.items():
+                row[element] = row.get(element, 0) - vector[a] * c
+            self.frames[k][a] = row
+
+
+def _kernel(matrix: Array, dual: Array) -> list[Vector]:
+    """Return the kernel in reduced row echelon form, less the rows that round to nothing simple.
+
+    The dual solution tells a true kernel from an eigenvalue that merely happens to be small.
+    """
+    values, vectors = np.linalg.eigh(matrix)
+    pressure = np.einsum('ij,ik,kj->j', vectors, dual, vectors)
+    chosen = (values < _KERNEL) & (pressure > 100 * np.maximum(abs(values), 1e-9))
+    if not chosen.any():
+        return []
+    kernel = vectors[:, chosen].T
+    pivots = qr(kernel, pivoting=True)[2][: len(kernel)]
+    echelon = np.linalg.solve(kernel[:, pivots], kernel)
+    noise = 20 * max(abs(values[chosen]).max(), 1e-10)
+    rounded = (
+        _simplest(row, int(k), matrix, noise) for row, k in zip(echelon, pivots, strict=True)
+    )
+    return [vector for vector in rounded if vector]
+
+
+def _simplest(row: Array, pivot: int, matrix: Array, noise: float) -> Vector | None:
+    """Round a vector as coarsely as keeps it in the kernel."""
+    for tolerance in (3e-2, 3e-3, 3e-4, 3e-5, 3e-6):
+        entries = [_nearby(float(x), tolerance) for x in row]
+        vector = np.array(entries, dtype=float)
+        if vector @ matrix @ vector <= noise * (vector @ vector):
+            return {pivot: Fraction(1)} | {a: c for a, c in enumerate(entries) if c}
+    return None
+
+
+def _nearby(x: float, tolerance: float) -> Fraction:
+    """Return a fraction with a small denominator, by preference a decimal, that is near x."""
+    for denominator in (1, 2, 3, 4, 5, 10, 6, 8, 20, 100):
+        if abs(round(x * denominator) / denominator - x) <= tolerance:
+            return Fraction(round(x * denominator), denominator)
+    options = (Fraction(x).limit_denominator(2**k) for k in range(3, 40))
+    return next(option for option in options if abs(option - x) <= tolerance)

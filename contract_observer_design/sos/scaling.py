@@ -1,0 +1,71 @@
+"""Finds the natural size of every unknown, so that the solver never sees the user's units.
+
+A change of units, of states or of time, multiplies each equation, each free unknown and each row of
+a block by some factor. Least squares on the coefficients' logarithms finds the factors that bring
+all coefficients nearest to one. They are rounded to powers of ten, which keeps decimals short.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from contract_observer_design.model.calculus import Array
+from contract_observer_design.sos.program import Equation, SosProgram
+
+_REWEIGHTINGS = 4
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Powers of ten. In a block, an entry's is the sum of its row's and its column's."""
+
+    unknowns: Array
+    rows: Sequence[Array]
+
+
+def find_scales(program: SosProgram, equations: Sequence[Equation]) -> Scales:
+    """Equilibrate the equations."""
+    # Each unknown's size is the sum of two halves: its row and column, or twice its own.
+    halves = np.repeat(np.arange(program.count)[:, None], 2, axis=1)
+    for block in program.blocks:
+        own = block.unknowns.diagonal()
+        halves[block.unknowns, 0] = np.minimum.outer(own, own)
+        halves[block.unknowns, 1] = np.maximum.outer(own, own)
+    entries = [
+        (program.count + e, k, math.log10(abs(c.numerator)) - math.log10(c.denominator))
+        for e, equation in enumerate(equations)
+        for k, c in equation.items()
+        if len(equation) > 1
+    ]
+    sizes = np.zeros(program.count)
+    if entries:
+        equation, unknown, logs = map(np.array, zip(*entries, strict=True))
+        columns = np.column_stack([equation, halves[unknown]]).ravel()
+        rows = np.repeat(np.arange(len(logs)), 3)
+        sizes = _fit(sparse.csr_matrix((np.ones(len(rows)), (rows, columns))), -logs)
+    sizes = sizes[: program.count] - sizes[program.blocks[0].unknowns.diagonal()].max()
+    return Scales(
+        np.where(
+            np.isin(np.arange(program.count), [k for b in program.blocks for k in b.unknowns.flat]),
+            np.rint(sizes)[halves].sum(axis=1),
+            np.rint(2 * sizes),
+        ).astype(int),
+        [np.rint(sizes[block.unknowns.diagonal()]).astype(int) for block in program.blocks],
+    )
+
+
+def _fit(matrix: Array, target: Array) -> Array:
+    """Least squares, where a coefficient that ends up small counts for little: it does no harm."""
+    weights = np.ones(len(target))
+    for _ in range(_REWEIGHTINGS):
+        weighted = sparse.diags(weights) @ matrix
+        normal = matrix.T @ weighted + 1e-9 * sparse.identity(matrix.shape[1])
+        solution = spsolve(normal.tocsc(), weighted.T @ target, permc_spec='MMD_AT_PLUS_A')
+        weights = 1 / (1 + 4 * np.minimum(matrix @ solution - target, 0) ** 2)
+    return solution
