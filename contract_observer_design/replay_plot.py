@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,9 @@ import numpy as np
 from contract_observer.files import PathLike
 from contract_observer_design import plots
 from contract_observer_design.scoring import Score
+
+_START = 0.05  # The share of a run that counts as its first transient.
+_LARGEST = 1e300  # matplotlib overflows beyond it.
 
 
 class ReplayPlot:
@@ -38,6 +42,8 @@ class ReplayPlot:
                 if name in truths:
                     _draw(left, time, truths[name], color=plots.REFERENCE, lw=2, label='reference')
                 _draw(left, time, estimate, color=plots.ESTIMATE, label='estimate')
+                settled = estimate[time >= _START * time[-1]]
+                _zoom(left, np.concatenate([settled, truths.get(name, settled)]))
             for name, right in zip(self._names, axes[1::2] if known else ()):
                 if name in errors:
                     _draw_error(right, name, time, errors[name], scores[name])
@@ -55,7 +61,7 @@ class ReplayPlot:
 
 
 def _draw(axes: Any, time: np.ndarray, values: np.ndarray, **style: Any) -> None:
-    drawable = np.where(np.abs(values) < 1e300, values, np.nan)
+    drawable = np.where(np.abs(values) < _LARGEST, values, np.nan)
     known = np.pad(np.isfinite(drawable), 1)
     # A value between two unknown ones has no line to be part of.
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
@@ -66,9 +72,15 @@ def _draw(axes: Any, time: np.ndarray, values: np.ndarray, **style: Any) -> None
 def _draw_error(axes: Any, name: str, time: np.ndarray, error: np.ndarray, score: Score) -> None:
     _draw(axes, time, error, color=plots.ERROR, lw=0.8)
     axes.set_ylabel(plots.literal(f'error of {name}'))
-    if 0 < score.max_after_skip < 1e300:
-        axes.set_title(
-            f'RMS {score.rms_after_skip:.3g} after the skipped rows', loc='right', size=9
-        )
-        # The first guess may be far off, and would flatten the rest.
-        axes.set_ylim(-1.3 * score.max_after_skip, 1.3 * score.max_after_skip)
+    if math.isfinite(score.rms_after_skip):
+        title = f'RMS {score.rms_after_skip:.3g} after the skipped rows'
+        axes.set_title(title, loc='right', size=9)
+    _zoom(axes, error[time >= _START * time[-1]])
+
+
+def _zoom(axes: Any, values: np.ndarray) -> None:
+    """Let the first transient run off the axes, if it would flatten these values."""
+    shown = values[np.abs(values) < _LARGEST]
+    low, high = axes.get_ylim()
+    if shown.size and 0 < (span := np.ptp(shown)) < (high - low) / 3:
+        axes.set_ylim(shown.min() - span / 3, shown.max() + span / 3)

@@ -34,6 +34,7 @@ class TableSource(Source):
         references = [name for name in signals.states if name in self._choices]
         super().__init__(path, parameters, Aligner(plant, parameters, references), table.notes)
         self._sources = {name: str(choice) for name, choice in self._choices.items()}
+        self._inputs = len(signals.inputs)
         self._given: dict[int, float] = {}
 
     def samples(self) -> Iterator[Sample]:
@@ -41,12 +42,16 @@ class TableSource(Source):
         names = (*aligner.names, *self.references)
         split = len(aligner.names)
         unseen = list(range(len(names)))
+        measured = set(range(self._inputs, split))
         with progress(self.path.name, self._table.size, 'B') as bar:
             rows = read_rows(self._table, self._time, [self._choices[n] for n in names], bar)
             for stamp, seconds, values in rows:
                 self._messages += 1
                 if unseen:
                     unseen = [index for index in unseen if not has_value(values[index])]
+                    # The aligner only keeps the inputs of a row before the first measurement.
+                    if measured.issubset(unseen) and any(map(has_value, values[:split])):
+                        aligner.dropped['incomplete'] += 1
                 given.setdefault(stamp, seconds)
                 if len(given) > _TIMES_KEPT:
                     for old in list(islice(given, _TIMES_KEPT // 2)):

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -93,6 +94,7 @@ def test_the_wheeled_robot_runs_on_a_real_log_with_empty_cells(data, out):
     given, estimates = read(log), read(out)
     assert estimates['time'].tolist() == given['time'][np.isfinite(given['fix_x'])].tolist()
     assert estimates['yaw'] == pytest.approx(np.arctan2(estimates['s'], estimates['c']))
+    assert result.dropped == {'incomplete': 3}
     assert result.left_region and any('speed >= 0' in doubt for doubt in result.doubts)
     assert result.errors['x'].rms == pytest.approx(rms(estimates['x'] - given['x_true'][3:]))
 
@@ -154,6 +156,33 @@ def test_faults_are_counted_by_cause(save, capsys):
     assert main(['run', str(OBSERVER), str(save(''.join(lines + lines[1:30]))), '--json']) == 0
     result = json.loads(capsys.readouterr().out)
     assert (result['dropped'], result['resets']) == ({'duplicate': 1, 'not_finite': 1}, 1)
+
+
+def test_a_numerical_proof_is_said_and_a_false_one_runs_nothing(log, out, save, capsys):
+    text = OBSERVER.read_text()
+    assert 'proof: exact' in text
+    doubtful = save(text.replace('proof: exact', 'proof: numerical\nmargin: 1e-9'), 'a.yaml')
+    assert main(['run', str(doubtful), str(log)]) == 0
+    assert 'only numerical' in capsys.readouterr().err
+    false = save(re.sub(r'^rate: .*', 'rate: 1e6', text, flags=re.M), 'b.yaml')
+    assert main(['run', str(false), str(log), '-o', str(out)]) == 1
+    assert not out.exists()
+
+
+def test_a_run_on_which_most_steps_fail_writes_nothing(save, out, capsys):
+    rows = ''.join(f'{k / 500},0,1e308\n' for k in range(30))
+    assert (
+        main(['run', str(OBSERVER), str(save('time,position,torque\n' + rows)), '-o', str(out)])
+        == 1
+    )
+    assert 'the observer failed on' in capsys.readouterr().err
+    assert not out.exists()
+
+
+def test_a_name_in_a_log_cannot_steer_the_terminal(save, capsys):
+    assert main(['inspect', str(save('time,\x1b[2Jposition of the joint\n0,1\n'))]) == 0
+    printed = capsys.readouterr().out
+    assert '\x1b' not in printed and r'\x1b[2Jposition' in printed
 
 
 def test_an_angles_error_does_not_count_whole_turns(log, save):
