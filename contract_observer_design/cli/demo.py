@@ -1,0 +1,48 @@
+"""`contract-observer demo`."""
+
+import argparse
+import functools
+import signal
+import sys
+
+from contract_observer import shipped
+from contract_observer_design.cli.report import emit
+from contract_observer_design.demonstration import DEFAULT_PLANT, demo
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        'plant',
+        nargs='?',
+        default=DEFAULT_PLANT,
+        metavar='PLANT',
+        help=f'one of {", ".join(shipped.plants())} (default: {DEFAULT_PLANT})',
+    )
+    parser.add_argument('--plot', metavar='FILE', help='where to save it (default: PLANT.demo.png)')
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    say = functools.partial(print, file=sys.stderr if arguments.json else sys.stdout, flush=True)
+    # `timeout` and `kill` must end the nodes too, as Ctrl-C does.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        result = demo(arguments.plant, arguments.plot, say=say)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    verdict = result.verdict
+    data = {
+        'plant': arguments.plant,
+        'set': verdict.set,
+        'rate': verdict.rate,
+        'proof': verdict.proof,
+        'estimates': result.estimates,
+        'initial_error': result.initial_error,
+        'final_error': result.final_error,
+        'plot': str(result.plot),
+    }
+    text = (
+        f'\nOver {result.estimates} estimates the error fell from {result.initial_error:.3g} '
+        f'to {result.final_error:.3g}. The plot is in {result.plot}'
+    )
+    emit(arguments, data, text)
+    return 0

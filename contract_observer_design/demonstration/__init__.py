@@ -1,0 +1,93 @@
+"""The demo: design an observer for a shipped plant, and watch it converge between two nodes."""
+
+from __future__ import annotations
+
+import importlib.util
+import math
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from contract_observer import shipped
+from contract_observer.errors import Error
+from contract_observer.files import PathLike
+from contract_observer.model import Model, read_model
+from contract_observer.plant import DEFAULT_DURATION, DEFAULT_STEP
+from contract_observer.proof import Verdict
+from contract_observer_design import plots
+from contract_observer_design.demonstration import display
+from contract_observer_design.demonstration.nodes import Schedule, running
+
+DEFAULT_PLANT = 'fan_arcak'  # the example of Manchester's paper
+SECONDS = 4.0  # of the user's time, on a machine that keeps up
+SAMPLES = 2000  # enough for a picture, unless the observer needs longer
+TIME_CONSTANTS = 8
+
+
+@dataclass(frozen=True)
+class Demo:
+    """What a demo saw. The final error is the RMS of the error's norm over the last quarter."""
+
+    verdict: Verdict
+    estimates: int
+    initial_error: float
+    final_error: float
+    plot: Path
+
+
+def demo(
+    plant: str = DEFAULT_PLANT,
+    plot: PathLike | None = None,
+    *,
+    say: Callable[[str], None] = lambda line: None,
+) -> Demo:
+    """Design an observer, run it against the simulated plant over DDS, and save a plot.
+
+    `plot` defaults to PLANT.demo.png. `say` gets each line of the commentary as it happens.
+    Raises Error if a node fails, if no estimates come, or if the error does not fall.
+    """
+    path = shipped.plant(plant).model
+    picture = Path(plot or f'{plant}.demo.png')
+    plots.check_path(picture)
+    for module in ('rclpy', 'matplotlib'):
+        if importlib.util.find_spec(module) is None:
+            raise ModuleNotFoundError(f'No module named {module!r}', name=module)
+    from contract_observer_design.designer import design  # late: --help need not wait for cvxpy
+
+    model = read_model(path)
+    readings = []
+    with tempfile.TemporaryDirectory(prefix='contract_observer_demo_') as scratch:
+        say(f'Designing an observer for {path}')
+        observer = Path(scratch, f'{plant}.observer.yaml')
+        verdict = design(path, observer).verdict
+        say(verdict.summary())
+        schedule = _schedule(model, verdict)
+        say(
+            f'Running plant_node and observer_node for {schedule.duration:.4g} simulated seconds, '
+            'over DDS on 127.0.0.1.\nThe observer starts from a wrong guess. Its error:\n'
+        )
+        table = display.ErrorTable(model.states, schedule.duration, say)
+        with running(path, observer, schedule, Path(scratch)) as arriving:
+            for reading in arriving:
+                readings.append(reading)
+                table.add(reading)
+    display.save_plot(picture, verdict.summary(), readings, model.states)
+    errors = display.errors(readings, model.states)
+    initial = math.hypot(*errors[0])
+    final = math.hypot(*display.rms(errors[3 * len(errors) // 4 :]))
+    if not final < initial:
+        raise Error(
+            f'The demo failed: the error went from {initial:.3g} to {final:.3g}. See {picture}.'
+        )
+    return Demo(verdict, len(readings), initial, final, picture)
+
+
+def _schedule(model: Model, verdict: Verdict) -> Schedule:
+    """Cut the model's own run to what shows the convergence, and fit that into a few seconds."""
+    step = float(model.sample_time or DEFAULT_STEP)
+    duration = model.simulation.duration or DEFAULT_DURATION
+    if not isinstance(verdict.rate, str) and verdict.rate > 0:
+        duration = min(duration, max(SAMPLES * step, TIME_CONSTANTS / verdict.rate))
+    duration = step * math.floor(duration / step + 1e-6)
+    return Schedule(duration, step, speed=duration / SECONDS)

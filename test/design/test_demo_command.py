@@ -1,0 +1,141 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import nullcontext, suppress
+
+import pytest
+
+from contract_observer import shipped
+from contract_observer.errors import Error
+from contract_observer.model import read_model
+from contract_observer.proof import verify
+from contract_observer_design import demonstration
+from contract_observer_design.cli import main
+from contract_observer_design.demonstration import display, nodes
+
+
+@pytest.fixture
+def ros(needs, tmp_path, monkeypatch):
+    needs('ros')
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """Collect the processes that the demo starts."""
+    processes = []
+
+    class Collected(subprocess.Popen):
+        def __init__(self, *arguments, **options):
+            super().__init__(*arguments, **options)
+            processes.append(self)
+
+    monkeypatch.setattr(nodes.subprocess, 'Popen', Collected)
+    return processes
+
+
+def test_the_demo_shows_the_error_falling_and_leaves_only_a_plot(
+    ros, monkeypatch, capsys, tmp_path
+):
+    monkeypatch.setattr(demonstration, 'SECONDS', 1.0)
+    assert main(['demo', '--json']) == 0
+    printed = capsys.readouterr()
+    result = json.loads(printed.out)
+    assert result['proof'] == 'exact'
+    assert result['estimates'] == 51
+    # fan_arcak.yaml runs for 50 steps from (-3, 4, 1), and the observer starts at zero.
+    assert result['initial_error'] == pytest.approx(26**0.5)
+    assert result['final_error'] < 0.5
+    bars = [line.count('#') for line in printed.err.splitlines() if line.endswith('#')]
+    assert bars[-1] < bars[0]
+    assert os.listdir(tmp_path) == ['fan_arcak.demo.png']
+    assert (tmp_path / 'fan_arcak.demo.png').read_bytes().startswith(b'\x89PNG')
+
+
+def readings(tmp_path, model, observer):
+    with nodes.running(model, observer, nodes.Schedule(1.0, 0.002, 1.0), tmp_path) as arriving:
+        return list(arriving)
+
+
+def test_the_demo_fails_when_live_nodes_give_no_estimates(ros, tmp_path, monkeypatch, started):
+    monkeypatch.setattr(nodes, 'PATIENCE', 2.0)
+    other_signals = shipped.plant('fan_arcak').observer
+    with pytest.raises(Error, match='no estimate came within 2 s'):
+        readings(tmp_path, shipped.plant('pendulum').model, other_signals)
+    assert [process.poll() is None for process in started] == [False] * 3
+
+
+def test_a_node_that_dies_fails_the_demo_with_its_own_words(ros, tmp_path, started):
+    with pytest.raises(Error, match=r'(?s)observer_node ended with status 2.*no file.*absent'):
+        readings(tmp_path, shipped.plant('pendulum').model, tmp_path / 'absent.yaml')
+    assert [process.poll() is None for process in started] == [False] * 3
+
+
+def test_an_error_that_does_not_fall_fails_the_demo(ros, monkeypatch, capsys):
+    stuck = [nodes.Reading(t, {'q': 2, 'v': 0}, {'q': 0, 'v': 0}) for t in range(5)]
+    monkeypatch.setattr(demonstration, 'running', lambda *_: nullcontext(stuck))
+    assert main(['demo', 'pendulum']) == 1
+    assert 'the error went from 2 to 2' in capsys.readouterr().err
+
+
+def test_ctrl_c_ends_the_demo_and_its_nodes_quietly(ros, tmp_path):
+    with subprocess.Popen(
+        [sys.executable, '-m', 'contract_observer_design', 'demo'],
+        env={**os.environ, 'TMPDIR': str(tmp_path)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A shell's background job inherits an ignored SIGINT; a terminal's job does not.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            assert any(line.endswith('#\n') for line in process.stdout)
+            os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+            assert process.communicate(timeout=30)[1] == 'Interrupted.\n'
+            assert process.returncode == 130
+            with pytest.raises(ProcessLookupError):
+                os.killpg(process.pid, 0)
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    assert os.listdir(tmp_path) == []
+
+
+@pytest.mark.parametrize(
+    ('words', 'message'),
+    [
+        (['pendulm'], "Did you mean 'pendulum'"),
+        (['--plot', 'absent/a.png'], 'folder does not exist'),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(words, message, capsys):
+    assert main(['demo', *words]) == 2
+    printed = capsys.readouterr()
+    assert message in printed.err
+    assert printed.out == ''
+
+
+def test_without_ros_the_demo_names_the_extra(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, 'rclpy', None)
+    assert main(['demo']) == 2
+    assert '.[ros]' in capsys.readouterr().err
+
+
+@pytest.mark.parametrize('name', shipped.plants())
+def test_every_plant_is_scheduled_for_a_few_seconds_at_a_pace_that_nodes_can_keep(name):
+    plant = shipped.plant(name)
+    schedule = demonstration._schedule(read_model(plant.model), verify(plant.observer))
+    assert 1 <= schedule.duration / schedule.speed <= 10
+    assert 20 <= schedule.duration / schedule.step <= 10_000
+
+
+def test_a_row_of_the_table_is_the_rms_error_since_the_row_before():
+    lines = []
+    table = display.ErrorTable(['x'], duration=8, say=lines.append)
+    for time, error in enumerate([50, 9, 9, 1, 7, 5, 5, 0.1, 0.7]):
+        table.add(nodes.Reading(time, {'x': 1}, {'x': 1 + error}))
+    rows = {float(time): (float(error), len(bar)) for time, error, bar in map(str.split, lines[1:])}
+    assert [rows[time] for time in (0, 4, 8)] == [(50, 24), (5, 16), (0.5, 8)]
