@@ -65,7 +65,7 @@ def demo(
         schedule = _schedule(model, verdict)
         say(
             f'Running plant_node and observer_node for {schedule.duration:.4g} simulated seconds, '
-            'over DDS on 127.0.0.1.\nThe observer starts from a wrong guess. Its error:\n'
+            'over DDS on 127.0.0.1.\nThe error, from a wrong guess down to what noise leaves:\n'
         )
         table = display.ErrorTable(model.states, schedule.duration, say)
         with running(path, observer, schedule, Path(scratch)) as arriving:

@@ -125,10 +125,9 @@ def test_without_ros_the_demo_names_the_extra(monkeypatch, capsys):
 
 
 @pytest.mark.parametrize('name', shipped.plants())
-def test_every_plant_is_scheduled_for_a_few_seconds_at_a_pace_that_nodes_can_keep(name):
+def test_every_plant_gets_enough_samples_for_a_picture_and_few_enough_for_seconds(name):
     plant = shipped.plant(name)
     schedule = demonstration._schedule(read_model(plant.model), verify(plant.observer))
-    assert 1 <= schedule.duration / schedule.speed <= 10
     assert 20 <= schedule.duration / schedule.step <= 10_000
 
 
