@@ -6,7 +6,7 @@ from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.clock import Clock, ClockType
+from rclpy.executors import Executor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
@@ -14,6 +14,7 @@ from contract_observer.errors import Error, InputError
 from contract_observer.observer import Observer, load
 from contract_observer.ros.diagnostics import Diagnostics
 from contract_observer.ros.pipeline import Pipeline
+from contract_observer.ros.process import TURN
 from contract_observer.ros.settings import declare, declare_settings, find_file, flat_parameters
 from contract_observer.stream import Parameters, parse_parameters
 from contract_observer.stream.parameters import PLANT_SETTINGS, SETTINGS, choices
@@ -40,10 +41,6 @@ class ObserverNode(LifecycleNode):
         declare_settings(self, [name for name in SETTINGS if name not in PLANT_SETTINGS])
         parameters = parse_parameters(flat_parameters(self))
         self._diagnostics = Diagnostics(self)
-        # On the steady clock, so that it also runs while simulated time stands still.
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._timer = self.create_timer(MATCH_PERIOD, self._on_timer, clock=steady)
-        self._hurried = False
         self._next_match, self._next_report = 0.0, time.monotonic() + MATCH_PERIOD
         self.add_on_set_parameters_callback(self._on_set_parameters)
         self.create_service(Trigger, '~/reset', self._on_reset)
@@ -54,6 +51,14 @@ class ObserverNode(LifecycleNode):
         ):
             raise self._failure or RuntimeError('a lifecycle transition failed')
         self._starting = False
+
+    def take_turn(self, executor: Executor) -> None:
+        """Handle messages for a short while, then reports, then a service request."""
+        pipeline = self._pipeline if self._phase == 'active' else None
+        if pipeline is not None:
+            pipeline.work(TURN)
+        self._do_chores(pipeline)
+        executor.spin_once(timeout_sec=0.0 if pipeline else TURN)
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         """Check the parameters and the proof."""
@@ -91,7 +96,7 @@ class ObserverNode(LifecycleNode):
         observer, file = self._load(parameters)
         for name in observer.states:
             declare(self, f'initial_state.{name}', None, f'{name} after a start or a reset.')
-        self._pipeline = Pipeline(self, observer, parameters, self._hurry)
+        self._pipeline = Pipeline(self, observer, parameters)
         self._announce(observer, file)
 
     def _activate(self) -> None:
@@ -137,21 +142,10 @@ class ObserverNode(LifecycleNode):
                 hint = choices(policy, policies) if end in known else choices(end, known)
                 self.get_logger().warning(f'qos_overrides.{name} has no effect.{hint}')
 
-    def _hurry(self) -> None:
-        """Speed the timer up. A node whose samples never wait is spared its wake-ups."""
-        if not self._hurried and self._pipeline is not None:
-            self._hurried = True
-            period = min(MATCH_PERIOD, max(self._pipeline.parameters.timing.window / 4, 0.005))
-            self._timer.timer_period_ns = round(period * 1e9)
-            self._timer.reset()
-
-    def _on_timer(self) -> None:
-        now = time.monotonic()
-        pipeline = self._pipeline if self._phase == 'active' else None
-        if pipeline is not None:
-            pipeline.poll(self.get_clock().now().nanoseconds)
+    def _do_chores(self, pipeline: Pipeline | None) -> None:
+        now = time.monotonic()  # not the node's clock, since simulated time may stand still
         if pipeline is not None and now >= self._next_match:
-            self._next_match = now + 0.9 * MATCH_PERIOD
+            self._next_match = now + MATCH_PERIOD
             for source in pipeline.sources:
                 source.adapt()
         if now >= self._next_report:
@@ -192,7 +186,6 @@ class ObserverNode(LifecycleNode):
             pipeline.replace_observer(observer, parameters.initial_state)
             self._announce(observer, file)
         pipeline.estimator.initial_state = dict(parameters.initial_state)
-        pipeline.sim_time = merged.get('use_sim_time') is True
 
     def _survive_wrong_transitions(self) -> None:
         """Answer a request for an impossible transition with failure. rclpy raises instead."""

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from operator import itemgetter
 from time import perf_counter
 from typing import Any
 
 from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
 
 from contract_observer.errors import InputError
 from contract_observer.observer import Observer
+from contract_observer.ros.intake import Waiter, arrival, take
 from contract_observer.ros.topics import Sink, Source
 from contract_observer.stream import (
     Aligner,
@@ -25,28 +28,23 @@ from contract_observer.stream.health import Health
 
 
 class Pipeline:
-    """Owns the topics, the aligner and the estimator of one configuration.
+    """Owns the topics, the aligner and the estimator of one configuration."""
 
-    It calls `hurry` while a sample waits for a topic: `poll` is then needed within the window.
-    """
-
-    def __init__(
-        self, node: Node, observer: Observer, parameters: Parameters, hurry: Callable[[], None]
-    ) -> None:
-        self._node, self._hurry = node, hurry
+    def __init__(self, node: Node, observer: Observer, parameters: Parameters) -> None:
+        self._node = node
         self.parameters = parameters = parameters.for_plant(observer)
         self.estimator = Estimator(observer, parameters.initial_state)
         self.aligner = Aligner(observer, parameters)
         self.health = Health()
-        self.sim_time = bool(node.get_parameter('use_sim_time').value)
+        self.sim_time = False
         self.published = 0
         self.unpublishable = 0
         self.sources = [
-            Source(node, reader, parameters.queue_size, self._on_message)
+            Source(node, reader, parameters.queue_size)
             for reader in topic_readers(parameters.subscribe).values()
         ]
         self.sinks: list[Sink] = []
-        self._busy = False
+        self._waiter = Waiter(node, len(self.sources) + 1)
         self._with_covariance: list[Sink] = []
         try:
             for bindings in by_topic(parameters.publish).values():
@@ -100,11 +98,30 @@ class Pipeline:
             sink.writer = writer
         self._find_covariances()
 
-    def poll(self, now: int) -> None:
-        """Release samples that have waited long enough. While messages come, they do that."""
-        if not self._busy and self.aligner.waiting:
-            self._estimate(self.aligner.poll(now))
-        self._busy = False
+    def work(self, seconds: float) -> None:
+        """Handle messages as they come, for about that long."""
+        end = perf_counter() + seconds
+        self.sim_time = self._node.get_parameter('use_sim_time').value is True
+        # Simulated time must move on between the messages, not only when the executor has its turn.
+        ours = [source.subscription for source in self.sources]
+        clocks = [s for s in self._node.subscriptions if s.msg_type is Clock and s not in ours][:1]
+        subscriptions, patience = ours + clocks, max(self.parameters.timing.window / 4, 0.001)
+        while perf_counter() < end:
+            self._waiter.wait(subscriptions, min(patience if self.aligner.waiting else 1, seconds))
+            for clock in clocks:
+                for tick, _ in take(clock, 1):
+                    clock.callback(tick)
+            arrivals = [
+                (arrival(info), source, message)
+                for source in self.sources
+                for message, info in source.take()
+            ]
+            if len(ours) > 1:
+                arrivals.sort(key=itemgetter(0))
+            for received, source, message in arrivals:
+                self._on_message(source, message, received)
+            if not arrivals and self.aligner.waiting:
+                self._estimate(self.aligner.poll(self._now()))
 
     def dropped(self) -> Counter[str]:
         """Return every loss so far, by cause."""
@@ -117,7 +134,7 @@ class Pipeline:
 
     def _on_message(self, source: Source, message: Any, received: int) -> None:
         if self.sim_time:
-            received = self._node.get_clock().now().nanoseconds
+            received = self._now()
         reader = source.reader
         try:
             values = reader.read(message)
@@ -126,9 +143,9 @@ class Pipeline:
             return
         self._estimate(self.aligner.push(source.name, stamp_of(message), received, values))
         self.health.hear(values)
-        self._busy = True
-        if self.aligner.waiting:
-            self._hurry()
+
+    def _now(self) -> int:
+        return self._node.get_clock().now().nanoseconds
 
     def _estimate(self, samples: list[Sample]) -> None:
         for sample in samples:

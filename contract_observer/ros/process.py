@@ -9,9 +9,11 @@ from typing import Any
 
 from contract_observer.errors import Error, InputError
 
+TURN = 0.05  # seconds after which a node's `take_turn` returns, to see signals and services
+
 
 class Finished(Exception):
-    """A node has done its work. Raised from a callback, it ends the process with status 0."""
+    """A node has done its work. It ends the process with status 0."""
 
 
 def run_node(module: str, name: str, usage: str, argv: Sequence[str] | None) -> int:
@@ -21,7 +23,8 @@ def run_node(module: str, name: str, usage: str, argv: Sequence[str] | None) -> 
         print(usage)
         return 0
     try:
-        return _run(getattr(importlib.import_module(module), name), arguments, usage)
+        interruption = _Interruption()
+        return _run(getattr(importlib.import_module(module), name), arguments, usage, interruption)
     except KeyboardInterrupt:
         return 0
     except ImportError as error:
@@ -31,43 +34,54 @@ def run_node(module: str, name: str, usage: str, argv: Sequence[str] | None) -> 
             file=sys.stderr,
         )
         return 2
+    finally:
+        # A late signal must not kill the interpreter on its way out.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
 
 
-def _run(node_class: Any, arguments: list[str], usage: str) -> int:
+class _Interruption:
+    """Notes SIGINT and SIGTERM. ros2 launch repeats the terminal's signal, so two may come."""
+
+    def __init__(self) -> None:
+        self.requested = False
+        self.at_once = True  # while starting, when there is nothing to leave half done
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._handle)
+
+    def _handle(self, *_: object) -> None:
+        first, self.requested = not self.requested, True
+        if first and self.at_once:
+            raise KeyboardInterrupt
+
+
+def _run(node_class: Any, arguments: list[str], usage: str, interruption: _Interruption) -> int:
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
     from rclpy.utilities import remove_ros_args
 
-    # rclpy's own handler ends the spin. Python's would raise in the middle of a callback, and a
-    # second time during the clean-up, since ros2 launch repeats the terminal's signal.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: None)
     try:
-        rclpy.init(args=arguments)
+        # rclpy's handlers would shut the context down under a call that is using it.
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
         if stray := remove_ros_args(arguments)[1:]:
             raise RuntimeError(f'{stray[0]} is not a ROS argument')
     except Exception as error:  # rclpy's types for these differ between releases
         print(f'The arguments or the parameter file are wrong: {error}\n\n{usage}', file=sys.stderr)
         return 2
-    node = None
-    try:
-        node = node_class(arguments)
-        # The events executor wakes sooner, but its queue grows without bound under overload.
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        while rclpy.ok():
-            executor.spin_once()
-    except Finished:
-        pass
-    except Error as error:
-        rclpy.logging.get_logger('contract_observer').fatal(str(error))
-        return 2 if isinstance(error, InputError) else 1
-    except Exception:
-        if rclpy.ok():  # after a signal, whatever rclpy was doing fails in a way of its own
-            raise
-    finally:
-        with contextlib.suppress(Exception):
-            if node is not None:
-                node.destroy_node()
-            rclpy.try_shutdown()
+    with contextlib.ExitStack() as cleanup:
+        cleanup.callback(rclpy.try_shutdown)
+        try:
+            node = node_class(arguments)
+            cleanup.callback(node.destroy_node)
+            executor = SingleThreadedExecutor()
+            executor.add_node(node)
+            interruption.at_once = False
+            while not interruption.requested:
+                node.take_turn(executor)
+        except Finished:
+            pass
+        except Error as error:
+            rclpy.logging.get_logger('contract_observer').fatal(str(error))
+            return 2 if isinstance(error, InputError) else 1
     return 0

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rclpy.duration import Duration
+from rclpy.executors import Executor
 from rclpy.node import Node
 
 from contract_observer.model import read_model
-from contract_observer.plant import DEFAULT_STEP, simulate
-from contract_observer.ros.process import Finished
+from contract_observer.plant import simulate
+from contract_observer.ros.process import TURN, Finished
 from contract_observer.ros.settings import declare_settings, find_file, flat_parameters
 from contract_observer.ros.topics import Sink
 from contract_observer.stream import by_topic, parse_parameters
@@ -18,7 +19,7 @@ from contract_observer.stream.parameters import PLANT_SETTINGS, default_bindings
 from contract_observer.stream.sample import SECOND
 
 PATIENCE = 10.0  # seconds to wait for the observer, so that it sees the run from its start
-MOST_AT_ONCE = 100  # samples in one callback, when catching up
+MOST_AT_ONCE = 100  # samples, when catching up
 
 
 class PlantNode(Node):
@@ -48,27 +49,38 @@ class PlantNode(Node):
         self._origin: int | None = None
         self._previous = 0
         self._give_up = time.monotonic() + PATIENCE
-        self.create_timer(max(float(model.sample_time or DEFAULT_STEP), 0.001), self._on_timer)
         self.get_logger().info(
             f'Simulating {model.name} on {", ".join(sink.name for sink in self._sinks)}'
         )
 
-    def _on_timer(self) -> None:
+    def take_turn(self, executor: Executor) -> None:
+        """Publish the samples that fall due within a short while."""
+        if self.get_parameter('use_sim_time').value is True:
+            self._publish_due()
+            executor.spin_once(timeout_sec=TURN)  # until the clock ticks
+            return
+        end = time.monotonic() + TURN
+        while time.monotonic() < end:
+            time.sleep(min(self._publish_due(), TURN))
+        executor.spin_once(timeout_sec=0.0)
+
+    def _publish_due(self) -> float:
+        """Return the seconds until the next sample."""
         now = self.get_clock().now().nanoseconds
         if self._origin is None and not self._may_begin():
-            return
+            return TURN
         if self._origin is None or not 0 <= now - self._previous < 60 * SECOND:
             self._origin = now - round(self._next.time * SECOND)  # the start, or the clock was set
         self._previous = now
         for _ in range(MOST_AT_ONCE):
             sample = self._next
             stamp = self._origin + round(sample.time * SECOND)
-            # The timer's jitter must not hold a sample back for a whole period.
-            if stamp > now + SECOND // 2000:
-                return
+            if stamp > now:
+                return max(0, stamp - self.get_clock().now().nanoseconds) / SECOND
             for sink in self._sinks:
                 sink.publish((*sample.state, *sample.inputs, *sample.measurements), stamp)
             self._advance()
+        return 0.0
 
     def _may_begin(self) -> bool:
         return time.monotonic() > self._give_up or all(

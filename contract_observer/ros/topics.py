@@ -1,9 +1,7 @@
 """A subscribed topic and a published one: their QoS, their counters, and why one is silent."""
 
 import difflib
-import inspect
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import isfinite
 from typing import Any
 
@@ -11,20 +9,12 @@ from rclpy.node import Node
 from rclpy.qos import QoSCompatibility as Compatibility
 from rclpy.qos import QoSPolicyKind, QoSProfile, ReliabilityPolicy, qos_check_compatible
 from rclpy.qos_overriding_options import QoSOverridingOptions
-from rclpy.subscription import Subscription
 
 from contract_observer.errors import InputError
+from contract_observer.ros.intake import NotForTheExecutor, take
 from contract_observer.ros.messages import blank_element, filled_blank, message_class
 from contract_observer.stream import Binding, TopicReader, TopicWriter
 from contract_observer.stream.losses import LossCounter
-
-try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks
-
-# From Iron on, a callback may take the message's receive time and sequence number as well.
-HAS_MESSAGE_INFO = inspect.isclass(getattr(Subscription, 'CallbackType', None))
 
 _POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.DURABILITY)
 
@@ -37,28 +27,22 @@ def _bad_override(topic: str, error: Exception) -> InputError:
 
 
 class Source:
-    """One subscribed topic. `handle(source, message, received)` gets its messages.
+    """One subscribed topic.
 
     It subscribes reliably, so that a reliable publisher loses nothing, and turns to best effort,
     which matches both kinds, once a best-effort publisher appears. An override stops that.
     """
 
-    def __init__(
-        self,
-        node: Node,
-        reader: TopicReader,
-        depth: int,
-        handle: Callable[['Source', Any, int], None],
-    ) -> None:
+    def __init__(self, node: Node, reader: TopicReader, depth: int) -> None:
         self.reader = reader
         self.name = node.resolve_topic_name(reader.topic)
         self.fault = ''  # why its messages cannot be read, if they cannot
-        self._node, self._depth, self._handle = node, depth, handle
+        self._node, self._depth = node, depth
         self._class = message_class(reader.type)
         reader.check(filled_blank(self._class))
         self._overridden = node.has_parameter(f'qos_overrides.{self.name}.subscription.reliability')
         self._losses = LossCounter(lambda: node.count_publishers(self.name))
-        self._subscription: Any = None
+        self.subscription: Any = None
 
     @property
     def lost(self) -> int:
@@ -68,7 +52,7 @@ class Source:
     @property
     def reliability(self) -> str:
         """The subscription's present reliability."""
-        return self._subscription.qos_profile.reliability.name.lower() if self._subscription else ''
+        return self.subscription.qos_profile.reliability.name.lower() if self.subscription else ''
 
     def open(self) -> None:
         """Subscribe."""
@@ -77,9 +61,20 @@ class Source:
 
     def close(self) -> None:
         """Unsubscribe."""
-        if self._subscription is not None:
-            self._node.destroy_subscription(self._subscription)
-            self._subscription = None
+        if self.subscription is not None:
+            self._node.destroy_subscription(self.subscription)
+            self.subscription = None
+
+    def take(self) -> list[tuple[Any, dict[str, Any]]]:
+        """Return the queued messages with their delivery information, and count those missing."""
+        depth = self.subscription.qos_profile.depth or self._depth
+        taken = take(self.subscription, depth)
+        if taken and taken[0][1].get('publication_sequence_number'):
+            for _, info in taken:
+                self._losses.see(info['publication_sequence_number'])
+        elif taken:
+            self._losses.guess([info['source_timestamp'] for _, info in taken], len(taken) == depth)
+        return taken
 
     def adapt(self) -> None:
         """Turn to best effort if a publisher needs it."""
@@ -96,7 +91,7 @@ class Source:
         if not right:
             return f'it is published as {publishers[0].topic_type}, not as {self.reader.type}'
         for info in right:
-            match, reason = qos_check_compatible(info.qos_profile, self._subscription.qos_profile)
+            match, reason = qos_check_compatible(info.qos_profile, self.subscription.qos_profile)
             if match == Compatibility.ERROR:
                 return f"{info.node_name}'s QoS does not match qos_overrides ({reason.strip(' ;')})"
         return f'{right[0].node_name} offers it but sends nothing, or has died'
@@ -125,31 +120,17 @@ class Source:
     def _subscribe(self, best_effort: bool) -> None:
         reliability = ReliabilityPolicy.BEST_EFFORT if best_effort else ReliabilityPolicy.RELIABLE
         policies = (*_POLICIES, QoSPolicyKind.RELIABILITY) if self._overridden else _POLICIES
-        events = SubscriptionEventCallbacks(use_default_callbacks=False)
-        if not HAS_MESSAGE_INFO:
-            events.message_lost = self._on_lost
         try:
-            self._subscription = self._node.create_subscription(
+            self.subscription = self._node.create_subscription(
                 self._class,
                 self.reader.topic,
-                self._on_message_and_info if HAS_MESSAGE_INFO else self._on_message,
+                lambda message: None,
                 QoSProfile(depth=self._depth, reliability=reliability),
-                event_callbacks=events,
+                callback_group=NotForTheExecutor(),
                 qos_overriding_options=QoSOverridingOptions(policies),
             )
         except (RuntimeError, AssertionError, AttributeError, TypeError) as error:
             raise _bad_override(self.name, error) from None
-
-    def _on_message(self, message: Any) -> None:
-        self._handle(self, message, time.time_ns())
-
-    def _on_message_and_info(self, message: Any, info: Any) -> None:
-        self._handle(self, message, info['received_timestamp'] or time.time_ns())
-        if number := info.get('publication_sequence_number'):
-            self._losses.see(number)
-
-    def _on_lost(self, event: Any) -> None:
-        self._losses.lost += event.total_count_change
 
 
 class Sink:

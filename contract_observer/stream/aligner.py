@@ -122,14 +122,14 @@ class Aligner:
             samples += self.poll(received)
         if reference:
             self._truth.add(time, reference)
-        values = self._screen(values)
+        values = self._screen(time, values)
         if None not in values and self._merger.pass_whole(time, values):
             whole = Sample(time, stamp, values[: self._split], values[self._split :])
             return samples + self._deliver([whole])
         self._merger.add(time, stamp, received, values)
         return samples + self._deliver(self._merger.release(received))
 
-    def _screen(self, values: Values) -> tuple[Any, ...]:
+    def _screen(self, time: int, values: Values) -> tuple[Any, ...]:
         """Replace the values that are not finite, or that a gate refuses, by None."""
         kept = list(values)
         for index, value in enumerate(values):
@@ -138,7 +138,7 @@ class Aligner:
                 kept[index] = None
         for index, gate in self._gates:
             value = kept[index]
-            if value is not None and not gate.passes(value):
+            if value is not None and not gate.passes(time, value):
                 self.dropped['gated'] += 1
                 kept[index] = None
         return tuple(kept)

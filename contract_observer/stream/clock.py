@@ -10,10 +10,9 @@ from collections import Counter
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
-from contract_observer.stream.sample import SECOND, next_period
+from contract_observer.stream.sample import GAP_PERIODS, SECOND, next_period
 
 JUMP = SECOND // 4  # a smaller step back is disorder, and a smaller step ahead is a plain gap
-JUMP_PERIODS = 10  # for a slow channel, the step ahead that is still a plain gap
 SKEW = SECOND  # clocks that differ by more are different clocks
 REPEATS = 3  # with fewer repeats of one stamp, or for less than JUMP, they are duplicates
 MAX_CHANNELS = 256
@@ -79,7 +78,7 @@ class Clock:
         if last is None or last != self._newest or stamp == channel.header:
             return None
         step = time - last
-        if step <= 0 or (step > JUMP and step > JUMP_PERIODS * period):
+        if step <= 0 or (step > JUMP and step > GAP_PERIODS * period):
             return None
         channel.period = next_period(period, step)
         channel.header, channel.repeats = stamp, 0
@@ -209,7 +208,7 @@ class Clock:
             return False
         if time < channel.last - JUMP:
             return True
-        limit = max(JUMP, JUMP_PERIODS * channel.period)
+        limit = max(JUMP, GAP_PERIODS * channel.period)
         return channel.period > 0 and time > self._expected(received) + limit
 
     def _follow_lag(self, channel: _Channel, stamp: int, received: int | None) -> None:

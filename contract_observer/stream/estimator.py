@@ -12,12 +12,11 @@ import numpy as np
 
 from contract_observer.errors import InputError, StepError
 from contract_observer.observer import Observer
-from contract_observer.stream.sample import SECOND, Sample, next_period
+from contract_observer.stream.sample import GAP_PERIODS, SECOND, Sample, next_period
 from contract_observer.stream.turns import readings_on_own_turn, state_on_own_turn
 
 FAILURES_BEFORE_RESET = 5
 RATE_TOLERANCE = 0.1
-GAP_PERIODS = 10  # a step this many times the usual one is a gap
 MAX_FILLED_STEPS = 100  # how much of a gap a discrete observer predicts through
 
 _new = tuple.__new__

@@ -1,6 +1,6 @@
 """Count the messages that never reached the node, from their publishers' sequence numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 
 class LossCounter:
@@ -13,6 +13,7 @@ class LossCounter:
     def __init__(self, publishers: Callable[[], int]) -> None:
         self._publishers = publishers
         self._last: list[int] = []  # of each sequence, the most recently heard at the end
+        self._last_sent: int | None = None
         self.lost = 0
 
     def see(self, number: int) -> None:
@@ -31,6 +32,14 @@ class LossCounter:
             last.remove(max(below, default=last[0]))  # with none below, a publisher restarted
         last.append(number)
 
+    def guess(self, sent: Sequence[int], full: bool) -> None:
+        """Without sequence numbers (Humble), judge by the sending times of a queue's messages."""
+        if full and self._last_sent is not None and sent[-1] > sent[0]:
+            period = (sent[-1] - sent[0]) / (len(sent) - 1)
+            self.lost += max(0, round((sent[0] - self._last_sent) / period) - 1)
+        self._last_sent = sent[-1]
+
     def forget(self) -> None:
         """Begin anew, after a time of not listening."""
         self._last.clear()
+        self._last_sent = None

@@ -16,6 +16,7 @@ from contract_observer.stream.sample import SECOND, Plant, Sample, Values, next_
 from contract_observer.stream.track import Track
 
 MAX_PENDING = 4096  # instants; beyond that the oldest goes out without waiting
+START_WINDOW = SECOND  # for an input's first message, which discovery may delay
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,20 +132,22 @@ class Merger:
     def _unmeasured(self) -> bool:
         """Tell whether every measurement has gone stale."""
         return all(
-            track.times and self._newest - track.heard > track.timeout
+            self._newest - track.heard > track.timeout
             for track in self._tracks[self._split :]
             if track.times
-        ) and (self._started or self._newest - self.pending[0] > SECOND)
+        ) and (self._started or self._newest - self.pending[0] > START_WINDOW)
 
     def _ready(self, time: int, now: int | None) -> bool:
         """Tell whether the window has passed, or no signal that is due by `time` is missing."""
-        received = self._instants[time].received
-        if self._newest - time >= self._window:
+        received, window = self._instants[time].received, self._window
+        if not (self._started or all(track.times for track in self._tracks[: self._split])):
+            window = max(window, START_WINDOW)
+        if self._newest - time >= window:
             return True
-        if now is not None and received is not None and abs(now - received) >= self._window:
+        if now is not None and received is not None and abs(now - received) >= window:
             return True
         for track in self._tracks:
-            if track.given_up or (track.times and track.times[-1] >= time):
+            if (track.given_up and self._started) or (track.times and track.times[-1] >= time):
                 continue
             if self._interpolate or not track.times:
                 return False

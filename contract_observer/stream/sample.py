@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import Any, NamedTuple, Protocol
 
 SECOND = 1_000_000_000
+GAP_PERIODS = 10  # a step this many times the usual one is a gap
 
 Values = tuple[float | None, ...]
 

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 
-from contract_observer.stream.sample import SECOND, next_period
+from contract_observer.stream.sample import GAP_PERIODS, SECOND, next_period
 
 STALE_PERIODS = 3.5  # two messages in a row may be lost without a signal going stale
 FIRST_TIMEOUT = 2 * SECOND  # until a signal's period is known
@@ -82,13 +82,19 @@ class Gate:
         self._limit, self._angle = limit, angle
         self._last: float | None = None
         self._refusals = 0
+        self._time, self._period = 0, 0.0
 
     def reset(self) -> None:
         """Pass the next value whatever it is."""
         self._last = None
 
-    def passes(self, value: float) -> bool:
-        """Judge the next value."""
+    def passes(self, time: int, value: float) -> bool:
+        """Judge the next value. After a gap, in which the signal has moved, any value passes."""
+        if self._last is not None and time > self._time:
+            if time - self._time > GAP_PERIODS * self._period > 0:
+                self._last = None
+            self._period = next_period(self._period, time - self._time)
+        self._time = time
         if self._last is None or abs(difference(value, self._last, self._angle)) <= self._limit:
             self._refusals = 0
         elif self._refusals < GATE_PATIENCE:

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import os
 import signal
 import time
 from decimal import Decimal
@@ -21,7 +22,6 @@ from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
 
 from contract_observer import load, shipped
-from contract_observer.ros.topics import HAS_MESSAGE_INFO
 from contract_observer.stream import stamp_of
 
 OBSERVERS = Path(__file__).resolve().parents[1] / 'runtime' / 'stream_observers'
@@ -141,8 +141,7 @@ def test_one_node_lives_through_the_faults(bench):
     assert estimates[-1][1:] == pytest.approx((0.003 * 998, 3), abs=1e-5)
 
     for start in (6000, 3_600_000):
-        # The gate takes the jump across a gap for a spike, three times.
-        last = send(turning(start, start + 1500), count=747)[-1]
+        last = send(turning(start, start + 1500))[-1]
         assert last[1:] == pytest.approx((0.003 * (start + 1498), 3), abs=1e-4)
 
     bench.node.destroy_publisher(publisher)
@@ -153,7 +152,7 @@ def test_one_node_lives_through_the_faults(bench):
     dropped = {key[9:]: int(n) for key, n in report.items() if 'dropped' in key and n != '0'}
     assert dropped == {
         'not_finite': 2,
-        'gated': 7,
+        'gated': 1,
         'duplicate': 1,
         'bad_stamp': 1,
         'missing_field': 1,
@@ -203,8 +202,8 @@ def test_each_silent_topic_and_wrong_joint_is_named_with_its_likely_cause(bench)
 
 
 def test_a_burst_overflows_a_bounded_queue_and_every_loss_is_counted(bench):
-    if not HAS_MESSAGE_INFO:
-        pytest.skip("this rclpy does not give a message's sequence number")
+    if os.environ.get('ROS_DISTRO') == 'humble':
+        pytest.skip("Humble's rclpy gives no sequence numbers, so its count is an estimate")
     node = bench.start(rotor(queue_size=20))
     publisher, received = connect(bench)
     exchange(bench, publisher, received, turning(0, 2))

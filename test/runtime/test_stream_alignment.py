@@ -163,6 +163,12 @@ def test_nothing_is_estimated_before_every_input_has_come():
     assert stream.dropped == {'incomplete': 20}
 
 
+def test_at_the_start_an_input_that_discovery_has_delayed_is_waited_for():
+    messages = [message('b', k, y=0.0) for k in range(0, 200, 10)]
+    messages += [message('a', k, delay=400 - k, u=float(k)) for k in range(0, 200, 10)]
+    assert times(feed(aligner(), messages)) == list(range(0, 200, 10))
+
+
 def test_the_queue_is_bounded_when_a_measurement_with_a_long_timeout_never_returns():
     stream = aligner(keys={'y': {'timeout': 1e6}})
     messages = [whole(0), *(message('a', k, u=1.0) for k in range(1, 3 * MAX_PENDING))]
@@ -314,6 +320,11 @@ def test_the_gate_never_keeps_the_true_signal_out_for_more_than_three_values(rea
     samples = feed(stream, [whole(k, y=y) for k, y in enumerate(readings)])
     assert ys(samples)[-17:] == readings[-17:]
     assert stream.dropped == {'gated': 3}
+
+
+def test_the_gate_passes_the_first_value_after_a_gap():
+    samples = feed(aligner(keys={'y': {'gate': 1.5}}), map(whole, (0, 1, 2, 5000, 5001)))
+    assert ys(samples) == [0, 1, 2, 5000, 5001]
 
 
 def test_a_reference_is_interpolated_and_changes_nothing_else():

@@ -182,6 +182,13 @@ def test_losses_are_the_sequence_numbers_that_were_skipped(numbers, publishers, 
     assert counter.lost == lost
 
 
+def test_without_sequence_numbers_only_a_gap_before_a_full_queue_is_a_loss():
+    counter = LossCounter(lambda: 1)
+    for sent, full in [([0], False), ([500, 510], False), ([600, 610, 620], True)]:
+        counter.guess(sent, full)
+    assert counter.lost == len(range(520, 600, 10))
+
+
 @pytest.fixture
 def faults():
     return runpy.run_path(str(Path(__file__).parents[2] / 'benchmarks' / 'faults.py'))
