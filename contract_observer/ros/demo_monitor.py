@@ -16,7 +16,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
-from contract_observer.ros.process import TURN, run_node
+from contract_observer.ros.process import run_node
 from contract_observer.stream import stamp_of
 from contract_observer.stream.sample import SECOND
 
@@ -45,7 +45,7 @@ class Monitor(Node):
 
     def take_turn(self, executor: Executor) -> None:
         """Handle one message or one tick."""
-        executor.spin_once(timeout_sec=TURN)
+        executor.spin_once(timeout_sec=TICK)
 
     def _tick(self) -> None:
         before, self._ticked = self._ticked, time.monotonic()
