@@ -66,9 +66,13 @@ class Observer:
         self._region = [side.text for side in model.region]
         self._general = GeneralStep(system, rule)
         self._outputs = compile_program(signal_program(system, system.outputs))
-        self._generated: Callable[..., Any] = _give_up
+        # The generated steps for the handover, and for the time after it.
+        self._early: Callable[..., Any] = _give_up
+        self._late: Callable[..., Any] = _give_up
         if rule == 'midpoint' or system.discrete:
-            self._generated = compile_program(quick_program(system), convert=('u', 'y'))
+            self._late = compile_program(quick_program(system), convert=('u', 'y'))
+            if system.handover:
+                self._early = compile_program(quick_program(system, True), convert=('u', 'y'))
         self.reset()
 
     def reset(self, state: Sequence[float] | Mapping[str, float] | None = None) -> None:
@@ -82,7 +86,7 @@ class Observer:
         start = [0.0] * len(self.states) if state is None else state
         self._estimate: tuple[float, ...] = _checked('state', start, self.states)
         self._memory: tuple[float, ...] = ()
-        self._time = self._started = -math.inf
+        self._time = -math.inf
         self._quick: Callable[..., Any] = _give_up
         # What the last general step found, and the memory by which to tell if it is still the last.
         self._unusual: tuple[object, Effort, Sequence[float | None]] = (None, Effort(), ())
@@ -109,22 +113,22 @@ class Observer:
         u, y = _checked('u', u, self.inputs), _checked('y', y, self.measurements, absent=True)
         if t <= self._time:
             raise InputError(
-                f'Time must increase, and t = {t!r} follows {self._time!r}. Call reset() to go back.'
+                f'Time must increase, and t = {t!r} follows {self._time!r}. '
+                'Call reset() to go back.'
             )
-        started = self._started if self._memory else t
         try:
             with np.errstate(all='ignore'):
                 self._estimate, self._memory = self._general(
-                    t - self._time, t - started, u, y, self._estimate, self._memory
+                    t - self._time, u, y, self._estimate, self._memory
                 )
         except (ArithmeticError, ValueError, np.linalg.LinAlgError) as error:
             raise StepError(
                 f'{self.name} has no finite estimate at t = {t!r} ({error}). Check the size of the '
                 'signals, or call reset().'
             ) from None
-        self._started, self._unusual = started, (self._memory, self._general.effort, y)
-        if t - started >= self._general.system.handover:
-            self._quick = self._generated
+        self._unusual = (self._memory, self._general.effort, y)
+        late = self._kept('age')[0] >= self._general.system.handover
+        self._quick = self._late if late else self._early
 
     def status(self) -> Status:
         """Tell how the last step went."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,12 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_observer.step.newton import solve
+from contract_observer.step.precision import ANGLE_JUMP, PREDICTION_STEPS, STIFF
 from contract_observer.step.projection import Region, Vector
 from contract_observer.step.python_code import compile_program
-from contract_observer.step.quick import ANGLE_JUMP, STIFF, memory_layout
+from contract_observer.step.quick import memory_slices
 from contract_observer.step.system import System, equation_program, signal_program
-
-MOST_PREDICTION_STEPS = 64
 
 
 @dataclass(frozen=True)
@@ -57,14 +55,12 @@ class GeneralStep:
         self._equation = compile_program(equation_program(system))
         self._region = Region(system)
         self._metric, self._identity = np.array(system.metric), np.eye(len(system.z))
-        ends = list(itertools.accumulate(map(len, memory_layout(system).values())))
-        self.slices = dict(zip(memory_layout(system), map(slice, [0, *ends], ends), strict=False))
+        self.slices = memory_slices(system)
         self.effort = Effort()
 
     def __call__(
         self,
         h: float,
-        age: float,
         u: Sequence[float],
         y: Sequence[float | None],
         estimate: Sequence[float],
@@ -73,6 +69,7 @@ class GeneralStep:
         """Return the next estimate and memory. The first step after a reset has no memory."""
         self.effort = Effort()
         z, last = np.array(estimate), {key: np.array(memory[s]) for key, s in self.slices.items()}
+        age = memory[self.slices['age'].start] + h if memory else 0.0
         measured, turns = self._condition(y, last if memory else None)
         now = Signals(np.array(u), measured, tuple(float(v is not None) for v in y), age)
         if not memory:
@@ -90,7 +87,7 @@ class GeneralStep:
             measured = np.where(now.known, measured, self.measure(z.tolist(), u)[0])
         earlier = (last['y'] if memory else measured)[self.system.angles]
         newton = [self.effort.iterations, self.effort.correction]
-        kept = np.concatenate([ahead, now.u, measured, earlier, turns, newton])
+        kept = np.concatenate([ahead, now.u, measured, earlier, turns, [age], newton])
         if not np.isfinite(np.concatenate([z, f, kept])).all():
             raise OverflowError('a value is not finite')
         return tuple(z.tolist()), tuple(kept.tolist())
@@ -122,9 +119,7 @@ class GeneralStep:
         count = 1
         if 0.0 in now.known and self.system.sample_time:
             # The plant alone does not contract, so only short steps are safe.
-            count = max(
-                1, math.floor(min(h / self.system.sample_time + 0.5, MOST_PREDICTION_STEPS))
-            )
+            count = max(1, math.floor(min(h / self.system.sample_time + 0.5, PREDICTION_STEPS)))
         rule = self._trapezoid if self.rule == 'trapezoid' else self._midpoint
         for k in range(count):
             ends = (before.toward(now, k / count), before.toward(now, (k + 1) / count))
@@ -135,7 +130,7 @@ class GeneralStep:
     def _midpoint(
         self, z: Vector, slope: Vector, before: Signals, now: Signals, h: float
     ) -> Vector:
-        """Solve e(m) - theta h f(m) = e(z), and extend the line from e(z) to e(m) to the step's end.
+        """Solve e(m) - theta h f(m) = e(z), and extend the line from e(z) through e(m).
 
         theta is 1/2, and moves toward backward Euler's 1 as the step grows stiff.
         """

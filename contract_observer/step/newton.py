@@ -8,12 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contract_observer.step.projection import Vector
-
-_ITERATIONS = 300  # from a distance of 1e30, a cubic takes 170
-_HALVINGS = 40
-_TOLERANCE = 1e-12
-_STALLED = 1e-7
+from contract_observer.step.precision import DOUBLE, HALVINGS, ITERATIONS
+from contract_observer.step.projection import Vector, norm
 
 
 @dataclass(frozen=True)
@@ -31,32 +27,29 @@ def solve(equation: Callable[[Vector], tuple[Vector, Vector]], w: Vector, metric
     A contracting observer's equation is strongly monotone, so it has one root, and halving the step
     until the residual falls reaches it. Raises ArithmeticError if it is not reached.
     """
-
-    def norm(vector: Vector) -> float:
-        return math.sqrt(abs(vector @ metric @ vector))
-
     residual, slope = equation(w)
-    size, floor = norm(residual), 1e-16 * norm(w) + 1e-100
-    for iteration in range(1, _ITERATIONS + 1):
+    size, floor = norm(residual, metric), DOUBLE.rounding * norm(w, metric) + DOUBLE.tiny
+    for iteration in range(1, ITERATIONS + 1):
         move = np.linalg.solve(slope, residual)
         root = Root(w - move, iteration, float(abs(move).sum()))
-        length, reach = norm(move), norm(w) + floor
+        length, reach = norm(move, metric), norm(w, metric) + floor
         if not math.isfinite(length + reach):
             break
-        if length <= _TOLERANCE * reach:
+        if length <= DOUBLE.converged * reach:
             return root
-        for halving in range(_HALVINGS):
+        for halving in range(HALVINGS):
             trial = w - 0.5**halving * move
             try:
                 residual, slope = equation(trial)
             except (ArithmeticError, ValueError):
                 continue
-            if norm(residual) <= (1 - 0.25 * 0.5**halving) * size:
+            if norm(residual, metric) <= (1 - 0.25 * 0.5**halving) * size:
                 break
-            if length <= _STALLED * reach and size <= _STALLED * max(reach, norm(slope @ w)):
+            small = length <= DOUBLE.stalled * reach
+            if small and size <= DOUBLE.stalled * max(reach, norm(slope @ w, metric)):
                 return root  # rounding is all that is left
         else:
             # At a corner of abs, sat or the region, the last tiny step crosses to the other side.
             residual, slope = equation(trial)
-        w, size = trial, norm(residual)
+        w, size = trial, norm(residual, metric)
     raise ArithmeticError("Newton's method did not converge")

@@ -5,17 +5,21 @@ The true state is in the region and the region is convex, so this never adds to 
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
+from contract_observer.step.precision import DOUBLE, PROJECTION_ROUNDS
 from contract_observer.step.python_code import compile_program
-from contract_observer.step.system import System, region_program
+from contract_observer.step.system import System, curvature_program, is_curved, region_program
 
 Vector = Any  # a numpy array of floats
 
-_ROUNDS = 100
-_SLACK = 1e-13
+
+def norm(vector: Vector, metric: Vector) -> float:
+    """Return a vector's length in a metric."""
+    return math.sqrt(abs(vector @ metric @ vector))
 
 
 class Region:
@@ -23,7 +27,9 @@ class Region:
 
     def __init__(self, system: System) -> None:
         self._evaluate = compile_program(region_program(system))
+        self._curvature = compile_program(curvature_program(system)) if is_curved(system) else None
         self._enforced = system.enforced
+        self._metric = np.array(system.metric)
         self._inverse_metric = np.array(system.inverse_metric)
         self._identity = np.eye(len(system.z))
 
@@ -35,37 +41,66 @@ class Region:
     def project(self, w: Vector, u: Vector) -> tuple[Vector, Vector]:
         """Return the region's nearest point to w, and that point's Jacobian in w.
 
-        Each round adds the tangent plane of the worst broken inequality, and drops the planes that
-        pull instead of push.
+        Each round makes the worst broken inequality active, and takes Newton's step toward the
+        nearest point on the edges of the active ones. Where those are flat, the step is exact.
         """
-        z, slope = w, self._identity
-        planes: list[Vector] = []  # each is [normal, its value at w]
-        for _ in range(_ROUNDS if self._enforced else 0):
-            plane = self._worst(z, w, u)
-            if plane is None:
+        z, slope, settled = w, self._identity, True
+        forces: dict[int, float] = {}  # the multiplier of each active inequality
+        for _ in range(PROJECTION_ROUNDS if self._enforced else 0):
+            values, gradients = self._evaluate(z.tolist(), u.tolist())
+            if settled and min(values) >= 0:
                 break
-            planes.append(plane)
-            while planes:
-                normals, at_w = np.array(planes)[:, :-1], np.array(planes)[:, -1]
-                pushes = self._inverse_metric @ normals.T
-                coupling = normals @ pushes + 1e-15 * np.eye(len(planes))
-                forces = np.linalg.solve(coupling, -at_w)
-                if forces.min() >= 0:
-                    z = w + pushes @ forces
-                    slope = self._identity - pushes @ np.linalg.solve(coupling, normals)
-                    break
-                del planes[int(forces.argmin())]
+            normals = np.array(gradients).reshape(len(values), -1)
+            worst = self._worst(values, normals, abs(z) + abs(w), forces)
+            if worst is not None:
+                forces[worst] = 0.0
+            elif settled:
+                break
+            before = z
+            z, slope = self._approach(w, z, u, np.array(values), normals, forces)
+            if self._curvature:
+                sizes = [norm(vector, self._metric) for vector in (z - before, z, w)]
+                settled = sizes[0] <= DOUBLE.stalled * sizes[1] + DOUBLE.slack * sizes[2]
         return z, slope
 
-    def _worst(self, z: Vector, w: Vector, u: Vector) -> Vector | None:
-        values, gradients = self._evaluate(z.tolist(), u.tolist())
+    def _worst(
+        self, values: Vector, normals: Vector, sizes: Vector, forces: dict[int, float]
+    ) -> int | None:
         worst, found = 0.0, None
         for k in self._enforced:
-            if values[k] < 0:
-                normal = np.array(gradients[k * len(z) : (k + 1) * len(z)])
-                length = np.sqrt(normal @ self._inverse_metric @ normal)
-                rounding = _SLACK * (abs(normal) @ (abs(z) + abs(w)))
-                if length > 0 and values[k] < -rounding and values[k] / length < worst:
-                    worst = values[k] / length
-                    found = np.append(normal, values[k] + normal @ (w - z)) / length
+            if k not in forces and values[k] < -DOUBLE.slack * (abs(normals[k]) @ sizes):
+                length = norm(normals[k], self._inverse_metric)
+                if length > 0 and values[k] / length < worst:
+                    worst, found = values[k] / length, k
         return found
+
+    def _approach(
+        self,
+        w: Vector,
+        z: Vector,
+        u: Vector,
+        values: Vector,
+        normals: Vector,
+        forces: dict[int, float],
+    ) -> tuple[Vector, Vector]:
+        """Take one Newton step from z, and drop the inequalities that pull instead of push."""
+        give, slope, free = self._inverse_metric, self._identity, w
+        if self._curvature:
+            weights = [forces.get(k, 0.0) for k in range(len(values))]
+            bend = np.array(self._curvature(z.tolist(), u.tolist(), weights)[0])
+            give = np.linalg.inv(self._metric - bend.reshape(give.shape))
+            slope = give @ self._metric
+            free = z + slope @ (w - z)
+        while forces:
+            active = list(forces)
+            lengths = np.array([norm(normals[k], give) + DOUBLE.tiny for k in active])
+            planes = normals[active] / lengths[:, None]
+            pushes = give @ planes.T
+            coupling = planes @ pushes + DOUBLE.ridge * np.eye(len(active))
+            needed = np.linalg.solve(coupling, -values[active] / lengths - planes @ (free - z))
+            if needed.min() >= 0:
+                forces.update(zip(active, (needed / lengths).tolist(), strict=True))
+                slope = slope - pushes @ np.linalg.solve(coupling, planes @ slope)
+                return free + pushes @ needed, slope
+            del forces[active[int(needed.argmin())]]
+        return free, slope

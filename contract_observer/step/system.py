@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from contract_observer.algebra.convert import to_expressions
-from contract_observer.algebra.expression import ONE, Expr, jacobian, substitute, symbol
+from contract_observer.algebra.expression import ONE, ZERO, Expr, add, jacobian, substitute, symbol
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.file import ObserverFile
 from contract_observer.step.program import Program, names
 
 Rows = Sequence[Sequence[Fraction]]
+
+_SHARE = 'share.0'  # no signal can have this name
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class System:
     explicit: bool  # whether e is z
     e: list[Expr]
     f: list[Expr]
-    f_start: list[Expr]  # the f that has the share (1 - t/handover)^2 after a reset
+    blend: list[Expr]  # f with the faster law's `share0`, which is (1 - t/handover)^2
     handover: float
     g: list[Expr]
     outputs: list[Expr]
@@ -68,19 +70,23 @@ def system_of(file: ObserverFile) -> System:
     z, u, y = (names(key, len(group)) for key, group in signals.items())
     renamed = {
         name: symbol(f'{key}{k}') for key, group in signals.items() for k, name in enumerate(group)
-    }
+    } | {_SHARE: symbol('share0')}
 
     def expressions(tables: Iterable[Polynomial]) -> list[Expr]:
         return substitute(to_expressions(tables, model.states), renamed)
 
     solved = explicit_form(file)
     explicit = solved is not None
-    tables: list[Sequence[Polynomial]] = [file.e, file.law.f, file.laws[-1].f]
+    tables: list[Sequence[Polynomial]] = [file.e, *(law.f for law in file.laws)]
     inverse_metric: Rows = file.P
     if solved:
         tables = [solved.apply(vector) for vector in tables]
         undo = solved.inverse
         inverse_metric = _product(_product(undo, file.P), list(zip(*undo, strict=True)))
+    f = blend = expressions(tables[1])
+    if file.handover:
+        laws = zip(*tables[1:], strict=True)
+        blend = expressions(late + Polynomial.of(_SHARE) * (early - late) for late, early in laws)
     region = expressions(model.equations.region)
     bounds = [file.bounds.get(name, (None, None)) for name in model.measurements]
     return System(
@@ -91,8 +97,8 @@ def system_of(file: ObserverFile) -> System:
         sample_time=float(model.sample_time) if model.sample_time else None,
         explicit=explicit,
         e=expressions(tables[0]),
-        f=expressions(tables[1]),
-        f_start=expressions(tables[2]),
+        f=f,
+        blend=blend,
         handover=float(file.handover.duration) if file.handover else 0.0,
         g=substitute(model.measurements.values(), renamed),
         outputs=substitute(model.outputs.values(), renamed),
@@ -114,16 +120,12 @@ def equation_program(system: System) -> Program:
     `known` is 1 for a measurement that is there, and 0 for one to predict from z. `share` is the
     weight of the law that runs after a reset.
     """
-    known, share = names('known', len(system.y)), symbol('share0')
-    f = [
-        late if early is late else late + share * (early - late)
-        for late, early in zip(system.f, system.f_start, strict=True)
-    ]
+    known = names('known', len(system.y))
     seen = {
         y: symbol(flag) * symbol(y) + (ONE - symbol(flag)) * g
         for y, flag, g in zip(system.y, known, system.g, strict=True)
     }
-    f = substitute(f, seen)
+    f = substitute(system.blend, seen)
     return Program(
         {'z': system.z, 'u': system.u, 'y': system.y, 'known': known, 'share': ['share0']},
         (),
@@ -135,6 +137,19 @@ def region_program(system: System) -> Program:
     """Give the value and the gradient of each inequality of the region."""
     results = {'values': system.region, 'gradients': _flat(system.region, system.z)}
     return Program({'z': system.z, 'u': system.u}, (), results)
+
+
+def is_curved(system: System) -> bool:
+    """Tell whether an edge onto which the estimate is projected is not flat."""
+    return any(entry is not ZERO for entry in curvature_program(system).results['curvature'])
+
+
+def curvature_program(system: System) -> Program:
+    """Give the Hessian of the enforced inequalities, each weighted by its force."""
+    forces = names('force', len(system.region))
+    total = add(symbol(forces[k]) * system.region[k] for k in system.enforced)
+    hessian = _flat(_flat([total], system.z), system.z)
+    return Program({'z': system.z, 'u': system.u, 'forces': forces}, (), {'curvature': hessian})
 
 
 def signal_program(system: System, expressions: Sequence[Expr]) -> Program:
