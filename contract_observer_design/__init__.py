@@ -15,6 +15,8 @@ _CALLS = {
     'simulate': 'contract_observer_design.simulation',
     'run': 'contract_observer_design.replay',
     'inspect': 'contract_observer_design.inspection',
+    'export': 'contract_observer_design.c_export',
+    'compare': 'contract_observer_design.comparison',
 }
 
 __all__ = list(_CALLS)

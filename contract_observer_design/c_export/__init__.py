@@ -1,0 +1,59 @@
+"""`export`: an observer as one C99 header."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from contract_observer.errors import InputError, ProofError, suggestion
+from contract_observer.file import read_observer
+from contract_observer.files import PathLike, atomic_write
+from contract_observer.proof import Verdict, check
+from contract_observer_design.c_export import names
+from contract_observer_design.c_export.code import REALS
+from contract_observer_design.c_export.header import header_text
+from contract_observer_design.logs.output import protect
+
+_ENDINGS = ('.h', '.hh', '.hpp', '.hxx')
+
+
+@dataclass(frozen=True)
+class Export:
+    """What `export` wrote. Every name in the header starts with `prefix`, in either case."""
+
+    verdict: Verdict
+    prefix: str
+    real: str
+
+
+def export(observer: PathLike, output: PathLike, *, real: str = 'double') -> Export:
+    """Check an observer file's proof, and write the observer as a header.
+
+    Args:
+        observer: The observer file. Without an exact proof, ProofError is raised.
+        output: The header. Its name gives the prefix: arm.h defines arm_step.
+        real: 'double' or 'float'.
+    """
+    if real not in REALS:
+        raise InputError(f'There is no floating-point type {real!r}.{suggestion(real, REALS)}')
+    if Path(output).suffix.lower() not in _ENDINGS:
+        raise InputError(f'{output}: the name of a header ends in {", ".join(_ENDINGS)}. Use one.')
+    protect([output], [observer])
+    file = read_observer(observer)
+    verdict = check(file)
+    if verdict.proof != 'exact':
+        raise ProofError(
+            f'{observer}: {verdict.summary()} Only an exact proof is exported. '
+            'Design or learn the observer again.'
+        )
+    prefix = names.prefix(Path(output).stem)
+    try:
+        text = header_text(file, verdict, prefix, REALS[real])
+    except (OverflowError, RecursionError):
+        raise InputError(
+            f'{observer}: its coefficients or terms are too large for {real}. Choose units that '
+            'bring the signals nearer to 1.'
+        ) from None
+    with atomic_write(output) as header:
+        header.write(text)
+    return Export(verdict, prefix, real)
