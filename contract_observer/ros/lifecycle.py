@@ -185,7 +185,7 @@ class ObserverNode(LifecycleNode):
             observer, file = self._load(parameters)
             pipeline.replace_observer(observer, parameters.initial_state)
             self._announce(observer, file)
-        pipeline.estimator.initial_state = dict(parameters.initial_state)
+        pipeline.estimator.set_initial_state(parameters.initial_state)
 
     def _survive_wrong_transitions(self) -> None:
         """Answer a request for an impossible transition with failure. rclpy raises instead."""

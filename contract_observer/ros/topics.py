@@ -21,7 +21,8 @@ _POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.DURABILIT
 
 def _bad_override(topic: str, error: Exception) -> InputError:
     return InputError(
-        f'qos_overrides of {topic}: {error}. The choices are reliability: reliable or best_effort; '
+        f'qos_overrides of {topic}: {str(error) or "a wrong type"}. '
+        'The choices are reliability: reliable or best_effort; '
         'durability: volatile or transient_local; history: keep_last or keep_all; depth: a number.'
     )
 

@@ -63,6 +63,12 @@ class Estimator:
         self.resets += 1
         self.reset_cause = cause
 
+    def set_initial_state(self, state: Mapping[str, float]) -> None:
+        """Change the state of the next reset, and of the start if that is still to come."""
+        self.initial_state = dict(state)
+        if self.latest is None:
+            self.observer.reset(self.initial_state)
+
     def handed_to(self, observer: Observer, initial_state: Mapping[str, float]) -> Estimator:
         """Return an estimator that goes on from this one's estimate and counts."""
         successor = Estimator(observer, initial_state)

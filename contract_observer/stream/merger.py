@@ -45,6 +45,8 @@ class Merger:
         self._used: float = -math.inf
         self._newest: float = -math.inf
         self._started = False
+        self._predicted: float = -math.inf  # the time of the last sample with no measurement
+        self._owed: set[Track] = set()  # measurements whose instant had gone out as a prediction
         # A run of complete messages leaves the tracks alone; this is its last one, and its period.
         self._whole: tuple[int, Values] | None = None
         self._whole_period = 0.0
@@ -72,6 +74,8 @@ class Merger:
                 else:
                     taken, track.heard = index, int(self._newest)
                     track.forget_before(self._used)
+                    if index >= self._split and time <= self._used == self._predicted:
+                        self._owed.add(track)
         if taken < 0:
             if refusal:
                 self._dropped[refusal] += 1
@@ -120,6 +124,8 @@ class Merger:
             self._started = True
 
     def _note_instant(self, time: int, instant: _Instant, measured: bool) -> None:
+        while self._owed:
+            self._owed.pop().heard, measured = time, True
         if time not in self._instants:
             insort(self.pending, time)
             self._instants[time] = instant
@@ -165,6 +171,8 @@ class Merger:
         if time != horizon and (not self._started or self._too_soon(time, between)):
             return
         self._used = time
+        if horizon is None:
+            self._predicted = time
         values, stale = [], []
         for index, track in enumerate(self._tracks):
             value, fresh = self._value(track, time, horizon if index >= self._split else None)

@@ -1,5 +1,7 @@
 """The real plant_node, alone and with the observer."""
 
+from pathlib import Path
+
 import pytest
 from sensor_msgs.msg import JointState
 
@@ -18,6 +20,14 @@ measurements: {gap: x}
 noise: {gap: 0.1}
 simulation: {initial_state: {x: 1, v: 0}, inputs: {force: sin(t)}}
 """
+
+
+def bound_addresses(pid):
+    """Return the local address of each of a process's IP sockets, as the kernel spells it."""
+    links = {str(file.readlink()) for file in Path(f'/proc/{pid}/fd').iterdir()}
+    tables = [Path('/proc/net', name) for name in ('udp', 'udp6', 'tcp', 'tcp6')]
+    rows = [row.split() for t in tables if t.exists() for row in t.read_text().splitlines()[1:]]
+    return {row[1].split(':')[0] for row in rows if f'socket:[{row[9]}]' in links}
 
 
 def test_any_model_is_published_by_name_with_its_noise_and_the_node_ends_by_itself(bench):
@@ -47,5 +57,7 @@ def test_on_one_parameter_file_the_observer_finds_the_simulated_pendulum(bench):
     for estimate in estimates[350:400]:
         assert estimate.position == pytest.approx(truth[stamp_of(estimate)].position, abs=0.01)
         assert estimate.velocity == pytest.approx(truth[stamp_of(estimate)].velocity, abs=0.5)
+    if Path('/proc/net/udp').exists():
+        assert bound_addresses(nodes[0].process.pid) == {'0100007F'}  # 127.0.0.1
     assert [node.interrupt() for node in nodes] == [0, 0]
     assert not any('Traceback' in node.output for node in nodes)

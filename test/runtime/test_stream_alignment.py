@@ -148,6 +148,16 @@ def test_a_measurement_whose_latency_exceeds_the_window_is_still_used():
     assert ys(samples) == [float(k) for k in range(0, 1800, 10)]
 
 
+@pytest.mark.parametrize('latency', [0, 85])
+def test_with_a_short_timeout_each_input_gives_a_sample_and_each_slow_fix_is_used(latency):
+    messages = [message('a', k, u=1.0) for k in range(0, 4000, 20)]
+    messages += [message('b', k, delay=latency, y=float(k)) for k in range(0, 4000, 1000)]
+    samples = feed(aligner(keys={'y': {'timeout': 0.01}}), messages)
+    assert times(samples) == list(range(0, 4000, 20))
+    assert not any(sample.between for sample in samples)
+    assert [y for y in ys(samples) if y is not None] == [0, 1000, 2000, 3000]
+
+
 def test_a_discrete_plant_gets_no_samples_at_the_inputs_rate():
     messages = [message('a', k, u=1.0) for k in range(0, 2000, 10)]
     messages += [message('b', k, y=0.0) for k in range(0, 1000, 100)]

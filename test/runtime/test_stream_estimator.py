@@ -50,6 +50,14 @@ def test_a_restart_goes_back_to_the_initial_state():
     assert (ours.resets, ours.reset_cause) == (1, 'time jumped back')
 
 
+def test_a_new_initial_state_counts_from_the_next_start():
+    ours = estimator(q=0.5)
+    ours.set_initial_state({'v': 2.0})
+    assert ours.update(sample(0, 0.0)).values[:2] == (0, 2)
+    ours.set_initial_state({'v': 9.0})
+    assert ours.update(sample(0.002, 0.004)).values[1] == pytest.approx(2)
+
+
 def test_an_angle_that_crosses_pi_leaves_no_trace():
     np.testing.assert_allclose(
         spin(estimator(), 0, 3, wrapped), spin(estimator(), 0, 3, float), atol=1e-9
