@@ -31,7 +31,7 @@ from contract_observer.stream import Binding, Parameters, parse_parameters, read
 PACKAGE = 'contract_observer'
 ACTIVE = b'Active: '  # what the observer logs once it has checked its proof and subscribed
 DISCOVERY = 2.0  # seconds for the player's topics to be found before it plays
-DRAIN = 1.0  # seconds for the last estimates to come out before the launch ends
+DRAIN = 0.3  # seconds for the last estimates to come out before the launch ends
 
 DESCRIPTIONS = {
     'params_file': "The observer's parameter file, which names its topics.",
@@ -112,7 +112,7 @@ def _start_replay(setup: Setup) -> list[Any]:
     # A bag that was recorded beside an observer holds its estimates. They must not mix with ours.
     estimates = setup.topics(setup.parameters().publish.values())
     command = ['ros2', 'bag', 'play', str(bag), '--clock', '200', '--delay', str(DISCOVERY)]
-    command += ['--rate', str(_speed(setup.arguments['rate']))]
+    command += ['--rate', str(_speed(setup.arguments['rate'])), '--wait-for-all-acked', '1000']
     command += ['--remap', *(f'{topic}:=/recorded{topic}' for topic in estimates)]
     waiting = [ExecuteProcess(cmd=command, name='player', output='screen', on_exit=_end)]
     observer = setup.observer_node({'use_sim_time': True}, on_exit=_end)

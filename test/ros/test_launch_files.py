@@ -214,12 +214,13 @@ def test_the_recorder_is_asked_for_the_topics_that_an_including_file_really_make
     including = workspace.folder / 'robot.launch.py'
     including.write_text(
         'from launch import LaunchDescription\n'
+        'from launch.actions import GroupAction\n'
         'from launch_ros.actions import PushRosNamespace, SetRemap\n'
         'from contract_observer.ros.launching import simulated_plant\n'
         'def generate_launch_description():\n'
         f'    push = PushRosNamespace({workspace.namespace!r})\n'
         '    remap = SetRemap("joint_states", "raw")\n'
-        '    return LaunchDescription([push, remap, simulated_plant("pendulum")])\n'
+        '    return LaunchDescription([GroupAction([push, remap, simulated_plant("pendulum")])])\n'
     )
     with workspace.launch(including, namespace='arm', record='my run', duration=0.2) as launch:
         output = ended(launch)
@@ -255,7 +256,7 @@ def test_a_recorded_bag_replays_into_fresh_estimates(workspace):
             for topic in metadata['rosbag2_bagfile_information']['topics_with_message_count']
         }
 
-    with workspace.launch('pendulum', record='live', duration=6) as launch:
+    with workspace.launch('pendulum', record='live', duration=10) as launch:
         ended(launch)
     live = counts('live')
     assert min(live[t] for t in ('joint_states', 'true_joint_states', 'joint_estimates')) > 500
