@@ -1,0 +1,88 @@
+"""`contract-observer compare`."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+import contract_observer_design
+from contract_observer_design.cli.columns import aligned, printable, warn
+from contract_observer_design.cli.report import emit
+from contract_observer_design.logs import add_log_arguments, log_options
+
+if TYPE_CHECKING:  # FilterPy is optional, and --help must work without it.
+    from contract_observer_design.comparison import Comparison
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add('model', metavar='MODEL', help='the model file')
+    add(
+        '--data',
+        nargs='+',
+        action='extend',
+        default=[],
+        metavar='LOG',
+        help='the last log is scored and the others train; one log is cut in half '
+        '(default: simulate the model)',
+    )
+    add(
+        '--observer',
+        nargs='+',
+        action='extend',
+        default=[],
+        metavar='FILE',
+        help='the observers to compare (default: design one and learn one)',
+    )
+    add('--plot', metavar='FILE', help='plot the results: .png, .svg or .pdf')
+    add('--starts', type=int, default=100, metavar='N', help='far starts (default: %(default)s)')
+    add('--seed', type=int, default=0, metavar='N', help='of the noise and the far starts')
+    add_log_arguments(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Run the comparison, and print its table."""
+    result = contract_observer_design.compare(
+        arguments.model,
+        arguments.data,
+        observers=arguments.observer,
+        options=log_options(arguments),
+        plot=arguments.plot,
+        starts=arguments.starts,
+        seed=arguments.seed,
+    )
+    emit(arguments, asdict(result), '\n'.join(map(printable, _lines(result))))
+    warn(result.warnings)
+    return 0
+
+
+def _lines(result: Comparison) -> Iterator[str]:
+    rows = result.rows.values()
+    yield f'{result.name}: the filters were tuned on {result.training}. Scored: {result.test}.'
+    if result.scored == 'predictions':
+        yield 'No state has a reference, so each estimate is scored by the next measurement.'
+    table = [['', *result.rows]]
+    for signal in next(iter(rows)).errors:
+        table.append([f'RMS error of {signal}', *(_figure(row.errors[signal]) for row in rows)])
+    table.append(['steady error, % of size', *(_figure(100 * row.steady) for row in rows)])
+    table.append(['transient error, % of size', *(_figure(100 * row.transient) for row in rows)])
+    if result.starts:
+        table.append(
+            [f'diverged, of {result.starts} far starts', *(_count(r.diverged) for r in rows)]
+        )
+        table.append(['others not back in time', *(_count(row.astray) for row in rows)])
+    table.append(['time for a step, us', *(_figure(1e6 * row.step_time) for row in rows)])
+    yield ''
+    yield from aligned(table)
+
+
+def _figure(value: float) -> str:
+    return '-' if math.isnan(value) else 'failed' if math.isinf(value) else f'{value:.4g}'
+
+
+def _count(value: int | None) -> str:
+    return '-' if value is None else str(value)

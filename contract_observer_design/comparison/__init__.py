@@ -1,0 +1,157 @@
+"""`compare`: proved observers against finite differences, an EKF and a UKF."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import contract_observer_design
+from contract_observer.errors import DesignError, InputError
+from contract_observer.file import read_observer
+from contract_observer.files import PathLike
+from contract_observer.model import Model, read_model
+from contract_observer_design import plots
+from contract_observer_design.comparison.contest import DIFFERENCES, Contest, Row
+from contract_observer_design.comparison.filters import Tuning
+from contract_observer_design.comparison.picture import draw
+from contract_observer_design.comparison.runs import Run, halves, logged_runs, simulated_runs
+from contract_observer_design.logs import LogOptions, load_log
+from contract_observer_design.logs.output import protect
+
+__all__ = ['Comparison', 'Row', 'Tuning', 'compare']
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What `compare` measured.
+
+    Attributes:
+        name: The plant's.
+        training: What the filters were tuned on, and the observer learned from, in words.
+        test: What was scored, in words.
+        scored: 'states' against references, or 'predictions' of the next measurement.
+        starts: The far starts of each estimator.
+        rows: By estimator: 'designed' and 'learned' or the given files' names, 'EKF', 'UKF', and
+            'differences' where they apply.
+        tunings: By filter.
+        warnings: What a user should know, as sentences.
+    """
+
+    name: str
+    training: str
+    test: str
+    scored: str
+    starts: int
+    rows: Mapping[str, Row]
+    tunings: Mapping[str, Tuning]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Data:
+    training: Sequence[Run]
+    test: Sequence[Run]
+    descriptions: tuple[str, str]
+
+
+def compare(
+    model: PathLike,
+    data: Sequence[PathLike] = (),
+    *,
+    observers: Sequence[PathLike] = (),
+    options: LogOptions | None = None,
+    plot: PathLike | None = None,
+    starts: int = 100,
+    seed: int = 0,
+) -> Comparison:
+    """Build every estimator from one model file, and score them on data that none has seen.
+
+    Args:
+        model: The model file.
+        data: Logs. The last is scored and the others train; a single log is cut in half. Without
+            any, the model is simulated with its noise.
+        observers: Observer files of this model. Without any, one is designed and one learned.
+        options: How to find the signals in the logs.
+        plot: Gets the results as a picture: .png, .svg or .pdf.
+        starts: How many guesses far from the truth each estimator gets.
+        seed: Of the simulated noise and of those guesses.
+    """
+    logs, files = _paths(data), _paths(observers)
+    if starts < 0 or seed < 0:
+        raise InputError('The far starts and the seed of a comparison must be zero or more.')
+    protect([plot], [model, *logs, *files])
+    if plot is not None:
+        plots.check_path(plot)
+    plant, warnings = read_model(model), []
+    given = _labelled(plant, files)
+    runs = _logged(plant, logs, options, warnings) if logs else _simulated(plant, seed)
+    with tempfile.TemporaryDirectory() as folder:
+        chosen = given or _made(model, runs.training if logs else (), Path(folder), warnings)
+        contest = Contest(chosen, runs.training, simulated=not logs)
+    rows = contest.rows(runs.test, starts, seed)
+    if plot is not None:
+        draw(plot, contest, runs.test, rows, starts)
+    scored = 'states' if contest.subject.has_references(runs.test) else 'predictions'
+    tunings = {name: kalman.tuning for name, kalman in contest.filters.items()}
+    return Comparison(plant.name, *runs.descriptions, scored, starts, rows, tunings, (*warnings,))
+
+
+def _paths(paths: Sequence[PathLike] | PathLike) -> list[PathLike]:
+    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+
+
+def _labelled(model: Model, files: Sequence[PathLike]) -> dict[str, PathLike]:
+    found: dict[str, PathLike] = {}
+    for path in files:
+        if keys := read_observer(path).model.differences(model):
+            raise InputError(
+                f'{path}: it was not made from {model.source.file}, which differs in '
+                f'{", ".join(keys)}. Leave --observer out, or give the model that it was made from.'
+            )
+        label = Path(path).name.removesuffix('.yaml').removesuffix('.observer')
+        taken = label in (*found, 'EKF', 'UKF', DIFFERENCES)
+        found[os.fspath(path) if taken else label] = path
+    return found
+
+
+def _made(
+    model: PathLike, training: Sequence[Run], folder: Path, warnings: list[str]
+) -> dict[str, PathLike]:
+    files: dict[str, PathLike] = {name: folder / f'{name}.yaml' for name in ('designed', 'learned')}
+    contract_observer_design.design(model, files['designed'])
+    try:
+        segments = [run.segment() for run in training]
+        contract_observer_design.learn(model, files['learned'], data=segments)
+    except (DesignError, InputError) as error:
+        warnings.append(f'No observer was learned. {error}')
+        del files['learned']
+    return files
+
+
+def _simulated(model: Model, seed: int) -> _Data:
+    training, test = simulated_runs(model, seed)
+    return _Data(training, test, (_count(training, 'simulated'), _count(test, 'other simulated')))
+
+
+def _logged(
+    model: Model, paths: Sequence[PathLike], options: LogOptions | None, warnings: list[str]
+) -> _Data:
+    runs = []
+    for path in paths:
+        log = load_log(path, model, options)
+        warnings += [f'{path}: {note}' for note in log.reading.notes]
+        runs.append(logged_runs(model, log, os.fspath(path)))
+    *others, last = map(os.fspath, paths)
+    if any(os.path.samefile(other, last) for other in others):
+        raise InputError(f'{last}: this log would both train and be scored. Give it once.')
+    if others:
+        training, test = [run for group in runs[:-1] for run in group], runs[-1]
+        return _Data(training, test, (', '.join(others), last))
+    return _Data(*halves(runs[0]), (f'the first half of {last}', 'its second half'))
+
+
+def _count(runs: Sequence[Run], kind: str) -> str:
+    return f'{sum(map(len, runs)):,} {kind} samples'

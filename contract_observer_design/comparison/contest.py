@@ -1,0 +1,136 @@
+"""Holds observers and filters against each other on the same runs."""
+
+from __future__ import annotations
+
+import math
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from contract_observer.file import read_observer
+from contract_observer.files import PathLike
+from contract_observer.observer import load
+from contract_observer_design.comparison import far_starts
+from contract_observer_design.comparison.differences import Differences
+from contract_observer_design.comparison.runs import (
+    BREAKDOWNS,
+    Estimator,
+    Run,
+    Sample,
+    simulated_run,
+)
+from contract_observer_design.comparison.subject import Subject
+from contract_observer_design.comparison.tuning import tuned_filters
+from contract_observer_design.progress import progress
+
+DIFFERENCES = 'differences'
+_TIMED_SAMPLES, _STRETCH = 1500, 150
+
+
+@dataclass(frozen=True)
+class Row:
+    """One estimator's results. An error is infinite if it broke down, and NaN if it has none.
+
+    Attributes:
+        errors: The steady RMS error of each scored signal, in the signal's unit.
+        steady: Those errors as one figure: the RMS of each over its signal's usual size.
+        transient: The same figure during the first part of a run that starts from zero.
+        diverged: The far starts that broke down, or ended further away than they began.
+        astray: The other far starts that were not back in time. Both are None if not tried.
+        step_time: The CPU seconds of one step.
+    """
+
+    errors: Mapping[str, float]
+    steady: float
+    transient: float
+    diverged: int | None
+    astray: int | None
+    step_time: float
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence the warnings of a filter that overflows. That shows in its results."""
+    with np.errstate(all='ignore'), warnings.catch_warnings():
+        warnings.simplefilter('ignore', RuntimeWarning)
+        yield
+
+
+class Contest:
+    """The estimators of one plant. Making it tunes the filters on the training runs."""
+
+    def __init__(
+        self, observers: Mapping[str, PathLike], training: Sequence[Run], simulated: bool
+    ) -> None:
+        self.observers = {name: load(path) for name, path in observers.items()}
+        self._simulated, first = simulated, next(iter(observers))
+        with quietly():
+            self.subject = Subject(read_observer(observers[first]), self.observers[first], training)
+            self.filters = tuned_filters(self.subject, training, simulated)
+
+    def estimators(self, test: Sequence[Run]) -> dict[str, Estimator]:
+        """Return every estimator, with finite differences if they give a state that is scored."""
+        found: dict[str, Estimator] = {**self.observers, **self.filters}
+        differences, scored = Differences(self.subject.model), self.subject.scored(test)
+        complete = len(differences.states) == len(self.subject.sizes)
+        if complete or (self.subject.has_references(test) and scored.keys() & differences.states):
+            found[DIFFERENCES] = differences
+        return found
+
+    def rows(self, test: Sequence[Run], starts: int, seed: int = 0) -> dict[str, Row]:
+        """Score every estimator on runs that none has seen."""
+        subject, estimators, rows = self.subject, self.estimators(test), {}
+        longest = max(test, key=len)
+        length = far_starts.horizon(subject, longest)
+        far = longest[:length]
+        if starts and self._simulated and len(far) < length:
+            far = simulated_run(subject.model, seed, length)
+        with quietly(), progress('scoring', len(estimators), ' estimators') as bar:
+            times = step_times(estimators, longest, longest.known_start(subject.model))
+            guesses = far_starts.far_guesses(subject, far, starts, seed)
+            for name, estimator in estimators.items():
+                errors = subject.steady_errors(estimator, test)
+                early = subject.transient_errors(estimator, test)
+                counts: list[int | None] = [None, None]
+                if starts and name != DIFFERENCES:
+                    found = far_starts.outcomes(subject, estimator, far, guesses)
+                    counts = [found['diverged'], found['astray']]
+                figures = (subject.relative(errors, test), subject.relative(early, test))
+                rows[name] = Row(errors, *figures, counts[0], counts[1], times[name])
+                bar.update()
+        return rows
+
+
+def step_times(
+    estimators: Mapping[str, Estimator], run: Run, start: Sequence[float]
+) -> dict[str, float]:
+    """Return the mean CPU time of a step after the first, or NaN for one that breaks down.
+
+    The estimators take turns on short stretches, so that a busy machine slows them alike. Each
+    stretch counts with the best of several rounds.
+    """
+    first, *rest = run.samples[: _TIMED_SAMPLES + 1]
+    stretches = [rest[k : k + _STRETCH] for k in range(0, len(rest), _STRETCH)]
+    best = {name: [math.inf] * len(stretches) for name in estimators}
+    for _ in range(max(3, _TIMED_SAMPLES // len(rest) // 4)):
+        for estimator in estimators.values():
+            estimator.reset(start)
+            _timed(estimator, [first])
+        for k, stretch in enumerate(stretches):
+            for name, estimator in estimators.items():
+                best[name][k] = min(_timed(estimator, stretch), best[name][k])
+    return {name: sum(times) / len(rest) for name, times in best.items()}
+
+
+def _timed(estimator: Estimator, samples: Sequence[Sample]) -> float:
+    step, began = estimator.step, time.thread_time()
+    try:
+        for t, u, y in samples:
+            step(t, u, y)
+    except BREAKDOWNS:
+        return math.nan
+    return time.thread_time() - began

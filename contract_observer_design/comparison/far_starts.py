@@ -1,0 +1,74 @@
+"""Counts the runs that do not come back from a guess far from the truth."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from contract_observer.algebra.convert import to_expressions
+from contract_observer.step.python_code import compile_formula
+from contract_observer_design.comparison.runs import BREAKDOWNS, LONGEST_SIMULATION, Estimator, Run
+from contract_observer_design.comparison.subject import Subject
+
+FARTHEST = 1000  # times a state's usual size
+_BACK = 0.05  # of each state's usual size
+_TIME_CONSTANTS = 20
+_SHORTEST = 200
+_STRIDE = 5  # samples between two looks at a run
+
+
+def horizon(subject: Subject, run: Run) -> int:
+    """Return the samples in which the proof promises to shrink an error by exp(20)."""
+    rate = compile_formula({'u': subject.model.inputs}, to_expressions([subject.file.law.rate]))
+    decay = np.mean([rate(u)[0] for u in run.inputs.tolist()]) * np.median(np.diff(run.time))
+    return max(_SHORTEST, round(_TIME_CONSTANTS / max(decay, _TIME_CONSTANTS / LONGEST_SIMULATION)))
+
+
+def far_guesses(subject: Subject, run: Run, count: int, seed: int) -> list[list[float]]:
+    """Draw guesses in any direction, from 1 to FARTHEST usual sizes away, within the region."""
+    random, guesses = np.random.default_rng(seed), []
+    for _ in range(count):
+        direction = random.standard_normal(len(subject.sizes))
+        offset = direction / abs(direction).max() * FARTHEST ** random.random() * subject.sizes
+        guess = np.array(run.known_start(subject.model)) + offset
+        guesses.append(subject.region.project(guess, run.inputs[0])[0].tolist())
+    return guesses
+
+
+def outcomes(
+    subject: Subject, estimator: Estimator, run: Run, guesses: Sequence[Sequence[float]]
+) -> Counter[str]:
+    """Count the runs that come 'back', that have 'diverged', and that are still 'astray'.
+
+    A run is back when it has rejoined the same estimator's run from the known start. It has
+    diverged if it breaks down, or ends further from that run than it began.
+    """
+    track = run.follow(estimator, run.known_start(subject.model)).tolist()
+    return Counter(_outcome(estimator, run, x, track, subject.sizes.tolist()) for x in guesses)
+
+
+def _outcome(
+    estimator: Estimator,
+    run: Run,
+    guess: Sequence[float],
+    track: list[list[float]],
+    sizes: list[float],
+) -> str:
+    def distance(estimate: Sequence[float], row: int) -> float:
+        return max(abs(a - b) / size for a, b, size in zip(estimate, track[row], sizes))
+
+    first, last = distance(guess, 0), math.inf
+    try:
+        estimator.reset(guess)
+        for row, sample in enumerate(run.samples):
+            estimate = estimator.step(*sample)
+            if row % _STRIDE == _STRIDE - 1:
+                before, last = last, distance(estimate, row)
+                if max(before, last) <= _BACK:
+                    return 'back'
+    except BREAKDOWNS:
+        return 'diverged'
+    return 'astray' if last < max(first, 1.0) else 'diverged'

@@ -1,0 +1,145 @@
+"""A model's own equations as generated code, so that the filters are as fast as they can be."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from contract_observer.algebra.expression import Expr, add, call, jacobian, number, substitute
+from contract_observer.algebra.expression import symbol as variable
+from contract_observer.model import Model
+from contract_observer.step.program import Program, names
+from contract_observer.step.projection import Region
+from contract_observer.step.python_code import compile_program
+from contract_observer.step.system import System
+
+# For each order, the place of each stage in the step and its weight: the midpoint rule and RK4.
+_HALF, _THIRD, _SIXTH = (Fraction(1, k) for k in (2, 3, 6))
+_STAGES: dict[int, tuple[tuple[Fraction | int, Fraction | int], ...]] = {
+    2: ((0, 0), (_HALF, 1)),
+    4: ((0, _SIXTH), (_HALF, _THIRD), (_HALF, _THIRD), (1, _SIXTH)),
+}
+_MOST_SUBSTEPS = 200
+
+Vector = Sequence[float]
+
+
+class Motion:
+    """Predicts a state over one sample, by Runge-Kutta substeps that follow the plant's speed.
+
+    The speed is sqrt(sum |A_ij A_ji|). It stands for the largest eigenvalue of the Jacobian A,
+    whatever the units, and no substep is longer than its inverse.
+    """
+
+    def __init__(self, model: Model, order: int = 4) -> None:
+        self.discrete, self._size = model.discrete, len(model.states)
+        self._x, self._u = names('x', self._size), names('u', len(model.inputs))
+        renamed = dict(zip(model.states + model.inputs, map(variable, self._x + self._u)))
+        self._a = substitute(model.dynamics.values(), renamed)
+        self._A = [entry for row in jacobian(self._a, self._x) for entry in row]
+        g = substitute(model.measurements.values(), renamed)
+        self.measure = self._compile(g)
+        self.measure_slopes = self._compile([x for row in jacobian(g, self._x) for x in row])
+        self._speed = self._compile([self._speed_of(self._A)])
+        after, transition, speed = (
+            (self._a, self._A, number(0)) if self.discrete else self._runge_kutta(order)
+        )
+        self._substep = self._compile(after, stepping=True)
+        self._linearised = self._compile(after, transition, [speed], stepping=True)
+
+    def is_mild(self, x: Vector, u: Vector, h: float) -> bool:
+        """Tell whether one substep is enough."""
+        return self.discrete or bool(h * self._speed(x, u)[0][0] <= 1)
+
+    def advance(self, x: Vector, start: Vector, end: Vector, h: float, mild: bool) -> Vector:
+        """Return the state after a time h, while the inputs go from `start` to `end`."""
+        if mild:
+            return self._substep(x, start, end, (h,))[0]
+        state = [x]
+        for arguments in self._substeps(state, start, end, h):
+            state[0] = self._substep(*arguments)[0]
+        return state[0]
+
+    def linearise(self, x: Vector, start: Vector, end: Vector, h: float) -> tuple[Vector, Any]:
+        """Return the state after a time h, and its Jacobian in x."""
+        shape = (self._size, self._size)
+        try:
+            after, transition, (speed,) = self._linearised(x, start, end, (h,))
+        except (ArithmeticError, ValueError):
+            if self.discrete:
+                raise
+            speed = math.inf
+        if h * speed <= 1:
+            return after, np.array(transition).reshape(shape)
+        state, product = [x], np.eye(self._size)
+        for arguments in self._substeps(state, start, end, h):
+            state[0], transition, _ = self._linearised(*arguments)
+            product = np.array(transition).reshape(shape) @ product
+        return state[0], product
+
+    def _substeps(
+        self, state: list[Vector], start: Vector, end: Vector, h: float
+    ) -> Iterator[tuple[Vector, ...]]:
+        """Yield each substep's arguments. The caller keeps the latest state in state[0]."""
+        left, u = h, start
+        for spare in range(_MOST_SUBSTEPS, 0, -1):
+            count = max(1, math.ceil(left * self._speed(state[0], u)[0][0]))
+            # A speed that is out of reach often falls fast, so only the last substeps stretch.
+            length = left / (count if spare > _MOST_SUBSTEPS // 2 else min(count, spare))
+            left -= length
+            before, u = u, [b + (a - b) * left / h for a, b in zip(start, end)]
+            yield state[0], before, u, (length,)
+            if left <= 0:
+                return
+
+    def _runge_kutta(self, order: int) -> tuple[list[Expr], list[Expr], Expr]:
+        """Return the next state; and I + hA + (hA)^2/2 and the speed, for A at the midpoint."""
+        h, n = variable('h'), range(self._size)
+        x, slopes, points = list(map(variable, self._x)), [[number(0)] * self._size], []
+        for place, _ in _STAGES[order]:
+            point = {self._x[i]: x[i] + number(place) * h * slopes[-1][i] for i in n}
+            for name in self._u:
+                ends = variable(name), variable(f'end_{name}')
+                point[name] = number(1 - place) * ends[0] + number(place) * ends[1]
+            points.append(point)
+            slopes.append(substitute(self._a, point))
+        weighted = [(number(w), slope) for (_, w), slope in zip(_STAGES[order], slopes[1:])]
+        after = [x[i] + h * add(w * slope[i] for w, slope in weighted) for i in n]
+        A = substitute(self._A, points[1])
+        hA = [[h * A[i * self._size + j] for j in n] for i in n]
+        transition = [
+            number(i == j) + hA[i][j] + number(_HALF) * add(hA[i][k] * hA[k][j] for k in n)
+            for i in n
+            for j in n
+        ]
+        return after, transition, self._speed_of(A)
+
+    def _speed_of(self, A: Sequence[Expr]) -> Expr:
+        n = self._size
+        loops = [
+            number(1 if i == j else 2) * A[i * n + j] * A[j * n + i]
+            for i in range(n)
+            for j in range(i + 1)
+        ]
+        sizes = (number(abs(x.value)) if x.op == 'number' else call('abs', x) for x in loops)
+        return call('sqrt', add(sizes))
+
+    def _compile(self, *results: Sequence[Expr], stepping: bool = False) -> Callable[..., Any]:
+        arguments = {'x': self._x, 'u': self._u}
+        if stepping:
+            arguments |= {'end': [f'end_{name}' for name in self._u], 'length': ['h']}
+        return compile_program(Program(arguments, (), {f'{k}': x for k, x in enumerate(results)}))
+
+
+def scaled_region(system: System, sizes: np.ndarray) -> Region:
+    """Return the model's region, with distances measured against each state's usual size."""
+    sides = [k for k, side in enumerate(system.region) if not side.symbols.isdisjoint(system.z)]
+    metric, inverse = (np.diag(sizes**power).tolist() for power in (-2.0, 2.0))
+    return Region(
+        dataclasses.replace(system, enforced=sides, metric=metric, inverse_metric=inverse)
+    )

@@ -1,0 +1,66 @@
+"""A comparison as a picture."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from contract_observer.files import PathLike
+from contract_observer_design import plots
+from contract_observer_design.comparison.contest import Contest, Row, quietly
+from contract_observer_design.comparison.runs import Run
+
+_WINDOWS = 80
+
+
+def draw(
+    path: PathLike, contest: Contest, test: Sequence[Run], rows: Mapping[str, Row], starts: int
+) -> None:
+    """Save the error over time from a guess of zero, and a bar for each figure of each row."""
+    colours = {name: plots.PALETTE[k % len(plots.PALETTE)] for k, name in enumerate(rows)}
+    with plots.figure(path, 2, 2, contest.subject.model.name, share_x=False) as axes:
+        _histories(axes[0], contest, test, colours)
+        steady = {name: 100 * row.steady for name, row in rows.items()}
+        _bars(axes[1], 'steady error (% of usual size)', steady, colours)
+        lost = {name: row for name, row in rows.items() if row.diverged is not None}
+        counts = {name: (row.diverged or 0) + (row.astray or 0) for name, row in lost.items()}
+        _bars(axes[2], f'far starts that did not come back, of {starts}', counts, colours)
+        times = {name: 1e6 * row.step_time for name, row in rows.items()}
+        _bars(axes[3], 'time for a step (µs)', times, colours)
+
+
+def _histories(
+    axes: Any, contest: Contest, test: Sequence[Run], colours: Mapping[str, str]
+) -> None:
+    subject, run = contest.subject, max(test, key=len)
+    # Windows that widen with time suit the logarithmic axis, on which the transient shows.
+    edges = np.unique(np.geomspace(1, len(run), _WINDOWS).astype(int))
+    for name, estimator in contest.estimators(test).items():
+        with quietly():
+            estimates = run.follow(estimator, [0.0] * len(subject.sizes))
+            errors = subject.errors(run, estimates, subject.has_references(test))
+            squares = np.mean(
+                [(errors[k] / size) ** 2 for k, size in subject.scored(test).items()], 0
+            )
+            levels = [100 * math.sqrt(np.nanmean(x)) for x in np.split(squares, edges)[1:-1]]
+        if np.isfinite(levels).any():
+            axes.plot(run.time[edges[:-1]] - run.time[0], levels, color=colours[name])
+    axes.set(xscale='log', yscale='log', xlabel='time after a guess of zero (s)')
+    axes.set_title('error (% of usual size)')
+
+
+def _bars(axes: Any, title: str, values: Mapping[str, float], colours: Mapping[str, str]) -> None:
+    shown = {name: value for name, value in values.items() if not math.isnan(value)}
+    lengths = [value if math.isfinite(value) else 0 for value in shown.values()]
+    bars = axes.barh(list(map(plots.literal, shown)), lengths, color=[colours[k] for k in shown])
+    axes.bar_label(
+        bars,
+        [f'{value:.3g}' if value < 999 else f'{value:.0f}' for value in shown.values()],
+        padding=3,
+    )
+    axes.set(title=title, xlim=(0, 1.15 * max(lengths, default=0) or 1))
+    axes.invert_yaxis()
+    axes.grid(False)

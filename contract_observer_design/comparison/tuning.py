@@ -1,0 +1,103 @@
+"""Tunes the filters on the training runs, for the very figure that the comparison reports."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from contract_observer_design.comparison.filters import Extended, Filter, Tuning, Unscented
+from contract_observer_design.comparison.runs import Run
+from contract_observer_design.comparison.subject import Subject, rms
+from contract_observer_design.progress import Progress, progress
+
+_WORTHWHILE = 0.995  # a smaller gain is more likely a fit to the training noise
+_TRAINING_SAMPLES = 10_000
+_FARTHEST_WALK = 6
+
+
+def tuned_filters(subject: Subject, training: Sequence[Run], simulated: bool) -> dict[str, Filter]:
+    """Return the EKF and the UKF.
+
+    A simulation's noise is known, so only the noise that the model leaves at zero and the overall
+    ratio are searched. On logs every deviation is. The UKF starts from the EKF's tuning.
+    """
+    training = [run[: max(200, _TRAINING_SAMPLES // len(training))] for run in training]
+    model, n = subject.model, len(subject.sizes)
+    signals = [*model.states, *model.measurements]
+    unknown = [k for k, name in enumerate(signals) if not (simulated and model.noise.get(name))]
+    groups = [range(n), *([k] for k in unknown)]
+
+    with progress('tuning the filters', unit=' trials') as bar:
+        search = _Search(Extended, subject, training, Tuning(_first_noise(subject, training)), bar)
+        for factor in (10, 2) if simulated else (30, 5, 5, 2, 1.4):
+            for group in groups:
+                search.walk(group, factor)
+            if not simulated and model.inputs:
+                search.offer(held=not search.best.held)
+        search.choose_the_rest()
+        unscented = _Search(Unscented, subject, training, search.best, bar)
+        unscented.offer(spread=1.0)
+        unscented.walk(range(n), 1.5)
+    return {'EKF': Extended(subject, search.best), 'UKF': Unscented(subject, unscented.best)}
+
+
+class _Search:
+    """Changes one thing at a time, and keeps what lowers the steady error."""
+
+    def __init__(
+        self,
+        kind: Callable[[Subject, Tuning], Filter],
+        subject: Subject,
+        runs: Sequence[Run],
+        start: Tuning,
+        bar: Progress,
+    ) -> None:
+        self._kind, self._subject, self._runs, self._bar = kind, subject, runs, bar
+        self._costs: dict[Tuning, float] = {}
+        self.best = start
+
+    def offer(self, margin: float = _WORTHWHILE, **changes: object) -> bool:
+        other = replace(self.best, **changes)  # type: ignore[arg-type]
+        better = self._cost(other) < margin * self._cost(self.best)
+        self.best = other if better else self.best
+        return better
+
+    def walk(self, group: Iterable[int], factor: float) -> None:
+        """Scale some deviations up, or else down, for as long as that helps."""
+        for scale in (factor, 1 / factor):
+            for _ in range(_FARTHEST_WALK):
+                noise = [x * (scale if k in group else 1) for k, x in enumerate(self.best.noise)]
+                # Rounded, so that a step back finds the cost that is already known.
+                if not self.offer(noise=tuple(float(f'{x:.6g}') for x in noise)):
+                    break
+
+    def choose_the_rest(self) -> None:
+        if self._subject.limits_states:
+            self.offer(confined=False)
+        if not self._subject.model.discrete:
+            # The cheaper rule is taken unless it costs accuracy, which keeps the timing fair.
+            self.offer(margin=1 / _WORTHWHILE, order=2)
+
+    def _cost(self, tuning: Tuning) -> float:
+        if tuning not in self._costs:
+            errors = self._subject.steady_errors(self._kind(self._subject, tuning), self._runs)
+            cost = self._subject.relative(errors, self._runs)
+            self._costs[tuning] = math.inf if math.isnan(cost) else cost
+            self._bar.update()
+        return self._costs[tuning]
+
+
+def _first_noise(subject: Subject, training: Sequence[Run]) -> tuple[float, ...]:
+    """Take the model's noise. Where it has none, guess from the signals' sizes and roughness."""
+    model, longest = subject.model, max(training, key=len)
+    span = len(longest) if model.discrete else longest.time[-1] - longest.time[0]
+    drifts = subject.sizes / math.sqrt(span) * (1e-3 if model.noise else 1.0)
+    roughness = [
+        max(1e-6 * size, rms(np.diff(column[np.isfinite(column)], 2)) / math.sqrt(6))
+        for size, column in zip(subject.measurement_sizes, longest.measurements.T)
+    ]
+    guesses = zip([*model.states, *model.measurements], [*drifts, *roughness])
+    return tuple(float(f'{model.noise.get(name) or guess:.6g}') for name, guess in guesses)
