@@ -13,6 +13,7 @@ _CALLS = {
     'design': 'contract_observer_design.designer',
     'verify': 'contract_observer.proof',
     'simulate': 'contract_observer_design.simulation',
+    'learn': 'contract_observer_design.learning',
     'run': 'contract_observer_design.replay',
     'inspect': 'contract_observer_design.inspection',
     'export': 'contract_observer_design.c_export',

@@ -1,0 +1,81 @@
+"""`contract-observer learn`."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import math
+from collections.abc import Iterator
+
+from contract_observer_design.cli.columns import aligned, printable, warn
+from contract_observer_design.cli.report import emit
+from contract_observer_design.learning import Learned, learn
+from contract_observer_design.logs import add_log_arguments, log_options
+
+_OPTIONS = ('data', 'rate', 'seed', 'rule', 'set', 'degree', 'plot')
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add('model', metavar='MODEL', help='the model file')
+    add('-o', '--output', metavar='OBSERVER', required=True, help='the observer file to write')
+    add(
+        '--data',
+        nargs='+',
+        action='extend',
+        default=[],
+        metavar='LOG',
+        help='CSV logs or bags (default: simulate the model with its noise)',
+    )
+    add('--rate', metavar='R', help='the least rate (default: whatever is most accurate)')
+    add('--seed', type=int, default=0, metavar='N', help='default: 0')
+    add(
+        '--rule',
+        choices=['midpoint', 'trapezoid'],
+        default='midpoint',
+        help='the integration rule that will run (default: midpoint)',
+    )
+    add('--set', metavar='ct1|ct2|dt', help='the observer set, as for design')
+    add('--degree', metavar='N', help='the degree, as for design')
+    add('--plot', metavar='FILE', help='plot the errors before and after: .png, .svg or .pdf')
+    add_log_arguments(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Run the command."""
+    options = {name: getattr(arguments, name) for name in _OPTIONS}
+    result = learn(arguments.model, arguments.output, options=log_options(arguments), **options)
+    data = dataclasses.asdict(result)
+    emit(
+        arguments, data.pop('verdict') | data, '\n'.join(map(printable, _lines(result, arguments)))
+    )
+    warn(result.warnings)
+    return 0
+
+
+def _lines(result: Learned, arguments: argparse.Namespace) -> Iterator[str]:
+    yield result.verdict.summary()
+    yield f'Region: {", ".join(result.verdict.region) or "everywhere"}'
+    yield f'Basis: {result.basis}'
+    yield "Observer (a state's name stands for its estimate):"
+    yield from (f'  {line}' for line in result.equations)
+    if result.handover:
+        yield f'After a start, a faster law hands over to this one within {result.handover:g} s.'
+    source = 'logged' if arguments.data else 'simulated'
+    yield ''
+    yield f'RMS errors on the {result.held_back} of {result.samples} {source} samples held back:'
+    table = [['state', 'designed', 'learned', 'transient, designed', 'transient, learned']]
+    for state, steady in result.errors.items():
+        early = result.transient_errors[state]
+        figures = (steady.before, steady.after, early.before, early.after)
+        cells = ['-' if math.isnan(figure) else f'{figure:.4g}' for figure in figures]
+        table.append([state + ('' if steady.referenced else '*'), *cells])
+    yield from aligned(table)
+    if not all(change.referenced for change in result.errors.values()):
+        yield '* No reference: estimated from a reconstruction of the state.'
+    yield ''
+    stored = ', with the covariance of these errors' if result.covariance else ''
+    yield f'Wrote {arguments.output}{stored}' + (
+        f', and {arguments.plot}' if arguments.plot else ''
+    )

@@ -1,0 +1,133 @@
+"""The paper's convex bound on the linearised error, in time linear in the data.
+
+The deviations D of all steps obey H D = epsilon, with H block bidiagonal. For any multiplier M D,
+
+    D'W D  <=  sup over D of  D'W D - 2 (M D)'(H D - epsilon)  =  r' K^-1 r,
+
+with r = M'epsilon and K = M'H + H'M - W. Both are affine in theta, so the bound is convex, and K is
+block tridiagonal. The paper has M = I: each step's multiplier is the deviation at its end.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from contract_observer_design.learning import band
+from contract_observer_design.learning.family import Family
+from contract_observer_design.learning.steps import Steps, times
+from contract_observer_design.model.calculus import Array
+
+# CT1 says nothing of the step, so under large gains or long steps the paper's bound is infinite.
+# As the multiplier leans toward the step's middle, the bound is finite for every member of CT1.
+LEANS = (0.0, 0.25, 0.45, 0.49, 0.499)
+
+
+class Bound:
+    """The bound on the mean of D'W D over some steps, where W is diagonal.
+
+    A step's multiplier is the share `lean` of the deviation at its start, and the rest of that at
+    its end.
+    """
+
+    def __init__(self, tensor: Array, steps: Steps, W: Array, lean: float = 0.0) -> None:
+        self._tensor, self._steps, self._W, self.lean = tensor, steps, W, lean
+        self._early = lean * ~steps.first[:, None]
+        self._last: tuple[bytes, Array | None, Array] = (b'', None, None)
+
+    def linearised_error(self, theta: Array) -> float:
+        """Return the mean of D'W D itself, which is not convex."""
+        C = self._tensor @ theta
+        D = self._steps.response(C, (self._steps.values @ C.T)[:, :, None])[:, :, 0]
+        return float(np.mean(D**2 @ self._W))
+
+    def value(self, theta: Array) -> float:
+        """Return the bound, which is infinite unless K is positive definite."""
+        factor, half = self._factored(theta)
+        return math.inf if factor is None else float(np.vdot(half, half)) / len(half)
+
+    def derivatives(self, theta: Array) -> tuple[Array, Array]:
+        """Return the gradient and the Hessian, which is 2 R'K^-1 R with R = dr - dK K^-1 r."""
+        steps, tensor = self._steps, self._tensor
+        factor, half = self._factored(theta)
+        D = band.backward(factor, half)
+        earlier = band.preceding(D)
+        multiplier = (1 - self.lean) * D + self._early * earlier
+        moved = steps.values + np.einsum('kj,kjm->km', D, steps.after)
+        moved += np.einsum('kj,kjm->km', earlier, steps.before)
+        R = self._spread(times(moved, tensor))
+        for row, weights in zip(tensor, multiplier.T[:, :, None, None], strict=True):
+            slopes = steps.after * weights
+            slopes[:-1] += steps.before[1:] * weights[1:]
+            R += (slopes.reshape(-1, len(row)) @ row).reshape(R.shape)
+        gradient = D.ravel() @ R.reshape(D.size, -1)
+        gradient += np.tensordot(multiplier.T @ steps.values, tensor)
+        whitened = band.forward(factor, R).reshape(D.size, -1)
+        return gradient / len(D), 2 * whitened.T @ whitened / len(D)
+
+    def scale(self, theta: Array) -> float | None:
+        """Return a good factor for theta, or None if no factor makes the bound finite.
+
+        A factor leaves the observer as it is, and changes only the bound.
+        """
+        form = self._form(theta)
+        if band.cholesky(form) is None:
+            return None
+        factor = float((self._W / form[0].reshape(-1, len(self._W))).max())
+        value = math.inf
+        for _ in range(60):
+            larger = self.value(3 * factor * theta)
+            if math.isfinite(value) and larger >= value:
+                return factor
+            factor, value = 3 * factor, larger
+        return factor if math.isfinite(value) else None
+
+    def _spread(self, rows: Array) -> Array:
+        """Multiply by M'."""
+        if not self.lean:
+            return rows
+        early = self._early.reshape(-1, *[1] * (rows.ndim - 1))
+        return (1 - self.lean) * rows + band.following(early * rows)
+
+    def _form(self, theta: Array) -> Array:
+        """Return M'H + H'M as a band."""
+        A, B = self._steps.blocks(self._tensor @ theta)
+        half, below = A, -B
+        if self.lean:
+            half = (1 - self.lean) * A - self.lean * band.following(B)
+            below = self._early[:, :, None] * A.transpose(0, 2, 1) - (1 - self.lean) * B
+        return band.lower_band(half + half.transpose(0, 2, 1), below)
+
+    def _factored(self, theta: Array) -> tuple[Array | None, Array]:
+        """Return L and L^-1 r, where K = L L'."""
+        if theta.tobytes() != self._last[0]:
+            K = self._form(theta)
+            K[0] -= np.tile(self._W, len(self._steps.values))
+            factor = band.cholesky(K)
+            r = self._spread(self._steps.values @ (self._tensor @ theta).T)
+            self._last = theta.tobytes(), factor, r if factor is None else band.forward(factor, r)
+        return self._last[1:]
+
+
+def finite_bound(family: Family, steps: Steps, W: Array, x: Array) -> tuple[Bound, Array] | None:
+    """Return the bound nearest to the paper's that is finite at a multiple of x, and that multiple."""
+    for lean in LEANS[:1] if family.model.discrete else LEANS:
+        bound = Bound(family.tensor, steps, W, lean)
+        factor = bound.scale(family.subspace @ x)
+        if factor is not None:
+            return bound, factor * x
+    return None
+
+
+def least_bound(family: Family, steps: Steps, W: Array, tolerance: float = 1e-6) -> Array | None:
+    """Return the point of a family whose bound is least, or None if no finite bound is found."""
+    x, best = family.interior.point, None
+    for _ in range(2):  # The first answer may allow less lean than the centre did.
+        start = finite_bound(family, steps, W, x)
+        if start is None:
+            break
+        x = best = family.barrier.minimise(*start, tolerance)
+        if not start[0].lean:
+            break
+    return best

@@ -1,0 +1,131 @@
+"""`learn`: from a model file and logs to an observer file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from contract_observer.errors import InputError
+from contract_observer.files import PathLike
+from contract_observer.model import read_model
+from contract_observer.proof import Verdict
+from contract_observer_design import plots
+from contract_observer_design.certificate import save
+from contract_observer_design.designer import check_output
+from contract_observer_design.learning.learner import learn_observer
+from contract_observer_design.learning.outcome import Change
+from contract_observer_design.learning.plot import plot_outcome
+from contract_observer_design.logs import LogOptions, load_log
+from contract_observer_design.logs.source import describe_losses
+from contract_observer_design.readable import equations
+
+
+@dataclass(frozen=True)
+class Learned:
+    """What `learn` found. The errors are those on the samples held back.
+
+    Attributes:
+        stage: What gave the gains: 'refinement', 'bound', or 'design' if neither was better.
+        transient_errors: In the first moments after a wrong first guess.
+        handover: For how many seconds a faster law runs after a start, if one does.
+        covariance: Whether the file holds the covariance of the errors.
+    """
+
+    verdict: Verdict
+    basis: str
+    stage: str
+    equations: tuple[str, ...]
+    samples: int
+    held_back: int
+    errors: Mapping[str, Change]
+    transient_errors: Mapping[str, Change]
+    handover: float | None
+    covariance: bool
+    warnings: tuple[str, ...]
+
+
+def learn(
+    model: PathLike,
+    output: PathLike | None = None,
+    *,
+    data: PathLike | Sequence[PathLike] = (),
+    options: LogOptions | None = None,
+    rate: float | str | None = None,
+    seed: int = 0,
+    rule: str = 'midpoint',
+    set: str | None = None,
+    degree: int | None = None,
+    plot: PathLike | None = None,
+) -> Learned:
+    """Find the most accurate observer that has an exact proof, and write it to `output`.
+
+    Args:
+        model: The model file.
+        output: The observer file to write.
+        data: CSV logs or bags. Without any, the model is simulated with its noise.
+        options: How to read the logs.
+        rate: The least rate. Without it, the result states the best rate that can be proved.
+        seed: The same seed and data give the same observer.
+        rule: The integration rule that will run.
+        set: As for `design`.
+        degree: As for `design`.
+        plot: A picture of the errors before and after.
+    """
+    plant = read_model(model)
+    paths = [data] if isinstance(data, str | os.PathLike) else list(data)
+    _check_targets(model, paths, options, output, plot)
+    logs = [load_log(path, plant, options) for path in paths]
+    segments = [segment for log in logs for segment in log.segments]
+    outcome = learn_observer(
+        plant, segments, rate=rate, seed=seed, rule=rule, set=set, degree=degree
+    )
+    file = outcome.file
+    verdict = save(file, output)
+    if plot is not None:
+        plot_outcome(plot, outcome)
+    reading = [
+        f'{path}: {note}'
+        for path, log in zip(paths, logs, strict=True)
+        for note in (
+            *log.reading.notes,
+            *(f'Left out: {loss}.' for loss in describe_losses(log.reading.dropped)),
+        )
+    ]
+    return Learned(
+        verdict=verdict,
+        basis=file.made['basis'],
+        stage=file.made['stage'],
+        equations=tuple(equations(file)),
+        samples=outcome.samples,
+        held_back=outcome.held_back,
+        errors=outcome.errors,
+        transient_errors=outcome.transient_errors,
+        handover=float(file.handover.duration) if file.handover else None,
+        covariance=file.covariance is not None,
+        warnings=(*reading, *outcome.notes),
+    )
+
+
+def _check_targets(
+    model: PathLike,
+    logs: Sequence[PathLike],
+    options: LogOptions | None,
+    output: PathLike | None,
+    plot: PathLike | None,
+) -> None:
+    """Refuse, before the long work, what would be ignored, fail at the end or destroy an input."""
+    options = options or LogOptions()
+    if not logs and options != LogOptions():
+        raise InputError('There are options for reading a log, but no log. Add --data LOG.')
+    check_output(model, output)
+    if plot is not None:
+        plots.check_path(plot)
+    taken = [os.path.realpath(path) for path in (model, *logs, options.topics) if path]
+    for target in filter(None, (output, plot)):
+        real = os.path.realpath(target)
+        if os.path.isdir(real):
+            raise InputError(f'{target}: this is a folder. Give the name of a file.')
+        if any(real == path or real.startswith(path + os.sep) for path in taken):
+            raise InputError(f'{target}: learn reads or writes this already. Choose another name.')
+        taken.append(real)

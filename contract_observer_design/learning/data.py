@@ -1,0 +1,174 @@
+"""The data to learn from: simulated runs or a log's segments, checked and cut at long gaps."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from contract_observer.errors import InputError, suggestion
+from contract_observer.model import Model
+from contract_observer.plant import DEFAULT_DURATION, DEFAULT_STEP, simulate
+from contract_observer_design.logs import Segment
+from contract_observer_design.model.calculus import Array
+
+FEWEST_SAMPLES = 40
+
+_SHORTEST = 16  # samples of a trajectory
+_GAP = 50  # usual steps
+_SIMULATED_SAMPLES, _LONGEST_RUN = 16_000, 20_000
+_FEWEST_RUNS, _MOST_RUNS = 4, 40
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """Samples without a long gap. Each array has a row for each, and angles are unwrapped."""
+
+    time: Array
+    inputs: Array
+    measurements: Array  # NaN where absent
+    targets: Array  # what each state's estimate should be; NaN where that is not known
+
+    def part(self, rows: slice) -> Trajectory:
+        """Return some of the samples."""
+        arrays = (self.time, self.inputs, self.measurements, self.targets)
+        return Trajectory(*(array[rows] for array in arrays))
+
+    @property
+    def referenced(self) -> Array:
+        """Whether each state has a target anywhere."""
+        return ~np.isnan(self.targets).all(axis=0)
+
+    @functools.cached_property
+    def rows(self) -> tuple[list[float], list[list[float]], list[list[float | None]]]:
+        """The times, inputs and measurements as `Observer.step` takes them."""
+        measurements = np.where(np.isnan(self.measurements), None, self.measurements)  # type: ignore[call-overload]
+        return self.time.tolist(), self.inputs.tolist(), measurements.tolist()
+
+
+def simulated_segment(model: Model, seed: int, duration: float | None = None) -> Segment:
+    """Simulate one noisy run, with a reference for every state."""
+    samples = list(simulate(model, duration, seed))
+    time, states, inputs, measurements = (
+        np.array([getattr(sample, field) for sample in samples], dtype=float)
+        for field in ('time', 'state', 'inputs', 'measurements')
+    )
+    return Segment(0, time, inputs, measurements, dict(zip(model.states, states.T, strict=True)))
+
+
+def simulated(model: Model, random: np.random.Generator) -> list[Segment]:
+    """Simulate the model's typical run several times, each with noise of its own."""
+    if not any(model.noise.values()):
+        raise InputError(
+            f'{model.source.file}: the model has no noise, so a simulation has nothing to teach. '
+            'Add a noise section, or give logs with --data.'
+        )
+    h = float(model.sample_time or DEFAULT_STEP)
+    duration = model.simulation.duration or DEFAULT_DURATION
+    duration = min(max(duration, _SHORTEST * h), _LONGEST_RUN * h)
+    count = min(max(math.ceil(_SIMULATED_SAMPLES * h / duration), _FEWEST_RUNS), _MOST_RUNS)
+    seeds = random.integers(2**32, 2**62, count).tolist()  # none that a user would pick to test on
+    return [simulated_segment(model, seed, duration) for seed in seeds]
+
+
+def trajectories(model: Model, segments: Sequence[Segment], notes: list[str]) -> list[Trajectory]:
+    """Prepare segments for learning, or raise InputError if nothing can be learned from them."""
+    whole = [_trajectory(model, segment, notes) for segment in segments]
+    found = [part for data in whole for part in _cut(model, data) if len(part.time) >= _SHORTEST]
+    count, given = (sum(len(data.time) for data in group) for group in (found, whole))
+    if count < FEWEST_SAMPLES:
+        raise InputError(
+            f'The data is too poor to learn from: it has {count} samples in unbroken runs of '
+            f'{_SHORTEST} or more, and at least {FEWEST_SAMPLES} are needed. Record for longer.'
+        )
+    if count < given:
+        notes.append(f'{given - count} samples in runs of under {_SHORTEST} were left out.')
+    _check_signals(model, found, notes)
+    return found
+
+
+def _trajectory(model: Model, segment: Segment, notes: list[str]) -> Trajectory:
+    _check_shapes(model, segment)
+    time, y = np.asarray(segment.time, dtype=float), np.array(segment.measurements, dtype=float)
+    targets = np.full((len(time), len(model.states)), np.nan)
+    for state, values in segment.references.items():
+        same = [name for name, column in zip(model.measurements, y.T) if _copies(values, column)]
+        if same and model.noise.get(same[0], 1.0):
+            notes.append(
+                f'The reference of {state} is the measurement {same[0]} itself, noise and all, so '
+                'it was not used.'
+            )
+        else:
+            targets[:, model.states.index(state)] = values
+    y[np.isinf(y)], targets[np.isinf(targets)] = np.nan, np.nan
+    for column, (name, g) in zip(y.T, model.measurements.items(), strict=True):
+        seen = ~np.isnan(column)
+        if name in model.angles and seen.any():
+            column[seen] = np.unwrap(column[seen])
+            if g.op == 'symbol' and g.value in model.states:
+                reference = targets[:, model.states.index(g.value)]
+                turns = (np.interp(time, time[seen], column[seen]) - reference) / math.tau
+                reference += math.tau * np.round(turns)
+    return Trajectory(time, np.asarray(segment.inputs, dtype=float), y, targets)
+
+
+def _copies(reference: Array, measurement: Array) -> bool:
+    both = np.isfinite(reference + measurement)
+    return bool(both.any() and np.array_equal(np.asarray(reference)[both], measurement[both]))
+
+
+def _check_shapes(model: Model, segment: Segment) -> None:
+    count = len(segment.time)
+    for state in segment.references:
+        if state not in model.states:
+            raise InputError(f'There is no state {state!r}.{suggestion(state, model.states)}')
+    wanted = {
+        'inputs': (segment.inputs, (count, len(model.inputs))),
+        'measurements': (segment.measurements, (count, len(model.measurements))),
+        **{f'reference of {x}': (values, (count,)) for x, values in segment.references.items()},
+    }
+    for name, (array, shape) in wanted.items():
+        if np.shape(array) != shape:
+            raise InputError(f"A segment's {name} must have shape {shape}, not {np.shape(array)}.")
+    finite = np.isfinite(segment.time).all() and np.isfinite(segment.inputs).all()
+    if not finite or (np.diff(segment.time) <= 0).any():
+        raise InputError("A segment's times must increase, and they and its inputs be finite.")
+
+
+def _cut(model: Model, data: Trajectory) -> Iterator[Trajectory]:
+    """Split where the inputs are unknown for long, or a discrete model has lost a sample."""
+    h = np.diff(data.time)
+    usual = float(np.median(h)) if len(h) else 0.0
+    if model.discrete and len(h) >= _SHORTEST and abs(usual / (model.sample_time or 1) - 1) > 0.2:
+        raise InputError(
+            f'The data has a sample every {usual:.3g} s, but the model is in discrete time with '
+            f'sample_time {float(model.sample_time or 1):g}. Record at the rate of the model.'
+        )
+    gaps = np.flatnonzero(h > usual * (1.75 if model.discrete else _GAP)) + 1
+    for first, last in itertools.pairwise([0, *gaps, len(data.time)]):
+        yield data.part(slice(first, last))
+
+
+def _check_signals(model: Model, data: Sequence[Trajectory], notes: list[str]) -> None:
+    """Refuse measurements that never change, and doubt those that show only noise."""
+    columns = np.concatenate([part.measurements for part in data]).T
+    seen = {name: y[~np.isnan(y)] for name, y in zip(model.measurements, columns, strict=True)}
+    still = [name for name, y in seen.items() if len(y) < 2 or y.min() == y.max()]
+    if len(still) == len(seen):
+        raise InputError(
+            f'The data is too poor to learn from: no measurement ({", ".join(still)}) ever '
+            'changes. Record the plant while it moves.'
+        )
+    if still:
+        notes.append(f'The data is poor: {", ".join(still)} is absent or never changes.')
+    # White noise differs from its last sample by 1.41 times its own deviation.
+    moving = (y.std() > np.diff(y).std() for name, y in seen.items() if name not in still)
+    if not model.discrete and not any(moving):
+        notes.append(
+            'The data is poor: the measurements show little but noise, so the gains suit a plant '
+            'at rest. Record it while it moves as it will in use.'
+        )

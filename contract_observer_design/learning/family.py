@@ -1,0 +1,140 @@
+"""A convex set of proved observers, seen through the few coefficients that data can tell apart."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from contract_observer.algebra.polynomial import Monomial, Polynomial
+from contract_observer.errors import ProofError
+from contract_observer.file import Handover, Identity, Law, ObserverFile
+from contract_observer_design.certificate import certify, save
+from contract_observer_design.learning.barrier import Barrier
+from contract_observer_design.learning.functions import Functions
+from contract_observer_design.model.calculus import Array
+from contract_observer_design.model.plant import Plant
+from contract_observer_design.sets import Basis, Problem
+from contract_observer_design.sos import Interior, TooLarge, find_interior
+from contract_observer_design.sos.cone import Cone
+from contract_observer_design.sos.program import split
+
+
+@dataclass(frozen=True)
+class Form:
+    """What fixes a set of observers, but for its rate."""
+
+    plant: Plant
+    kind: str
+    basis: Basis
+    step: Fraction | None = None
+    Q: Array | None = None
+
+    @classmethod
+    def of(cls, problem: Problem) -> Form:
+        """Return the form of a program."""
+        Q = problem.laws[0].jacobians.Q
+        return cls(problem.plant, problem.kind, problem.basis, problem.step, Q)
+
+    def problem(self, *rates: Polynomial) -> Problem:
+        """Make the program with one law for each rate. May raise TooLarge."""
+        problem = Problem(self.plant, self.kind, self.basis, self.step)
+        for rate in rates:
+            problem.add_law(rate, self.Q)
+        return problem
+
+    def family(self, rate: Polynomial, most_unknowns: float = np.inf) -> Family | None:
+        """Return the observers that have a rate, if there are any and they are not too many."""
+        try:
+            problem = self.problem(rate)
+        except TooLarge:
+            return None
+        interior = strict_interior(problem) if problem.program.count <= most_unknowns else None
+        return Family(problem, interior) if interior else None
+
+
+def strict_interior(problem: Problem) -> Interior | None:
+    """Return a program's cone, if some point of it can be proved."""
+    interior = find_interior(problem.program, 'clarabel')
+    return interior if interior and interior.strict else None
+
+
+class Family:
+    """The observers of a program. Each point x of its cone has theta = subspace @ x.
+
+    Side by side, e and each law's f are (tensor @ theta) times a list of monomials. Most of x
+    belongs to the certificate, and leaves theta as it is.
+    """
+
+    def __init__(self, problem: Problem, interior: Interior) -> None:
+        self.problem, self.interior, self.model = problem, interior, problem.plant.model
+        self.handover = Fraction(0)  # how long a second law runs
+        cone = interior.cone
+        self._e = _monomials([problem.e])
+        self._f = _monomials([law.f for law in problem.laws])
+        tables = [_table(problem.e, self._e, cone)]
+        tables += [_table(law.f, self._f, cone) for law in problem.laws]
+        by_x = np.concatenate(tables, axis=1)
+        rows = by_x.reshape(-1, cone.size)
+        rows = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
+        _, singular, directions = np.linalg.svd(rows, full_matrices=False)
+        self.subspace = directions[singular > 1e-11 * singular[0]]
+        self.tensor = by_x @ self.subspace.T  # the axes are row, monomial, theta
+        self.barrier = Barrier(cone, self.subspace)
+        self.e = Functions(self.model, map(Polynomial.of, self._e))
+        self.f = Functions(self.model, map(Polynomial.of, self._f))
+        self.g = Functions(self.model, problem.plant.g.values())
+        self.columns = np.cumsum([0, *(table.shape[1] for table in tables)])  # where each begins
+        self._P = cone.linear(problem.P)[0]
+
+    def coefficients(self, x: Array) -> Array:
+        """Return the coefficient of each monomial in each row."""
+        return self.tensor @ (self.subspace @ x)
+
+    def draft(self, x: Array) -> ObserverFile:
+        """Return the observer at a point, fit to be run but without a certificate."""
+        e, *rest = np.hsplit(self.coefficients(x), self.columns[1:-1])
+        laws = [Law(_polynomials(f, self._f), Polynomial(), Identity()) for f in rest]
+        return ObserverFile(
+            model=self.model,
+            set=self.problem.kind,
+            e=_polynomials(e, self._e),
+            P=tuple(tuple(map(Fraction, row)) for row in self._P @ x),
+            law=laws[0],
+            bounds=self.problem.bounds,
+            handover=Handover(laws[1], self.handover) if self.handover else None,
+        )
+
+    def proved(self, x: Array) -> ObserverFile | None:
+        """Round a point to an observer whose text the checker accepts, or return None."""
+        cone = self.interior.cone
+        x = x / (cone.trace @ x)
+        # The point is strictly inside already, and a pull toward the centre would change its gains.
+        for interior in (Interior(cone, x, True), self.interior):
+            file = certify(self.problem, interior, x, {}, self.handover or None)
+            try:
+                if file and save(file, None).proof == 'exact':
+                    return file
+            except ProofError:
+                continue
+        return None
+
+
+def _monomials(vectors: Sequence[Array]) -> list[Monomial]:
+    return sorted({m for vector in vectors for row in vector for _, m, _ in split(row)})
+
+
+def _table(vector: Array, monomials: list[Monomial], cone: Cone) -> Array:
+    """Return each row's coefficient of each monomial, as a linear function of x."""
+    table = np.zeros((len(vector), len(monomials), cone.size))
+    column = {monomial: k for k, monomial in enumerate(monomials)}
+    for row, polynomial in zip(table, vector, strict=True):
+        for unknown, monomial, c in split(polynomial):
+            row[column[monomial]] += float(c) * cone.unknowns[unknown].toarray()[0]
+    return table
+
+
+def _polynomials(rows: Array, monomials: list[Monomial]) -> tuple[Polynomial, ...]:
+    return tuple(Polynomial(dict(zip(monomials, map(Fraction, row), strict=True))) for row in rows)

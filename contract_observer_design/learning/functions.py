@@ -1,0 +1,69 @@
+"""Evaluates polynomials and their Jacobians at many samples at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from contract_observer.algebra.convert import to_expressions
+from contract_observer.algebra.expression import FUNCTIONS, jacobian
+from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.model import Model
+from contract_observer.step.program import formula
+from contract_observer.step.python_code import compile_program
+from contract_observer_design.model.calculus import Array
+
+_ON_ARRAYS: dict[str, Any] = {
+    **{name: np.vectorize(function, otypes=[float]) for name, function in FUNCTIONS.items()},
+    **{name: getattr(np, name) for name in ('sin', 'cos', 'tanh', 'exp', 'log', 'abs', 'sign')},
+    'atan': np.arctan,
+    'inv': lambda a: 1.0 / a,
+    'sat': lambda a: np.clip(a, -1.0, 1.0),
+    'sqrt': lambda a: np.sqrt(np.maximum(a, 0.0)),
+    'sat_slope': lambda a: 1.0 * (abs(a) < 1.0),
+    'sqrt_slope': lambda a: 0.5 / np.sqrt(np.maximum(a, 1e-16)),
+}
+
+
+@dataclass(frozen=True)
+class Values:
+    """Functions at each sample. The first axis is the sample, and the last is the function."""
+
+    values: Array
+    by_state: Array  # the middle axis is the state
+    by_measurement: Array
+
+
+class Functions:
+    """Polynomials in a model's states, inputs and measurements."""
+
+    def __init__(self, model: Model, polynomials: Iterable[Polynomial]) -> None:
+        expressions = to_expressions(polynomials)
+        signals = {'z': model.states, 'u': model.inputs, 'y': tuple(model.measurements)}
+        results = {'values': expressions}
+        for key in 'zy':
+            columns = zip(*jacobian(expressions, signals[key]), strict=True)
+            results[f'by_{key}'] = [entry for column in columns for entry in column]
+        self._count, self._measurements = len(expressions), len(model.measurements)
+        self._evaluate = compile_program(formula(signals, results), _ON_ARRAYS)
+
+    def __call__(self, z: Array, u: Array, y: Array | None = None) -> Values:
+        """Evaluate at each row. What is not defined there is NaN or infinite."""
+        y = np.zeros((len(z), self._measurements)) if y is None else y
+        with np.errstate(all='ignore'):
+            values, by_z, by_y = (_table(part, len(z)) for part in self._evaluate(z.T, u.T, y.T))
+        return Values(
+            values,
+            by_z.reshape(len(z), z.shape[1], self._count),
+            by_y.reshape(len(z), y.shape[1], self._count),
+        )
+
+
+def _table(columns: Sequence[Any], rows: int) -> Array:
+    table = np.empty((len(columns), rows))
+    for k, column in enumerate(columns):
+        table[k] = column
+    return np.ascontiguousarray(table.T)

@@ -1,0 +1,109 @@
+"""Learns a second, faster law, which runs after a start and fades into the learned one.
+
+Both laws contract in one metric, so every blend of them does, and one proof covers the transient.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.file import ObserverFile
+from contract_observer.numbers import rounded
+from contract_observer_design.learning.barrier import Quadratic
+from contract_observer_design.learning.family import Family, Form
+from contract_observer_design.learning.lesson import Lesson
+from contract_observer_design.learning.pinning import pinned
+from contract_observer_design.learning.refinement import Task, refine
+from contract_observer_design.learning.trials import Trial, estimates
+from contract_observer_design.model.calculus import Array
+
+_LONGEST, _SHORTEST = 600, 4  # samples in a transient
+_SAMPLES = 3000  # in all transients together
+_FEWEST, _MOST = 8, 32  # transients
+_SETTLED = 1e-3  # of the square of the first error
+_WORTHWHILE = 0.1  # fall of the cost, which is a logarithm of mean squares
+
+
+@dataclass(frozen=True)
+class Transients:
+    """Runs from wrong first guesses, about as long as an observer takes to forget them."""
+
+    task: Task
+    settling: float  # seconds
+
+
+def transients(lesson: Lesson, file: ObserverFile, random: np.random.Generator) -> Transients:
+    """Pick the runs on which an observer's first transient is learned and judged."""
+    length = min(_LONGEST, max(len(path) for path in lesson.paths))
+    probes = _trials(lesson, length, _FEWEST, random)
+    calm = [replace(trial, start=start) for trial, start in probes]
+    far, near = (
+        np.array(estimates(file, trials, lesson.task.rule))
+        for trials in ([trial for trial, _ in probes], calm)
+    )
+    with np.errstate(all='ignore'):
+        left = np.median((((far - near) / lesson.spread) ** 2).sum(axis=2), axis=0)
+    unsettled = np.flatnonzero(~(left <= _SETTLED * left[0]))
+    samples = min(max(int(unsettled.max(initial=0)) + 1, _SHORTEST), length - 1)
+    length = min(2 * samples, length)
+    count = min(max(_SAMPLES // length, _FEWEST), _MOST)
+    trials = [trial for trial, _ in _trials(lesson, length, count, random)]
+    settling = np.median([trial.data.time[samples] - trial.data.time[0] for trial in trials])
+    return Transients(replace(lesson.task, trials=trials), float(settling))
+
+
+def _trials(
+    lesson: Lesson, length: int, count: int, random: np.random.Generator
+) -> list[tuple[Trial, Array]]:
+    """Return runs with their true starts. Some begin as the node does: at zero, with the log."""
+    usable = [
+        pair for pair in zip(lesson.data, lesson.paths, strict=True) if len(pair[1]) >= length
+    ]
+    trials = []
+    for k in range(count):
+        data, path = usable[k % len(usable)]
+        at_zero = k % 3 == 0 and k < 3 * len(usable)
+        first = 0 if at_zero else int(random.integers(len(path) - length + 1))
+        start = np.zeros(path.shape[1]) if at_zero else lesson.wrong_guess(path[first], random)
+        held = np.full(length, k % 4 == 3)
+        trials.append(
+            (Trial(data.part(slice(first, first + length)), start, ~held, held), path[first])
+        )
+    return trials
+
+
+def with_handover(
+    form: Form, file: ObserverFile, rates: Sequence[Polynomial], runs: Transients
+) -> ObserverFile | None:
+    """Add a fast law, proved at the first of `rates` that works. None unless it clearly helps."""
+    program = next(filter(None, (pinned(form, file, rate, rate) for rate in rates)), None)
+    if program is None:
+        return None
+    family, task = Family(*program), runs.task
+    family.handover = rounded(runs.settling / 2, 2)
+    fit = refine(family, task, task.fit(family, _both_alike(family)), rounds=5, enough=0.01)
+    fits = {family.handover: fit}
+    for share in (0.25, 1.0):
+        family.handover = rounded(runs.settling * share, 2)
+        fits[family.handover] = task.fit(family, fit.x)
+    family.handover = min(fits, key=lambda duration: fits[duration].cost)
+    fit = refine(family, task, fits[family.handover], rounds=5, enough=0.01)
+    before = task.cost.of(task.trials, estimates(file, task.trials, task.rule), held=True)
+    after = task.cost.of(task.trials, fit.runs, held=True)
+    return family.proved(fit.x) if after < before - _WORTHWHILE else None
+
+
+def _both_alike(family: Family) -> Array:
+    """Return a point near the centre at which the second law is almost the first."""
+    x, (_, first, second, _) = family.interior.point, family.columns
+    wanted = family.coefficients(x)
+    wanted[:, second:] = wanted[:, first:second]
+    rows = family.tensor.reshape(wanted.size, -1)
+    sizes = np.linalg.norm(rows, axis=1) + 1e-300
+    theta = np.linalg.lstsq(rows / sizes[:, None], wanted.ravel() / sizes, rcond=None)[0]
+    distance = Quadratic(theta, 1e-6, 0 * theta, np.eye(len(theta)) / (theta @ theta))
+    return family.barrier.minimise(distance, x, 1.0)

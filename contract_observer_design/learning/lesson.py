@@ -1,0 +1,117 @@
+"""Turns data into a task: what each estimate should be, what is held back, and what errors cost."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from contract_observer.errors import InputError
+from contract_observer.file import ObserverFile
+from contract_observer_design.learning.data import Trajectory
+from contract_observer_design.learning.refinement import Task
+from contract_observer_design.learning.smoother import reconstruct
+from contract_observer_design.learning.trials import Cost, Trial, errors, estimates, mean_squares
+from contract_observer_design.model.calculus import Array
+
+_BLOCKS = 16  # of a trajectory; every fourth is held back
+_UNREFERENCED = 0.1  # the weight of a reconstructed state, beside one that has a reference
+_FLOOR = 0.03  # of the designed observer's error: below that, a state is not worth improving
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """Data in which every state has a target."""
+
+    data: Sequence[Trajectory]
+    paths: Sequence[Array]  # the best knowledge of the states, with no sample missing
+    referenced: Array  # for each state, whether its targets were given and not reconstructed
+    doubt: Array  # the variance of each reconstructed target; zero for a reference
+    spread: Array  # how far each state moves
+    task: Task
+
+    def wrong_guess(self, state: Array, random: np.random.Generator) -> Array:
+        """Return a first guess that is off by about as much as the states move."""
+        return _wrong_guess(state, self.spread, random)
+
+    def fitted_pieces(self) -> list[tuple[Trajectory, Array]]:
+        """Return each stretch that is not held back, with its path."""
+        pieces = []
+        for k, (data, path) in enumerate(zip(self.data, self.paths, strict=True)):
+            edges = np.flatnonzero(np.diff(~_held(len(path), k), prepend=False, append=False))
+            rows = [slice(max(first - 1, 0), last) for first, last in edges.reshape(-1, 2)]
+            pieces += [(data.part(r), path[r]) for r in rows if len(path[r]) > 1]
+        return pieces
+
+
+def make_lesson(
+    designed: ObserverFile, data: Sequence[Trajectory], rule: str, random: np.random.Generator
+) -> Lesson:
+    """Prepare the data. The designed observer seeds the reconstruction, and sets the scales."""
+    referenced = np.any([part.referenced for part in data], axis=0)
+    paths, doubt = [part.targets for part in data], np.zeros(len(referenced))
+    if any(np.isnan(path).any() for path in paths):
+        found = reconstruct(designed.model, data, _pilots(designed, data, rule), random)
+        paths, doubt = found.paths, found.variances * ~referenced
+        data = [
+            replace(part, targets=np.where(referenced, part.targets, path))
+            for part, path in zip(data, paths, strict=True)
+        ]
+    spread = np.concatenate(paths).std(axis=0)
+    spread = np.where(spread > 0, spread, np.maximum(abs(paths[0][0]), 1e-9))
+    trials = [
+        trial
+        for k, (part, path) in enumerate(zip(data, paths, strict=True))
+        for trial in _trials(part, path[0], _wrong_guess(path[0], spread, random), k)
+    ]
+    runs = _finite(estimates(designed, trials, rule))
+    floors = doubt + _FLOOR**2 * mean_squares(errors(trials, runs, held=False))
+    weights = np.where(referenced, 1.0, _UNREFERENCED)
+    cost = Cost(weights / weights.sum(), floors + (1e-9 * spread) ** 2)
+    return Lesson(data, paths, referenced, doubt, spread, Task(trials, cost, rule))
+
+
+def _wrong_guess(state: Array, spread: Array, random: np.random.Generator) -> Array:
+    return state + spread * random.standard_normal(len(state))
+
+
+def _held(count: int, index: int) -> Array:
+    """Mark the samples to hold back. They are spread out, so that each kind of motion has some."""
+    return (np.arange(count) * _BLOCKS // count + index) % 4 == 2
+
+
+def _trials(data: Trajectory, truth: Array, guess: Array, index: int) -> list[Trial]:
+    """Score the first half from the true start, and the second from a wrong one.
+
+    So every sample counts once, and an observer pays if it is too slow to forget its first guess.
+    """
+    count = len(data.time)
+    held, half = _held(count, index), count // 2
+    late = np.arange(count) >= half
+    return [
+        Trial(data.part(slice(half)), truth, ~held[:half], held[:half]),
+        Trial(data, guess, late & ~held, late & held),
+    ]
+
+
+def _pilots(designed: ObserverFile, data: Sequence[Trajectory], rule: str) -> list[Array]:
+    """Run the designed observer, from the first reading of each state that has one."""
+    model, trials = designed.model, []
+    for part in data:
+        readings = part.targets.copy()
+        for g, y in zip(model.measurements.values(), part.measurements.T, strict=True):
+            if g.op == 'symbol' and g.value in model.states:
+                readings[:, model.states.index(g.value)] = y
+        first = readings[np.isnan(readings).argmin(axis=0), np.arange(len(model.states))]
+        trials.append(Trial(part, np.nan_to_num(first), None, None))
+    return _finite(estimates(designed, trials, rule))
+
+
+def _finite(runs: list[Array]) -> list[Array]:
+    if not all((abs(run) < 1e100).all() for run in runs):
+        raise InputError(
+            'The designed observer has no finite estimate on this data, so there is nothing to '
+            'learn from. Check the units and the columns with the run command.'
+        )
+    return runs

@@ -1,0 +1,124 @@
+"""What learning achieved, measured on the samples that it held back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from contract_observer.file import Matrix, ObserverFile
+from contract_observer.numbers import rounded
+from contract_observer_design.learning.lesson import Lesson
+from contract_observer_design.learning.refinement import Task
+from contract_observer_design.learning.trials import Trial, errors, estimates, mean_squares
+from contract_observer_design.model.calculus import Array
+
+_FEW_SAMPLES = 200
+_FEWEST_FOR_COVARIANCE = 10  # rows for each state
+
+
+@dataclass(frozen=True)
+class Change:
+    """A state's RMS error under the designed observer, and under the learned one."""
+
+    before: float
+    after: float
+    referenced: bool  # if not, the errors are estimates, from a reconstruction of the state
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One run of both observers, to be drawn."""
+
+    trial: Trial
+    before: Array
+    after: Array
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A learned observer with an exact proof, and how it compares with the designed one.
+
+    Attributes:
+        errors: For each state, on the samples held back.
+        transient_errors: Likewise, in the first moments after a wrong first guess.
+        notes: What the user should know about the data or the result.
+    """
+
+    file: ObserverFile
+    samples: int
+    held_back: int
+    errors: Mapping[str, Change]
+    transient_errors: Mapping[str, Change]
+    notes: tuple[str, ...]
+    steady: Sequence[Trace]
+    transient: Sequence[Trace]
+
+
+def outcome_of(
+    designed: ObserverFile, file: ObserverFile, lesson: Lesson, starts: Task, notes: Sequence[str]
+) -> Outcome:
+    """Measure both observers, and store the learned one's covariance if references allow it."""
+    steady, transient = (_traces(designed, file, task) for task in (lesson.task, starts))
+    held = errors(lesson.task.trials, [trace.after for trace in steady], held=True)
+    if lesson.referenced.all():
+        file = replace(file, covariance=_covariance(held))
+    changes = _changes(file, lesson, steady)
+    samples = sum(map(len, lesson.paths))
+    return Outcome(
+        file=file,
+        samples=samples,
+        held_back=len(held),
+        errors=changes,
+        transient_errors=_changes(file, lesson, transient),
+        notes=tuple(dict.fromkeys([*notes, *_doubts(file, lesson, changes, samples)])),
+        steady=steady,
+        transient=transient,
+    )
+
+
+def _traces(designed: ObserverFile, file: ObserverFile, task: Task) -> list[Trace]:
+    before, after = (estimates(each, task.trials, task.rule) for each in (designed, file))
+    return list(map(Trace, task.trials, before, after))
+
+
+def _changes(file: ObserverFile, lesson: Lesson, traces: Sequence[Trace]) -> dict[str, Change]:
+    def rms(runs: list[Array]) -> list[float]:
+        rows = errors([trace.trial for trace in traces], runs, held=True)
+        unknown = np.where(np.isnan(rows).all(axis=0), np.nan, 0.0)
+        return list(map(float, np.sqrt(mean_squares(rows) + lesson.doubt + unknown)))
+
+    before, after = rms([t.before for t in traces]), rms([t.after for t in traces])
+    changes = map(Change, before, after, lesson.referenced.tolist())
+    return dict(zip(file.model.states, changes, strict=True))
+
+
+def _covariance(rows: Array) -> Matrix | None:
+    """Return the errors' second moment, so that a bias counts too."""
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(rows) < _FEWEST_FOR_COVARIANCE * rows.shape[1]:
+        return None
+    moment = rows.T @ rows / len(rows)
+    moment[abs(moment) < 1e-60] = 0
+    # The diagonal gains more than rounding can take, so the matrix stays positive semidefinite.
+    moment = (moment + moment.T) / 2 + 1e-4 * np.diag(moment.diagonal())
+    return tuple(tuple(rounded(entry, 7) for entry in row) for row in moment)
+
+
+def _doubts(
+    file: ObserverFile, lesson: Lesson, changes: Mapping[str, Change], samples: int
+) -> Iterator[str]:
+    if samples < _FEW_SAMPLES:
+        yield f'The data is poor: {samples} samples are few, so the gains may owe much to chance.'
+    if file.made['stage'] == 'design':
+        yield 'Nothing that was learned did better on the data held back, so the designed gains stay.'
+    targets = np.concatenate([part.targets for part in lesson.data])
+    for (state, change), column in zip(changes.items(), targets.T, strict=True):
+        motion = np.nanstd(column)
+        if change.referenced and file.made['data'] == 'logs' and change.after > 0.7 * motion > 0:
+            yield (
+                f'The error of {state} ({change.after:.3g}) is about as large as its motion '
+                f'({motion:.3g}). Check the sign and unit of its reference, and the model, or '
+                'record more motion.'
+            )

@@ -1,0 +1,58 @@
+"""Holds a learned observer as it is, and looks for a better proof of it."""
+
+from __future__ import annotations
+
+import math
+
+from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.file import ObserverFile
+from contract_observer.numbers import rounded
+from contract_observer.step.system import explicit_form
+from contract_observer_design.learning.family import Family, Form, strict_interior
+from contract_observer_design.model.calculus import vector
+from contract_observer_design.sets import Problem
+from contract_observer_design.sos import Interior, TooLarge
+
+_GROWTH, _ATTEMPTS, _CLOSE = 4, 9, 1.1
+
+
+def pinned(form: Form, file: ObserverFile, *rates: Polynomial) -> tuple[Problem, Interior] | None:
+    """Return the program whose first law moves the estimate just as the file's does.
+
+    The metric stays free: a linear e may be any other, and a nonlinear one any multiple of itself.
+    """
+    try:
+        problem = form.problem(*rates)
+    except TooLarge:
+        return None
+    f, explicit = problem.laws[0].f, explicit_form(file)
+    if explicit and form.basis.linear:
+        differences = list(f - problem.E @ vector(explicit.apply(file.law.f)))
+    else:
+        scale = problem.program.positive_matrix(1)[0, 0]
+        pairs = zip([*problem.e, *f], [*file.e, *file.law.f], strict=True)
+        differences = [unknown - scale * known for unknown, known in pairs]
+    for difference in differences:
+        problem.program.require_zero(difference)
+    interior = strict_interior(problem)
+    return (problem, interior) if interior else None
+
+
+def scaled_rate(rate: Polynomial, factor: float) -> Polynomial:
+    """Return about a multiple of a rate, with short coefficients."""
+    largest = max(map(abs, rate.table.values()), default=1)
+    return rate * (rounded(factor * largest, 2) / largest)
+
+
+def fastest_proof(form: Form, file: ObserverFile) -> ObserverFile:
+    """Return the same observer with the best multiple of its rate that can be proved."""
+    low, high, found = 1.0, math.inf, []
+    for _ in range(_ATTEMPTS if file.law.rate else 0):
+        factor = low * _GROWTH if high == math.inf else math.sqrt(low * high)
+        program = pinned(form, file, scaled_rate(file.law.rate, factor))
+        low, high = (factor, high) if program else (low, factor)
+        found += [program] if program else []
+        if high <= _CLOSE * low:
+            break
+    proofs = (Family(*program).proved(program[1].point) for program in reversed(found))
+    return next(filter(None, proofs), file)

@@ -1,0 +1,50 @@
+"""Draws the errors before and after learning."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from contract_observer.files import PathLike
+from contract_observer_design.learning.outcome import Outcome, Trace
+from contract_observer_design.plots import ESTIMATE, REFERENCE, figure, literal
+
+_MOST_POINTS = 6000
+_SHADE = '#fdf0d5'
+
+
+def plot_outcome(path: PathLike, outcome: Outcome) -> None:
+    """Give each state a row: its error on the first run, and after a wrong first guess."""
+    states = outcome.file.model.states
+    start = next(trace for trace in outcome.transient if trace.trial.held.any())
+    title = f'{outcome.file.model.name}: errors before and after learning'
+    with figure(path, len(states), 2, title, share_x=False) as axes:
+        for k, state in enumerate(states):
+            left, right = axes[2 * k : 2 * k + 2]
+            for trace in outcome.steady[:2]:
+                _draw(left, trace, k)
+                _shade(left, trace)
+            _draw(right, start, k)
+            against = '' if outcome.errors[state].referenced else '\n(from a reconstruction)'
+            left.set_ylabel(literal(f'error of {state}{against}'))
+        axes[0].set_title('On the data; shaded parts were held back')
+        axes[1].set_title('After a wrong first guess')
+        axes[1].legend(['designed', 'learned'])
+        for last in axes[-2:]:
+            last.set_xlabel('time (s)')
+
+
+def _draw(axes: Any, trace: Trace, state: int) -> None:
+    trial = trace.trial
+    rows = np.flatnonzero((trial.fitted | trial.held) & ~np.isnan(trial.data.targets[:, state]))
+    rows = rows[:: 1 + len(rows) // _MOST_POINTS]
+    for run, colour in ((trace.before, REFERENCE), (trace.after, ESTIMATE)):
+        error = (run - trial.data.targets)[rows, state]
+        axes.plot(trial.data.time[rows], error, color=colour, linewidth=0.8)
+
+
+def _shade(axes: Any, trace: Trace) -> None:
+    edges = np.flatnonzero(np.diff(trace.trial.held, prepend=False, append=False))
+    for first, last in edges.reshape(-1, 2):
+        axes.axvspan(*trace.trial.data.time[[first, last - 1]], color=_SHADE, zorder=0)

@@ -1,0 +1,103 @@
+"""Lowers the true simulated error by Gauss-Newton steps that never leave the set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from contract_observer_design.learning.barrier import Quadratic
+from contract_observer_design.learning.family import Family
+from contract_observer_design.learning.steps import steps_along, times
+from contract_observer_design.learning.trials import Cost, Trial, errors, estimates, mean_squares
+from contract_observer_design.model.calculus import Array
+
+_GAP = 3e-4  # what the barrier may cost, as a share of the mean square error
+_SHARES = (1.0, 0.4, 0.15, 0.04)  # of a step, tried in turn
+_POINTS = 16
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A point of a family, its estimates in each trial, and their cost."""
+
+    x: Array
+    runs: list[Array]
+    cost: float
+
+
+@dataclass(frozen=True)
+class Task:
+    """What an observer is fitted to."""
+
+    trials: Sequence[Trial]
+    cost: Cost
+    rule: str
+    on_run: Callable[[], object] = lambda: None
+
+    def fit(self, family: Family, x: Array) -> Fit:
+        """Run the observer at a point."""
+        runs = estimates(family.draft(x), self.trials, self.rule)
+        self.on_run()
+        return Fit(x, runs, self.cost.of(self.trials, runs))
+
+
+def refine(family: Family, task: Task, fit: Fit, rounds: int = 30, enough: float = 1e-3) -> Fit:
+    """Improve a fit until two rounds in a row lower its cost by less than `enough`."""
+    damping, slow = 0.03, 0
+    for _ in range(rounds if math.isfinite(fit.cost) else 0):
+        model = local_model(family, task, fit)
+        if not np.isfinite(model.hessian).all():
+            break
+        damped = replace(model, hessian=model.hessian + damping * _metric_change(family, task, fit))
+        x = family.barrier.minimise(damped, fit.x, _GAP, gap=10 * _GAP)
+        hoped = model.height - model.value(family.subspace @ x)
+        if hoped < enough / 10:
+            break
+        for share in _SHARES:
+            trial = task.fit(family, fit.x + share * (x - fit.x))
+            if trial.cost < fit.cost - 0.1 * share * hoped:
+                break
+        gained = fit.cost - trial.cost
+        damping *= 0.3 if share == 1 and gained > 0.5 * hoped else 1.5 / share
+        fit = trial if gained > 0 else fit
+        slow = 0 if gained > enough else slow + 1
+        if slow == 2:
+            break
+    return fit
+
+
+def local_model(family: Family, task: Task, fit: Fit) -> Quadratic:
+    """Return 1 plus the cost's change, if the estimates were linear in theta."""
+    C, size = family.coefficients(fit.x), len(family.subspace)
+    fitted = errors(task.trials, fit.runs, held=False)
+    counts = np.maximum((~np.isnan(fitted)).sum(axis=0), 1)
+    weights = np.sqrt(2 * task.cost.weights / (mean_squares(fitted) + task.cost.floors) / counts)
+    gradient, hessian = np.zeros(size), np.zeros((size, size))
+    for trial, z in zip(task.trials, fit.runs, strict=True):
+        steps = steps_along(family, trial.data, z, task.rule)
+        slopes = steps.response(C, times(steps.values, family.tensor))
+        misses = ((z - trial.data.targets) * weights)[1:]
+        counted = trial.fitted[1:, None] & ~np.isnan(misses)
+        J = (slopes * weights[:, None])[counted]
+        gradient += misses[counted] @ J
+        hessian += J.T @ J
+    return Quadratic(family.subspace @ fit.x, 1.0, gradient, hessian)
+
+
+def _metric_change(family: Family, task: Task, fit: Fit) -> Array:
+    """Return the form that gives the square of E's relative change.
+
+    The gains are E^-1 times coefficients, so the local model holds only while this is small.
+    """
+    z, u = fit.runs[-1], task.trials[-1].data.inputs
+    rows = np.linspace(0, len(z) - 1, _POINTS).astype(int)
+    slopes = family.e(z[rows], u[rows]).by_state
+    by_theta = np.einsum('imp,kjm->kpij', family.tensor[:, : family.columns[1]], slopes)
+    E = np.einsum('kpij,p->kij', by_theta, family.subspace @ fit.x)
+    values, vectors = np.linalg.eigh((E + E.transpose(0, 2, 1)) / 2)
+    root = (vectors / np.sqrt(abs(values) + 1e-300)[:, None])[:, None]
+    relative = root.transpose(0, 1, 3, 2) @ by_theta @ root
+    return np.einsum('kpij,kqij->pq', relative, relative) / _POINTS

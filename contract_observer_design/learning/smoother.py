@@ -1,0 +1,182 @@
+"""Reconstructs the states that a log has no reference for, from its past and its future.
+
+The reconstruction is the most likely path, under the levels of noise that make the log most likely.
+If it is the states' mean given the whole log, any observer's mean square error is its mean square
+distance from that path, plus a constant. So the path can stand in for the truth.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from contract_observer.model import Model
+from contract_observer_design.learning import band
+from contract_observer_design.learning.data import Trajectory
+from contract_observer_design.learning.functions import Functions
+from contract_observer_design.model.calculus import Array
+
+_NOISE_SAMPLES, _NOISE_PIECES = 6000, 6  # the levels of noise are fitted to no more than this
+_REACH = 6.0  # how far a level's logarithm may move in one round
+_PRIOR = 0.1  # holds a level that the log says nothing of
+_ROUNDS, _NEWTON_STEPS = 2, 8
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    """The path of each trajectory, and the variance that is left in each state."""
+
+    paths: list[Array]
+    variances: Array
+
+
+@dataclass(frozen=True)
+class _Misses:
+    """How a path misses the dynamics, the measurements and the references: one channel for each.
+
+    Row k is about sample k and the step that leads to it. What is not known there is all zero.
+    """
+
+    values: Array  # the axes are sample, channel
+    now: Array  # sample, channel, state: the slope in the state at the sample
+    before: Array  # the slope in the state one sample earlier
+    known: Array
+
+    def normal_equations(self, weights: Array, ridge: Array) -> tuple[Array, Array]:
+        """Return the Hessian's band and the gradient of half the weighted sum of squares."""
+        now, before = ((J * weights[:, None]).transpose(0, 2, 1) for J in (self.now, self.before))
+        diagonal = now @ self.now + band.following(before @ self.before) + np.diag(ridge)
+        values = self.values[:, :, None]
+        gradient = now @ values + band.following(before @ values)
+        return band.lower_band(diagonal, now @ self.before), gradient[:, :, 0]
+
+    def moved(self, step: Array) -> Array:
+        """Return the values after a small move of the path."""
+        change = np.einsum('kcj,kj->kc', self.now, step)
+        return self.values + change + np.einsum('kcj,kj->kc', self.before, band.preceding(step))
+
+
+def reconstruct(
+    model: Model, data: Sequence[Trajectory], pilots: Sequence[Array], random: np.random.Generator
+) -> Reconstruction:
+    """Smooth each trajectory, starting from an observer's estimates."""
+    smoother, paths = _Smoother(model, data, pilots), list(pilots)
+    for _ in range(_ROUNDS):
+        smoother.fit_noise(paths)
+        paths = [smoother.smooth(*pair) for pair in zip(data, paths, strict=True)]
+    draws = [smoother.draw(*pair, random) for pair in zip(data, paths, strict=True)]
+    return Reconstruction(paths, np.median(np.concatenate(draws) ** 2, axis=0) / 0.455)
+
+
+class _Smoother:
+    def __init__(self, model: Model, data: Sequence[Trajectory], pilots: Sequence[Array]) -> None:
+        self._discrete, self._data = model.discrete, data
+        self._a, self._g = (Functions(model, p) for p in (model.equations.a, model.equations.g))
+        self._referenced = np.flatnonzero(np.any([d.referenced for d in data], axis=0))
+        spread = np.concatenate(pilots).std(axis=0)
+        # A state that nothing shows stays where the pilot had it.
+        self._ridge = 1e-4 / np.where(spread > 0, spread, 1.0) ** 2
+        misses = self._pieces(pilots)
+        typical = [
+            np.quantile(abs(values[known]), 0.7) if known.any() else 0.0
+            for values, known in zip(misses.values.T, misses.known.T, strict=True)
+        ]
+        sizes = abs(misses.now).mean(axis=0) @ np.where(spread > 0, spread, 1.0)
+        self._levels = np.log(np.maximum(typical, 1e-6 * sizes) + 1e-100)
+
+    def fit_noise(self, paths: Sequence[Array]) -> None:
+        """Maximise the likelihood of the log, with the plant linearised along the paths."""
+        misses, start = self._pieces(paths), self._levels
+        counts = misses.known.sum(axis=0)
+        units = np.eye(len(start))
+        parts = [misses.normal_equations(unit, 0 * self._ridge) for unit in units]
+        bands, gradients = np.array([b.T for b, _ in parts]), np.array([g for _, g in parts])
+
+        def surprise(levels: Array) -> float:
+            weights = np.exp(-2 * levels)
+            hessian = np.tensordot(weights, bands, 1).T
+            hessian[0] = hessian[0] * (1 + 1e-13) + np.tile(self._ridge, len(misses.values))
+            factor = band.cholesky(hessian)
+            if factor is None:
+                return 1e6
+            step = -band.backward(factor, band.forward(factor, np.tensordot(weights, gradients, 1)))
+            total = (misses.moved(step) ** 2 @ weights).sum() / 2 + counts @ levels
+            total += np.log(factor[0]).sum() + _PRIOR * ((levels - start) ** 2).sum()
+            return float(total / len(step))
+
+        bounds = [(level - _REACH, level + _REACH) for level in start]
+        options = {'eps': 1e-4, 'maxiter': 40, 'ftol': 1e-7, 'gtol': 3e-4}
+        self._levels = minimize(
+            surprise, start, method='L-BFGS-B', bounds=bounds, options=options
+        ).x
+
+    def smooth(self, data: Trajectory, path: Array) -> Array:
+        """Return the most likely path, by damped Gauss-Newton steps."""
+        weights, misses = np.exp(-2 * self._levels), self._misses(data, path)
+        for _ in range(_NEWTON_STEPS):
+            hessian, gradient = misses.normal_equations(weights, self._ridge)
+            factor, cost = band.cholesky(hessian), (misses.values**2 @ weights).sum()
+            if factor is None:
+                break
+            step = -band.backward(factor, band.forward(factor, gradient))
+            for share in (1.0, 0.5, 0.2, 0.05):
+                trial = self._misses(data, path + share * step)
+                if (lower := (trial.values**2 @ weights).sum()) < cost:
+                    break
+            else:
+                break
+            path, misses = path + share * step, trial
+            if lower > 0.999 * cost:
+                break
+        return path
+
+    def draw(self, data: Trajectory, path: Array, random: np.random.Generator) -> Array:
+        """Return one draw of the path's own error."""
+        weights = np.exp(-2 * self._levels)
+        factor = band.cholesky(self._misses(data, path).normal_equations(weights, self._ridge)[0])
+        noise = random.standard_normal(path.shape)
+        return 0 * noise if factor is None else band.backward(factor, noise)
+
+    def _pieces(self, paths: Sequence[Array]) -> _Misses:
+        """Return the misses of pieces that are spread over all the data, as one run."""
+        length = _NOISE_SAMPLES // _NOISE_PIECES
+        pieces = [
+            (data.part(slice(k, k + length)), path[k : k + length])
+            for data, path in zip(self._data, paths, strict=True)
+            for k in range(0, len(path) - 1, length)
+        ]
+        stride = math.ceil(sum(map(len, paths)) / _NOISE_SAMPLES)
+        found = [self._misses(*piece) for piece in pieces[::stride]]
+        parts = ((m.values, m.now, m.before, m.known) for m in found)
+        return _Misses(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _misses(self, data: Trajectory, x: Array) -> _Misses:
+        (count, n), u = x.shape, data.inputs
+        g, identity = self._g(x, u), np.eye(n)
+        channels = n + g.values.shape[1] + len(self._referenced)
+        values = np.full((count, channels), np.nan)
+        now, before = np.zeros((2, count, channels, n))
+        if self._discrete:
+            a = self._a(x[:-1], u[:-1])
+            values[1:, :n], now[1:, :n] = x[1:] - a.values, identity
+            before[1:, :n] = -a.by_state.transpose(0, 2, 1)
+        else:
+            # The midpoint rule. Dividing by the root of the step makes white noise of one level.
+            a = self._a((x[1:] + x[:-1]) / 2, (u[1:] + u[:-1]) / 2)
+            root = np.sqrt(np.diff(data.time))[:, None]
+            values[1:, :n] = np.diff(x, axis=0) / root - root * a.values
+            half = root[:, None] / 2 * a.by_state.transpose(0, 2, 1)
+            now[1:, :n], before[1:, :n] = (s * identity / root[:, None] - half for s in (1, -1))
+        given = (x - data.targets)[:, self._referenced]
+        values[:, n:] = np.hstack([g.values - data.measurements, given])
+        now[:, n : n + g.values.shape[1]] = g.by_state.transpose(0, 2, 1)
+        now[:, n + g.values.shape[1] :] = identity[self._referenced]
+        known = np.ones(values.shape, dtype=bool)
+        known[0, :n] = False
+        known[:, n:] = ~np.isnan(np.hstack([data.measurements, data.targets[:, self._referenced]]))
+        values[~known], now[~known] = 0, 0
+        return _Misses(values, now, before, known)

@@ -1,0 +1,114 @@
+"""An observer's steps along a path of states, as equations that are linear in its coefficients.
+
+With C the coefficients, step k misses by epsilon = C values[k]. A deviation D from the path obeys
+A D[k + 1] = B D[k] + epsilon, where A = -C after[k]' and B = C before[k]'.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from contract_observer_design.learning import band
+from contract_observer_design.learning.data import Trajectory
+from contract_observer_design.learning.family import Family
+from contract_observer_design.model.calculus import Array
+
+# Where in a step each rule evaluates f, and with what weight.
+_NODES = {
+    'midpoint': ((0.5, 1.0),),
+    'trapezoid': ((0.0, 0.5), (1.0, 0.5)),
+    'discrete': ((0.0, 1.0),),
+}
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The monomials of each step, and their slopes in the states before and after it."""
+
+    values: Array  # the axes are step, monomial
+    before: Array  # step, state, monomial; zero in a run's first step, where D is zero
+    after: Array
+    first: Array  # whether a step is the first of its run
+
+    @classmethod
+    def joined(cls, runs: Sequence[Steps]) -> Steps:
+        """Put runs one after another."""
+        parts = ((run.values, run.before, run.after, run.first) for run in runs)
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def blocks(self, C: Array) -> tuple[Array, Array]:
+        """Return A and B of each step."""
+        n, count = C.shape
+        A, B = (
+            (slopes.reshape(-1, count) @ C.T).reshape(-1, n, n).transpose(0, 2, 1)
+            for slopes in (self.after, self.before)
+        )
+        return -A, B
+
+    def response(self, C: Array, misses: Array) -> Array:
+        """Return the deviation after each step. The axes of both are step, state, column."""
+        A, B = self.blocks(C)
+        inverse = np.linalg.inv(A)
+        identity = np.broadcast_to(np.eye(len(C)), A.shape)
+        return band.forward(band.lower_band(identity, -inverse @ B), inverse @ misses)
+
+
+def times(values: Array, tensor: Array) -> Array:
+    """Return the slope of C values in theta. The axes are step, row, theta."""
+    n, count, size = tensor.shape
+    return (values @ tensor.transpose(1, 0, 2).reshape(count, -1)).reshape(-1, n, size)
+
+
+def steps_along(family: Family, data: Trajectory, z: Array, rule: str) -> Steps:
+    """Linearise a rule along the states z.
+
+    It is the runtime's step, but for the damping of stiff steps, the projection onto the region,
+    and terms of second order in the step under a nonlinear e.
+    """
+    discrete = family.model.discrete
+    h = np.ones(len(z) - 1) if discrete else np.diff(data.time)
+    e = family.e(z, data.inputs)
+    kept = 0.0 if discrete else 1.0
+    parts = [[kept * e.values[:-1] - e.values[1:], kept * e.by_state[:-1], -e.by_state[1:]]]
+    parts += [[0.0, 0.0, 0.0] for _ in family.problem.laws]
+    for node, weight in _NODES['discrete' if discrete else rule]:
+        f = _at_node(family, data, z, node)
+        age = _between(data.time, node) - data.time[0]
+        early = np.maximum(1 - age / float(family.handover), 0) ** 2 if family.handover else 0 * age
+        for part, share in zip(parts[1:], (1 - early, early), strict=False):
+            factor = weight * h * share
+            for k, array in enumerate(f):
+                part[k] = part[k] + array * factor.reshape(-1, *[1] * (array.ndim - 1))
+    values, before, after = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
+    before[0] = 0
+    return Steps(values, before, after, np.arange(len(h)) == 0)
+
+
+def _between(rows: Array, node: float) -> Array:
+    return (1 - node) * rows[:-1] + node * rows[1:]
+
+
+def _at_node(family: Family, data: Trajectory, z: Array, node: float) -> tuple[Array, Array, Array]:
+    """Return f's monomials at one place in each step, and their slopes in the step's two ends."""
+    y, u, m = data.measurements.copy(), _between(data.inputs, node), _between(z, node)
+    for k, name in enumerate(family.model.measurements):
+        low, high = family.problem.bounds.get(name, (None, None))
+        y[:, k] = y[:, k].clip(
+            -np.inf if low is None else float(low), np.inf if high is None else float(high)
+        )
+    absent = np.isnan(y)
+    if not absent.any():
+        f = family.f(m, u, _between(y, node))
+        return f.values, (1 - node) * f.by_state, node * f.by_state
+    # A measurement that a step's end lacks is predicted all the way. One that its start lacked
+    # was predicted there.
+    at_samples, at_node = family.g(z, data.inputs), family.g(m, u)
+    predicted = absent[1:] if node else absent[:-1]
+    y = np.where(predicted, at_node.values, _between(np.where(absent, at_samples.values, y), node))
+    f = family.f(m, u, y)
+    slope = f.by_state + (at_node.by_state * predicted[:, None]) @ f.by_measurement
+    earlier = (at_samples.by_state[:-1] * (absent[:-1] & ~predicted)[:, None]) @ f.by_measurement
+    return f.values, (1 - node) * (slope + earlier), node * slope

@@ -1,0 +1,70 @@
+"""Runs observers over data with the runtime's own step, and scores their errors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from contract_observer.errors import InputError, StepError
+from contract_observer.file import ObserverFile
+from contract_observer.observer import Observer
+from contract_observer.proof import Verdict
+from contract_observer_design.learning.data import Trajectory
+from contract_observer_design.model.calculus import Array
+
+_UNCHECKED = Verdict('invalid', '', '', 0.0, (), (), reason='it is still being learned')
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run of an observer: its data, its first guess, and the samples that count."""
+
+    data: Trajectory
+    start: Array
+    fitted: Array  # for each sample, whether learning sees its error
+    held: Array  # whether its error is held back, to judge what was learned
+
+
+def estimates(file: ObserverFile, trials: Sequence[Trial], rule: str) -> list[Array]:
+    """Return the estimates of each trial. They are infinite where the observer fails."""
+    observer = Observer(file, _UNCHECKED, rule)
+    runs = []
+    for trial in trials:
+        try:
+            observer.reset(trial.start.tolist())
+            runs.append(np.array(list(map(observer.step, *trial.data.rows))))
+        except (StepError, InputError):
+            runs.append(np.full((len(trial.data.time), len(trial.start)), math.inf))
+    return runs
+
+
+def errors(trials: Sequence[Trial], runs: Sequence[Array], held: bool) -> Array:
+    """Return the errors that are fitted, or those held back. NaN where a state is not known."""
+    pairs = zip(trials, runs, strict=True)
+    return np.concatenate([(z - t.data.targets)[t.held if held else t.fitted] for t, z in pairs])
+
+
+def mean_squares(rows: Array) -> Array:
+    """Return each column's mean square, over the rows that have it. Zero if none has."""
+    with np.errstate(over='ignore'):
+        return np.nansum(rows**2, axis=0) / np.maximum((~np.isnan(rows)).sum(axis=0), 1)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The weighted mean of log(mean square error + floor) over the states.
+
+    The logarithm makes it free of units: a tenth off one state's error is worth a tenth off
+    another's.
+    """
+
+    weights: Array
+    floors: Array
+
+    def of(self, trials: Sequence[Trial], runs: Sequence[Array], held: bool = False) -> float:
+        """Return the cost of some estimates."""
+        squares = mean_squares(errors(trials, runs, held))
+        return float(self.weights @ np.log(squares + self.floors))
