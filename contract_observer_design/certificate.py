@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any
+
+import numpy as np
 
 from contract_observer.errors import InputError, ProofError
 from contract_observer.file import (
@@ -26,8 +29,8 @@ from contract_observer_design.sets import LawProblem, Problem
 from contract_observer_design.sets.conditions import decay
 from contract_observer_design.sos import Interior, Solution
 
-_PULLS = (1e-4, 1e-3, 1e-2, 0.1, 0.5, 1.0)
-_DECIMALS = (6, 9, 12, 15)
+_PULL = 1e-3
+_DIGITS = 5
 
 
 def certify(
@@ -72,9 +75,13 @@ def _roundings(interior: Interior, point: Array) -> Iterator[tuple[Solution, Fra
         yield solution, rounded(2 * abs(cone.margin(x)) + 1e-12, 1)
         return
     point = point / (cone.trace @ point)
-    for pull in _PULLS:
+    # Both the pull and the rounding must be small against the least that P has.
+    least = abs(np.linalg.eigvalsh(cone.matrices(point)[0])[0]) + 1e-12
+    first = _PULL * min(1.0, least / np.linalg.eigvalsh(cone.matrices(interior.point)[0])[-1])
+    digits = math.ceil(-math.log10(least)) + _DIGITS
+    for pull in [*np.geomspace(first, 0.5, math.ceil(-math.log10(first))), 1.0]:
         x = (1 - pull) * point + pull * interior.point
-        for decimals in _DECIMALS if cone.margin(x) > 0 else ():
+        for decimals in range(digits, 20, 2) if cone.margin(x) > 0 else ():
             near, solution = cone.rounded(x, decimals)
             if cone.margin(near) > 0.5 * cone.margin(x):
                 yield solution, None

@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 
+import numpy as np
+
 from contract_observer.errors import DesignError, InputError
 from contract_observer.file import ObserverFile
 from contract_observer.files import PathLike
@@ -14,12 +16,13 @@ from contract_observer_design.certificate import certify, save
 from contract_observer_design.diagnosis import explain_failure
 from contract_observer_design.model.calculus import Array
 from contract_observer_design.model.plant import Plant
-from contract_observer_design.objectives import quietest, sparsest
+from contract_observer_design.objectives import quietest
 from contract_observer_design.options import Options, resolve
 from contract_observer_design.progress import progress
 from contract_observer_design.rates import Unlimited, any_rate, best_rate
 from contract_observer_design.readable import equations
 from contract_observer_design.search import Found, Search
+from contract_observer_design.sparsity import sparsest, tidied
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,8 @@ def _finish(search: Search, found: Found, options: Options) -> ObserverFile:
         interior = sparsest(found.problem, found.problem.laws[0], found.interior, search.solver)
         found = Found(found.rung, found.problem, interior)
         point = _choose(search, found)
+    elif found.interior.strict:
+        found, point = _tidy(search, found, point)
     made = {'by': 'design', 'basis': found.problem.basis.name, 'solver': options.solver}
     made |= {'objective': 'sparse' if options.sparse else 'noise', 'refine': str(options.refine)}
     file = certify(found.problem, found.interior, point, made)
@@ -110,6 +115,25 @@ def _finish(search: Search, found: Found, options: Options) -> ObserverFile:
             f'{found.rate}, so nothing was written. Try a lower rate or the other solver.'
         )
     return file
+
+
+def _tidy(search: Search, found: Found, point: Array) -> tuple[Found, Array]:
+    """Drop the terms that only cost time, unless that changes the observer."""
+    interior = tidied(found.problem, found.problem.laws[0], found.interior, point, search.solver)
+    if interior is None:
+        return found, point
+    leaner = Found(found.rung, found.problem, interior)
+    other = _choose(search, leaner)
+    before, after = _gains(search, found, point), _gains(search, leaner, other)
+    same = np.linalg.norm(after - before) <= 0.2 * np.linalg.norm(before)
+    return (leaner, other) if same else (found, point)
+
+
+def _gains(search: Search, found: Found, point: Array) -> Array:
+    """Return the diagonal of the observer's Jacobian at typical points, which has no units."""
+    J, cone = found.problem.laws[0].jacobians, found.interior.cone
+    E, F = (cone.linear(matrix, search.points) @ point for matrix in (J.E, J.F))
+    return np.linalg.solve(E, F).diagonal(axis1=1, axis2=2)
 
 
 def _choose(search: Search, found: Found) -> Array:

@@ -37,6 +37,8 @@ def explain_failure(search: Search, rate: Polynomial | None, refine: int) -> str
         sentences.append(slower)
     elif not blocking:
         sentences.append(_nonlinear(plant))
+    if not slower and not blocking and all(rung.kind == 'ct2' for rung in search.rungs):
+        sentences.append('Or try --set ct1, which admits slopes without a bound where they damp.')
     return ' '.join(sentences)
 
 
@@ -55,7 +57,7 @@ def _unobservable(search: Search, modes: list[HiddenMode]) -> str:
     plant, least = search.plant, min(mode.decay for mode in modes)
     mode = next(mode for mode in modes if mode.decay <= max(least + 1e-6 * abs(least), 0))
     names = ' and '.join(filter(None, [', '.join(mode.states[:-1]), mode.states[-1]]))
-    seen = f'{names} cannot be observed from {", ".join(plant.g) or "no measurement"}'
+    seen = f'{names} cannot be observed ' + (f'from {", ".join(plant.g)}' if plant.g else 'at all')
     everywhere = len(modes) == len(search.probes)
     varying = sorted({x for p in itertools.chain(plant.A.flat, plant.C.flat) for x in p.symbols()})
     # The signals to blame are those that have the same value wherever the mode is hidden.
@@ -72,6 +74,12 @@ def _unobservable(search: Search, modes: list[HiddenMode]) -> str:
                 f", or ask for a rate that vanishes there: --rate '0.5*{inputs[0]}' with "
                 f'region: [{inputs[0]} >= 0]'
             )
+    waves = [t for a in plant.a for t in a.terms() if t.function in ('sin', 'cos')]
+    if headings := [x for x in mode.states if any(x in term.symbols for term in waves)]:
+        remedy += (
+            f'. If {headings[0]} is a heading, keep its cosine and sine as the states instead, as '
+            'the shipped wheeled_robot does'
+        )
     return (
         f'{seen}, and that error does not decay by itself: the plant is not detectable'
         f'{"" if everywhere else " there"}. {remedy}.'

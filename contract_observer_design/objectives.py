@@ -1,36 +1,39 @@
-"""Which of the many feasible observers to take: the quietest, or the sparsest."""
+"""Which of the many feasible observers to take: the one that noise disturbs least."""
 
 from __future__ import annotations
 
+import contextlib
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
+from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer_design.model.calculus import Array, Point, jacobian
+from contract_observer_design.model.plant import Plant
 from contract_observer_design.sets import LawProblem, Problem
 from contract_observer_design.sets.conditions import CONDITIONS
-from contract_observer_design.sos import Interior, find_interior
+from contract_observer_design.sos import Interior
 from contract_observer_design.sos.cone import minimise
-from contract_observer_design.sos.program import split
 
-_RIDGE = 1e-3  # on the size of the certificate, which holds down the gains that noise does not see
+# The weight, in each pass, of the certificate's size. It holds down gains that noise does not see.
+_RIDGES = (1e-6, 1e-3)
 _NOISE_FLOOR = 0.02
 
 
 @dataclass(frozen=True)
 class _Linearised:
-    """The observer at typical points. The last axis of each array is the cone's x."""
+    """The observer at typical points, in units of the expected error. The last axis is x."""
 
     P: Array
     S: Array  # the mean of the contraction condition at rate zero
-    on_y: Array  # how each measurement's noise enters: axes are point, row, measurement
-    on_x: Array  # likewise for each state's
+    G: Array  # how the noises enter f
 
 
 def quietest(
@@ -39,106 +42,101 @@ def quietest(
     """Minimise a convex bound on the mean square error that noise causes at typical points.
 
     If the condition at rate zero exceeds W, the error's mean square in the norm of W is at most
-    trace(G'P^-1 G), where G carries the noise into f. On a linear plant, and where the rate does not
-    bind, this gives the Kalman filter's gain. Without noise in the model it gives small gains.
+    trace(G'P^-1 G), where G carries the noise into f. On a linear plant, and where the rate does
+    not bind, this gives the Kalman filter's gain. Without noise in the model it gives small gains.
     """
     plant, cone, best = problem.plant, interior.cone, interior.point
     if not points:
         return best
-    linear = _Linearised(
-        P=cone.linear(problem.P)[0],
-        S=cone.linear(CONDITIONS[problem.kind](law.jacobians, Polynomial()), points).mean(axis=0),
-        on_y=cone.linear(jacobian(law.f, list(plant.g)), points),
-        on_x=cone.linear(problem.E, points),
-    )
-    G = _noise_map(problem, linear, interior.point, points)
-    for _ in range(2):  # the second pass weighs the states as the first one's answer does
-        found = _quieter(linear, G, interior, best, solver)
+    P = cone.linear(problem.P)[0]
+    S = cone.linear(CONDITIONS[problem.kind](law.jacobians, Polynomial()), points).mean(axis=0)
+    sizes = 1 / np.sqrt((P @ best).diagonal())
+    rate = float(np.mean([point.value(law.rate) for point in points]))
+    pace = rate * (float(plant.model.sample_time or 1) if plant.model.discrete else 1)
+    pace = pace or max(np.median((S @ best).diagonal()[: len(P)] * sizes**2), 1e-9)
+    noise = _noise(plant, points, sizes, pace)
+    sizes = _expected_errors(plant, points, noise, rate, sizes)
+    d = np.tile(sizes, len(S) // len(P))
+    entries = np.hstack([jacobian(law.f, list(plant.g)), problem.E])
+    G = _fewer_columns(cone.linear(entries, points) * np.outer(sizes, noise)[:, :, None])
+    linear = _Linearised(P * np.outer(sizes, sizes)[:, :, None], S * np.outer(d, d)[:, :, None], G)
+    for ridge in _RIDGES:
+        found = _quieter(linear, interior, best, ridge, solver)
         best = best if found is None else found
     return best
 
 
-def _noise_map(problem: Problem, linear: _Linearised, x: Array, points: Sequence[Point]) -> Array:
-    """Return G, with as few columns as give the same mean over the points."""
-    plant, model = problem.plant, problem.plant.model
-    P, n = linear.P @ x, len(linear.P)
-    sizes = 1 / np.sqrt(P.diagonal())
-    # The time scale: 1/s in continuous time, and a share of a step in discrete time.
-    pace = np.mean([point.value(problem.laws[0].rate) for point in points])
-    pace *= float(model.sample_time or 1) if model.discrete else 1
-    pace = pace or max(np.median((linear.S @ x).diagonal()[:n] / P.diagonal()), 1e-9)
+def _noise(plant: Plant, points: Sequence[Point], sizes: Array, pace: float) -> Array:
+    """Return the intensity on each measurement, then each state, filling what the model omits."""
+    model = plant.model
     C = np.mean([abs(point.values_of(plant.C)) for point in points], axis=0)
     usual = np.concatenate([(C * sizes).max(axis=1) / math.sqrt(pace), sizes * math.sqrt(pace)])
-    per_sample = 1.0 if model.discrete else math.sqrt(model.sample_time or 0.01)
     given = np.array([model.noise.get(name, 0.0) for name in (*plant.g, *plant.states)])
-    given[: len(C)] *= per_sample
+    given[: len(C)] *= 1.0 if model.discrete else math.sqrt(model.sample_time or 0.01)
     known = (given > 0) & (usual > 0)
     sensors = known & (np.arange(len(given)) < len(C))
     known = sensors if sensors.any() else known
     level = np.exp(np.log(given[known] / usual[known]).mean()) if known.any() else 1.0
     usual[len(C) :] *= _NOISE_FLOOR
-    deviations = np.where(given > 0, given, level * usual)
-    G = np.concatenate([linear.on_y, linear.on_x], axis=2) * deviations[:, None]
-    columns = G.transpose(0, 2, 1, 3).reshape(-1, n, G.shape[-1])
-    flat = (columns * sizes[:, None]).reshape(len(columns), -1)
-    mix, singular, _ = np.linalg.svd(flat, full_matrices=False)
-    kept = mix[:, singular > 1e-6 * singular[0]][:, : 4 * n + 8]
+    return np.where(given > 0, given, level * usual)
+
+
+def _expected_errors(
+    plant: Plant, points: Sequence[Point], noise: Array, rate: float, sizes: Array
+) -> Array:
+    """Return the errors of a Kalman filter as fast as `rate`, or `sizes` where there is none."""
+    n, p, found = len(sizes), len(plant.g), []
+    sizes = sizes * np.exp(np.log(noise[p:] / sizes).mean())
+    Q = np.diag((noise[p:] / sizes) ** 2)
+    for point in points if p else ():
+        A = point.values_of(plant.A) * sizes / sizes[:, None]
+        C = point.values_of(plant.C) * sizes / np.maximum(noise[:p], 1e-300)[:, None]
+        with contextlib.suppress(ValueError, OverflowError), warnings.catch_warnings():
+            warnings.simplefilter('ignore')
+            if plant.model.discrete:
+                faster = A * math.exp(min(rate * float(plant.model.sample_time or 1), 2))
+                found.append(solve_discrete_are(faster.T, C.T, Q, np.eye(p)).diagonal())
+            else:
+                faster = A + rate / 2 * np.eye(n)
+                found.append(solve_continuous_are(faster.T, C.T, Q, np.eye(p)).diagonal())
+    found = [variances for variances in found if (variances > 0).all()]
+    return sizes * np.sqrt(np.median(found, axis=0)) if found else sizes
+
+
+def _fewer_columns(G: Array) -> Array:
+    """Merge the points' noise maps into as few columns as give the same sum of G G'."""
+    _, n, _, size = G.shape
+    columns = G.transpose(0, 2, 1, 3).reshape(-1, n, size)
+    mix, singular, _ = np.linalg.svd(columns.reshape(len(columns), -1), full_matrices=False)
+    kept = mix[:, singular > 1e-9 * singular[0]][:, : 4 * n + 8]
     return np.einsum('ck,cix->ikx', kept, columns)
 
 
 def _quieter(
-    linear: _Linearised, G: Array, interior: Interior, guess: Array, solver: str
+    linear: _Linearised, interior: Interior, guess: Array, ridge: float, solver: str
 ) -> Array | None:
+    """Solve the program once, scaled so that its terms are of order one at a guess."""
     cone, n = interior.cone, len(linear.P)
     guess = guess / (cone.trace @ guess)
-    P0, S0 = linear.P @ guess, linear.S @ guess
-    if min(P0.diagonal().min(), S0.diagonal().min()) <= 0:
+    S0, P0, G0 = linear.S @ guess, linear.P @ guess, linear.G @ guess
+    slack = (S0[:n, :n] - S0[:n, n:] @ np.linalg.pinv(S0[n:, n:]) @ S0[n:, :n]).diagonal()
+    start = np.trace(G0.T @ np.linalg.pinv(P0) @ G0)
+    if min(slack.min(), P0.diagonal().min(), start) <= 0:
         return None
-    d = np.tile(1 / np.sqrt(P0.diagonal()), len(S0) // n)
-    S = linear.S * np.outer(d, d)[:, :, None]
-    S /= np.mean((S @ guess).diagonal())
-    P, G = linear.P * np.outer(d[:n], d[:n])[:, :, None], G * d[:n, None, None]
-    start = np.trace((G @ guess).T @ np.linalg.lstsq(P @ guess, G @ guess, rcond=None)[0])
-    G = G / math.sqrt(abs(start) or 1)
-    # W is as much of the identity as the guess can afford, so that the answer is of its size.
-    corner = S @ guess
-    afford = corner[:n, :n] - corner[:n, n:] @ np.linalg.pinv(corner[n:, n:]) @ corner[n:, :n]
-    W = np.diag(np.arange(len(S)) < n) * max(np.linalg.eigvalsh(afford)[0], 1e-9)
+    W = np.diag(np.arange(len(S0)) < n) * np.exp(np.log(slack).mean())
+    level, weight = np.exp(np.log(P0.diagonal()).mean()), S0.diagonal().mean()
     x = cp.Variable(cone.size)
 
     def matrix(array: Array) -> Any:
         return cp.reshape(array.reshape(-1, cone.size) @ x, array.shape[:2], order='C')
 
-    bounds = [cp.Variable((1, 1)) for _ in range(G.shape[1])]
-    constraints = [*cone.constraints(x), matrix(S) >> W]
+    bounds = [cp.Variable((1, 1)) for _ in range(G0.shape[1])]
+    constraints = [*cone.constraints(x), matrix(linear.S / weight) >> W / weight]
     for k, bound in enumerate(bounds):
-        column = matrix(G[:, k : k + 1])
-        constraints.append(cp.bmat([[bound, column.T], [column, matrix(P)]]) >> 0)
-    cost = cp.sum(cp.hstack(bounds)) + _RIDGE * cone.trace @ x
+        column = matrix(linear.G[:, k : k + 1] / math.sqrt(start * level))
+        constraints.append(cp.bmat([[bound, column.T], [column, matrix(linear.P / level)]]) >> 0)
+    diagonals = sparse.vstack([b[:: k + 1] for b, k in zip(cone.blocks, cone.orders, strict=True)])
+    weights = 1 / (abs(diagonals @ guess) + 0.01 * diagonals @ interior.point)
+    cost = cp.sum(cp.hstack(bounds)) + ridge * (weights @ diagonals / len(weights)) @ x
     found = minimise(cost, constraints, solver) and cone.trace @ x.value > 0
     return x.value if found and cone.margin(x.value) > -1e-5 * (cone.trace @ x.value) else None
-
-
-def sparsest(problem: Problem, law: LawProblem, interior: Interior, solver: str) -> Interior:
-    """Minimise the l1 norm of f's scaled coefficients, and fix those that vanish at exactly zero."""
-    cone, program = interior.cone, problem.program
-    unknowns = sorted({k for row in law.f for k, _, _ in split(row)})
-    coefficients, x = cone.scaled_unknowns[unknowns], cp.Variable(cone.size)
-    floors = [
-        constraint
-        for constraint, strict in zip(cone.constraints(x, 1.0), cone.strict, strict=True)
-        if strict
-    ]
-    if not minimise(cp.norm1(coefficients @ x), [*cone.constraints(x), *floors], solver):
-        return interior
-    sizes, kept = abs(coefficients @ x.value), list(program.equations)
-    # The optimum is on the boundary, so its pattern may leave no room. Then keep more terms.
-    for share in (1.0, 0.75, 0.5, 0.25):
-        small = [k for k in np.argsort(sizes) if sizes[k] <= 1e-6 * sizes.max()]
-        chosen = small[: math.ceil(share * len(small))]
-        program.equations = kept + [{unknowns[k]: Fraction(1)} for k in chosen]
-        sparse = find_interior(program, solver)
-        if sparse and sparse.strict:
-            return sparse
-    program.equations = kept
-    return interior

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from fractions import Fraction
 
 from contract_observer.algebra.polynomial import Polynomial, Term
@@ -23,7 +24,8 @@ def equations(file: ObserverFile) -> list[str]:
     def name(variable: str) -> str:
         if isinstance(variable, Term) and variable not in short:
             inside = text(variable.argument)
-            whole = {'group': f'({inside})', 'inv': f'(1/({inside}))'}.get(
+            below = inside if re.fullmatch(r'\w+(\([^()]*\))?', inside) else f'({inside})'
+            whole = {'group': f'({inside})', 'inv': f'(1/{below})'}.get(
                 variable.function, f'{variable.function}({inside})'
             )
             short[variable] = whole

@@ -21,7 +21,9 @@ from contract_observer_design.sos import Interior, TooLarge, find_interior
 
 L2 = Polynomial()  # as a rate: any convergence will do
 
-_LARGEST_UNASKED = 3  # states, for a nonlinear e that the user did not ask for
+# For a nonlinear e that the user did not ask for:
+_MOST_STATES_UNASKED = 3
+_LARGEST_GRAM_UNASKED = 36
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Rung:
     basis: Callable[[Polynomial], Basis | None]
     linear: bool = True
     step: Fraction | None = None
+    largest: float = math.inf  # Gram matrix that is worth the wait
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,7 @@ class Search:
         self.rungs = list(self._rungs(kind, degree, step))
         self.tried: dict[str, None] = {}
         self.too_large: dict[str, None] = {}
+        self._answers: dict[tuple[Rung, Polynomial], Found | None] = {}
         self.on_attempt: Callable[[], object] = lambda: None
 
     @property
@@ -116,17 +120,32 @@ class Search:
         return found if found and found.interior.strict else None
 
     def attempt(self, rung: Rung, rate: Polynomial, Q: Array | None = None) -> Found | None:
-        """Build and solve one program."""
+        """Build and solve one program, unless its answer is known."""
         if self._ruled_out(rung, rate):
             return None
+        if Q is not None:
+            return self._solve(rung, rate, Q)
+        if (rung, rate) not in self._answers:
+            # A rung without an L2 observer has none at any constant rate. That program is smaller,
+            # so it is asked first where failure is likely.
+            past = [found for (other, _), found in self._answers.items() if other is rung]
+            doubtful = not any(past) and (past or not rung.linear)
+            hopeless = doubtful and rate.constant and not self.attempt(rung, L2)
+            self._answers[rung, rate] = None if hopeless else self._solve(rung, rate, None)
+        return self._answers[rung, rate]
+
+    def _solve(self, rung: Rung, rate: Polynomial, Q: Array | None) -> Found | None:
         try:
             basis = rung.basis(rate)
             if basis is None:
                 return None
             problem = Problem(self.plant, rung.kind, basis, rung.step or self._step(rate))
             problem.add_law(rate, Q)
+            if Q is None and max(len(b.unknowns) for b in problem.program.blocks) > rung.largest:
+                return None
         except TooLarge as size:
-            self.too_large[str(size)] = None
+            if rung.largest == math.inf:
+                self.too_large[str(size)] = None
             return None
         self.tried[f'{rung.kind.upper()} with {basis.name}'] = None
         interior = find_interior(problem.program, self.solver)
@@ -137,7 +156,9 @@ class Search:
         def too_fast(decay: float, asked: float) -> bool:
             return asked > decay + 1e-6 * abs(decay) or (decay <= 0 and not rate)
 
-        return rung.linear and any(too_fast(m.decay, m.point.value(rate)) for m in self.hidden)
+        # Where the plant rests, a nonlinear metric is constant too, so the same limit holds.
+        binding = (mode for mode in self.hidden if rung.linear or mode.at_rest)
+        return any(too_fast(mode.decay, mode.point.value(rate)) for mode in binding)
 
     def _step(self, rate: Polynomial) -> Fraction:
         """Return an h for CT2. Any is sound, and the plant's own time scale is best conditioned."""
@@ -152,7 +173,7 @@ class Search:
             yield from (Rung(first, make, step=step) for make in makers)
         elif first == 'ct1':
             yield Rung(first, lambda rate: bases.polynomial_gains(plant, rate, degree))
-        unasked = degree is None and curved and len(plant.states) <= _LARGEST_UNASKED
+        unasked = degree is None and curved and len(plant.states) <= _MOST_STATES_UNASKED
         if kind != 'ct1' and (unasked or (degree or 0) > 1):
             # CT2's B = E + (h/2) F must lose its highest power, which takes one particular h.
             steps = [None] if plant.model.discrete else [step] if step else [None, Fraction(2)]
@@ -162,6 +183,7 @@ class Search:
                     lambda rate: bases.nonlinear_metric(plant, rate, degree or 3),
                     linear=False,
                     step=h,
+                    largest=_LARGEST_GRAM_UNASKED if unasked else math.inf,
                 )
 
     def _linear_bases(self) -> list[Callable[[Polynomial], Basis | None]]:

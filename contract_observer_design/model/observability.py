@@ -23,6 +23,7 @@ class HiddenMode:
     decay: float  # per second; zero or less if it does not die away
     states: tuple[str, ...]
     point: Point
+    at_rest: bool  # whether the point is an equilibrium
 
 
 def hidden_modes(plant: Plant, points: Iterable[Point], tolerance: float) -> list[HiddenMode]:
@@ -45,7 +46,11 @@ def hidden_modes(plant: Plant, points: Iterable[Point], tolerance: float) -> lis
             slowest = np.isclose(decays, decays.min(), rtol=1e-6, atol=0)
             weights = abs(unseen @ vectors[:, slowest]).max(axis=1)
             states = (x for x, w in zip(plant.states, weights, strict=True) if w > 0.05)
-            found.append(HiddenMode(float(decays.min()), tuple(states), point))
+            at_rest = all(
+                point.value(a) == (point[x] if plant.model.discrete else 0)
+                for x, a in zip(plant.states, plant.a, strict=True)
+            )
+            found.append(HiddenMode(float(decays.min()), tuple(states), point, at_rest))
     return found
 
 

@@ -138,13 +138,13 @@ class Plant:
 
 def _explain(term: Term) -> str:
     shown = term.argument.format(lambda c: f'{float(c):.4g}')
-    inner = term.argument.variables()
-    if term.function == 'inv' and len(inner) == 1 and getattr(inner[0], 'function', '') == 'cos':
-        limit = f'-1.2 <= {inner[0].argument} <= 1.2'  # type: ignore[attr-defined]
+    cosines = [inner for inner in term.argument.terms() if inner.function == 'cos']
+    if cosines:
+        limit = f'-1.2 <= {cosines[0].argument} <= 1.2'
     elif term.argument.terms():
-        limit = f'limits on {", ".join(sorted(term.symbols))}'
+        limit = ', '.join(f'0.01 <= {signal} <= 1' for signal in sorted(term.symbols))
     else:
-        limit = f'{shown} >= {0 if term.function == "sqrt" else 0.01}'
+        limit = f'0.01 <= {shown} <= 10'
     if term.function == 'inv':
         return (
             f'divides by {shown}, which may be zero. Add a region that keeps it from zero, such as '

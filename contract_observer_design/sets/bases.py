@@ -60,7 +60,7 @@ def state_gains(plant: Plant, rate: Polynomial) -> Basis:
     """Gains may also have parts of the model's nonlinear terms, with innovations for the rest."""
     model = measured_model(plant)
     gains = input_gains(plant, rate) | _state_gains(plant, _support(model))
-    return assemble('gains in the states', plant, [*model, *plant.a], gains, dense=True)
+    return assemble('gains in the states', plant, model, gains, dense=True, also=plant.a)
 
 
 def polynomial_gains(plant: Plant, rate: Polynomial, order: int) -> Basis:
@@ -68,8 +68,8 @@ def polynomial_gains(plant: Plant, rate: Polynomial, order: int) -> Basis:
     variables = [*plant.states, *(v for p in plant.innovations.values() for v in p.variables())]
     require_small(plant, math.comb(len(variables) + order - 1, order - 1) * len(plant.innovations))
     gains = input_gains(plant, rate) | set(_monomials(variables, range(order)))
-    model = [*measured_model(plant), *plant.a]
-    return assemble(f'polynomials of degree {order}', plant, model, gains, dense=True)
+    name = f'polynomials of degree {order}'
+    return assemble(name, plant, measured_model(plant), gains, dense=True, also=plant.a)
 
 
 def nonlinear_metric(plant: Plant, rate: Polynomial, order: int) -> Basis:
@@ -78,11 +78,11 @@ def nonlinear_metric(plant: Plant, rate: Polynomial, order: int) -> Basis:
     e = _monomials(plant.states, range(1, order + 1))
     images = wanted_f(plant, vector(map(Polynomial.of, e)))
     images = [simplified(image, plant.ranges)[0] for image in images]
-    model = [*map(plant.measured, images), *images]
+    model = [plant.measured(image) for image in images]
     gains = input_gains(plant, rate) | _state_gains(
         plant, _support([*model, *map(Polynomial.of, e)])
     )
-    basis = assemble(f'e of degree {order}', plant, model, gains)
+    basis = assemble(f'e of degree {order}', plant, model, gains, dense=True, also=images)
     return Basis(basis.name, tuple(e), basis.f, dense=True)
 
 
@@ -112,11 +112,15 @@ def assemble(
     gains: Iterable[Monomial],
     dense: bool = False,
     frame: Array | None = None,
+    also: Iterable[Polynomial] = (),
 ) -> Basis:
     """Make a basis with a linear e from the model's monomials, and gains times innovations."""
     innovations = _support(plant.innovations.values())
-    f = _support(model) | {product(gain, other) for gain in gains for other in innovations}
+    corrections = {product(gain, other) for gain in gains for other in innovations}
+    f = list(dict.fromkeys([*sorted(_support(model)), *sorted(corrections, key=_simplest_first)]))
+    f += sorted(_support(also).difference(f))
     require_small(plant, len(f))
+    f = _independent(f) if dense else f
     return Basis(name, tuple(((x, 1),) for x in plant.states), tuple(sorted(f)), dense, frame)
 
 
@@ -125,6 +129,27 @@ def require_small(plant: Plant, monomials: int) -> None:
     count = monomials * len(plant.states)
     if count > _MOST_UNKNOWNS:
         raise TooLarge(f'{count:,} coefficients, against a limit of {_MOST_UNKNOWNS:,}')
+
+
+def _simplest_first(monomial: Monomial) -> tuple[int, Monomial]:
+    return degree(monomial), monomial
+
+
+def _independent(monomials: Sequence[Monomial]) -> list[Monomial]:
+    """Drop each monomial that the earlier ones span, as y, z and (y - z) span each other.
+
+    Such a monomial adds no observer, only large terms that cancel.
+    """
+    echelon: dict[Monomial, Polynomial] = {}
+    kept = []
+    for monomial in monomials:
+        rest = Polynomial.of(monomial).substitute({}, ungroup=True)
+        while rest and (lead := max(rest.table)) in echelon:
+            rest -= echelon[lead] * (rest.table[lead] / echelon[lead].table[lead])
+        if rest:
+            echelon[max(rest.table)] = rest
+            kept.append(monomial)
+    return kept
 
 
 def _support(polynomials: Iterable[Polynomial]) -> set[Monomial]:

@@ -13,6 +13,7 @@ from contract_observer_design.model.ranges import Ranges
 Element = tuple[int, Monomial]  # a row of the matrix, times a monomial
 
 _LARGEST_WHOLE = 30  # a larger Gram matrix is split into cliques, unless `dense` is asked for
+_MOST_CORNERS = 32
 
 
 @dataclass(frozen=True)
@@ -87,9 +88,27 @@ class Squares:
             for group in [lower] if self.dense else [[m] for m in lower]:
                 yield shape(sides, group)
         products = {product(a, b) for a in basis for b in basis} | targets if self.others else set()
+        corners = list(self._corners(targets, rows))
+        if len(corners) <= (_MOST_CORNERS * 8 if self.dense else _MOST_CORNERS):
+            yield from (shape(sides, [half]) for sides, half in corners)
         for p in self.others:
             fits = [m for m in basis if all(product(product(m, m), k) in products for k in p.table)]
             yield shape((p,), fits)
+
+    def _corners(
+        self, targets: set[Monomial], rows: dict[Monomial, list[int]]
+    ) -> Iterator[tuple[tuple[Polynomial, ...], Monomial]]:
+        """Yield, for each product of a few bounded variables, a factor for each corner of their box.
+
+        Squares alone cannot show that x y > 0 where x and y are positive. These factors can.
+        """
+        for monomial in sorted(targets):
+            odd = [v for v, k in monomial if k % 2]
+            half = tuple((v, k // 2) for v, k in monomial if k > 1)
+            if 2 <= len(odd) <= 4 and set(odd) <= set(self.boxed) and rows.get(half):
+                yield from (
+                    (sides, half) for sides in itertools.product(*(self.boxed[v] for v in odd))
+                )
 
     def _halves(self, targets: set[Monomial]) -> list[Monomial]:
         """Return monomials, closed under division, whose products in pairs give every target."""

@@ -1,0 +1,52 @@
+# An observer with its proof. Check it with: contract-observer verify FILE
+format_version: 1
+proof: exact
+set: ct1
+rate: '1'
+made: {by: design, basis: constant gains, solver: clarabel, objective: noise, refine: '0'}
+model:
+  name: gravity_direction
+  sample_time: '0.01'
+  states: [gx, gy, gz]
+  inputs: [wx, wy, wz]
+  dynamics: {gx: wz*gy - wy*gz, gy: wx*gz - wz*gx, gz: wy*gx - wx*gy}
+  measurements: {ax: gx, ay: gy, az: gz}
+  outputs: {roll: 'atan2(gy, gz)', pitch: 'atan2(-gx, sqrt(gy^2 + gz^2))'}
+  noise: {ax: '0.5', ay: '0.5', az: '0.5', gx: '0.1', gy: '0.1', gz: '0.1'}
+  simulation:
+    initial_state: {gx: '3', gy: '4', gz: '8.44'}
+    inputs: {wx: 0.6*sin(t), wy: 0.4*cos(0.7*t), wz: '0.5'}
+    duration: '20'
+  design: {rate: '1'}
+measurements: [ax, ay, az]
+outputs: [roll, pitch]
+e:
+  gx: {gx: '0.666892'}
+  gy: {gy: '0.666892'}
+  gz: {gz: '0.666892'}
+f:
+  gx: {t.1: '1.333446', gy*wz: '0.666892', gz*wy: '-0.666892'}
+  gy: {t.2: '1.333446', gx*wz: '-0.666892', gz*wx: '0.666892'}
+  gz: {t.3: '1.333446', gx*wy: '0.666892', gy*wx: '-0.666892'}
+terms:
+  t.1:
+    group: {ax: '1', gx: '-1'}
+  t.2:
+    group: {ay: '1', gy: '-1'}
+  t.3:
+    group: {az: '1', gz: '-1'}
+P:
+- ['0.666892']
+- ['0', '0.666892']
+- ['0', '0', '0.666892']
+certificate:
+  contraction:
+    squares:
+    - basis:
+      - {d.1: '1'}
+      - {d.2: '1'}
+      - {d.3: '1'}
+      gram:
+      - ['1.333108']
+      - ['0', '1.333108']
+      - ['0', '0', '1.333108']
