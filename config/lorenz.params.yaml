@@ -1,0 +1,15 @@
+# Three states from the first one.
+/**:
+  ros__parameters:
+    observer: lorenz.observer.yaml
+    subscribe:
+      y: {topic: measurement, type: geometry_msgs/msg/Vector3Stamped, field: 'vector.x'}
+    publish:
+      x1: {topic: estimate, type: geometry_msgs/msg/Vector3Stamped, field: 'vector.x'}
+      x2: {topic: estimate, type: geometry_msgs/msg/Vector3Stamped, field: 'vector.y'}
+      x3: {topic: estimate, type: geometry_msgs/msg/Vector3Stamped, field: 'vector.z'}
+    # The true state, where there is one: for `run`, `learn` and the simulated plant.
+    reference:
+      x1: {topic: true_state, type: geometry_msgs/msg/Vector3Stamped, field: 'vector.x'}
+      x2: {topic: true_state, type: geometry_msgs/msg/Vector3Stamped, field: 'vector.y'}
+      x3: {topic: true_state, type: geometry_msgs/msg/Vector3Stamped, field: 'vector.z'}
