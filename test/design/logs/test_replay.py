@@ -8,11 +8,13 @@ import signal
 import subprocess
 import sys
 import time
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
+from scipy.spatial.transform import Rotation
 
 import contract_observer
 from contract_observer.errors import InputError
@@ -97,6 +99,27 @@ def test_the_wheeled_robot_runs_on_a_real_log_with_empty_cells(data, out):
     assert result.dropped == {'incomplete': 3}
     assert result.left_region and any('speed >= 0' in doubt for doubt in result.doubts)
     assert result.errors['x'].rms == pytest.approx(rms(estimates['x'] - given['x_true'][3:]))
+
+
+def test_the_gravity_direction_on_a_real_husky_agrees_with_its_imus_own_attitude(data, save, out):
+    bag = data / 'bags/husky/test1.bag'
+    text = (CONFIG / 'gravity_direction.params.yaml').read_text()
+    options = LogOptions(topics=save(text.replace('imu/data_raw', 'imu/data'), 'husky.yaml'))
+    result = run(CONFIG / 'gravity_direction.observer.yaml', bag, out, options=options)
+    assert (result.rows, result.dropped) == (11_865, {})
+    with AnyReader([bag]) as reader:
+        records = reader.messages(reader.topics['/imu/data'].connections)
+        messages = [reader.deserialize(raw, c.msgtype) for c, _, raw in records]
+    attitude = Rotation.from_quat([attrgetter(*'xyzw')(m.orientation) for m in messages])
+    up = attitude.inv().apply([0, 0, 1])
+
+    def degrees_off(vectors):
+        cosines = np.sum(vectors * up, axis=1)[300:] / np.linalg.norm(vectors[300:], axis=1)
+        return rms(np.degrees(np.arccos(cosines)))
+
+    estimated = degrees_off(np.array(read(out)[['gx', 'gy', 'gz']].tolist()))
+    measured = degrees_off(np.array([attrgetter(*'xyz')(m.linear_acceleration) for m in messages]))
+    assert estimated < min(3, measured / 2)
 
 
 def test_run_writes_what_stepping_the_observer_gives(log, out):
