@@ -7,8 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from contract_observer.errors import InputError, ProofError, StepError, suggestion
 from contract_observer.file import ObserverFile, read_observer
 from contract_observer.files import PathLike
@@ -117,11 +115,10 @@ class Observer:
                 'Call reset() to go back.'
             )
         try:
-            with np.errstate(all='ignore'):
-                self._estimate, self._memory = self._general(
-                    t - self._time, u, y, self._estimate, self._memory
-                )
-        except (ArithmeticError, ValueError, np.linalg.LinAlgError) as error:
+            self._estimate, self._memory = self._general(
+                t - self._time, u, y, self._estimate, self._memory
+            )
+        except (ArithmeticError, ValueError) as error:
             raise StepError(
                 f'{self.name} has no finite estimate at t = {t!r} ({error}). Check the size of the '
                 'signals, or call reset().'
@@ -133,9 +130,13 @@ class Observer:
     def status(self) -> Status:
         """Tell how the last step went."""
         iterations, correction = self._kept('newton') or (0, 0.0)
-        if self._unusual[0] is not self._memory:
-            return Status(int(iterations), correction, False, ())
         effort, bounds = self._unusual[1], self._general.system.bounds
+        if self._unusual[0] is not self._memory:
+            if not any(self._kept('breach')):
+                return Status(int(iterations), correction, False, ())
+            effort = Effort(
+                broken=frozenset(self._general.region.broken(self._estimate, self._kept('u')))
+            )
         outside = [self._region[k] for k in sorted(effort.broken)]
         outside += [
             f'{bounds[k][0]:g} <= {self.measurements[k]} <= {bounds[k][1]:g}'

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-
-import numpy as np
+from typing import NamedTuple
 
 from contract_observer.step.precision import DOUBLE, HALVINGS, ITERATIONS
-from contract_observer.step.projection import Vector, norm
+from contract_observer.step.vectors import Matrix, Vector, applied, moved, norm, solved
 
 
-@dataclass(frozen=True)
-class Root:
+class Root(NamedTuple):
     """A solution, the iterations that it took, and the size of the last correction."""
 
     value: Vector
@@ -21,35 +18,40 @@ class Root:
     correction: float
 
 
-def solve(equation: Callable[[Vector], tuple[Vector, Vector]], w: Vector, metric: Vector) -> Root:
+def solve(equation: Callable[[Vector], tuple[Vector, Matrix]], w: Vector, metric: Matrix) -> Root:
     """Find where `equation`, which gives a residual and its Jacobian, is zero.
 
     A contracting observer's equation is strongly monotone, so it has one root, and halving the step
     until the residual falls reaches it. Raises ArithmeticError if it is not reached.
     """
     residual, slope = equation(w)
-    size, floor = norm(residual, metric), DOUBLE.rounding * norm(w, metric) + DOUBLE.tiny
+    size, reach = norm(residual, metric), norm(w, metric)
+    floor = DOUBLE.rounding * reach + DOUBLE.tiny
     for iteration in range(1, ITERATIONS + 1):
-        move = np.linalg.solve(slope, residual)
-        root = Root(w - move, iteration, float(abs(move).sum()))
-        length, reach = norm(move, metric), norm(w, metric) + floor
+        move = [row[0] for row in solved(slope, [[value] for value in residual])]
+        length, reach = norm(move, metric), reach + floor
         if not math.isfinite(length + reach):
             break
-        if length <= DOUBLE.converged * reach:
-            return root
-        for halving in range(HALVINGS):
-            trial = w - 0.5**halving * move
+        done = length <= DOUBLE.converged * reach
+        # If no halving helps, as at a corner of abs, sat or the region, the last and tiny one
+        # crosses to the other side.
+        for halving in range(0 if done else HALVINGS):
+            trial = moved(w, -(0.5**halving), move)
             try:
                 residual, slope = equation(trial)
             except (ArithmeticError, ValueError):
+                if halving == HALVINGS - 1:
+                    raise
                 continue
-            if norm(residual, metric) <= (1 - 0.25 * 0.5**halving) * size:
+            after = norm(residual, metric)
+            if after <= (1 - 0.25 * 0.5**halving) * size:
                 break
-            small = length <= DOUBLE.stalled * reach
-            if small and size <= DOUBLE.stalled * max(reach, norm(slope @ w, metric)):
-                return root  # rounding is all that is left
-        else:
-            # At a corner of abs, sat or the region, the last tiny step crosses to the other side.
-            residual, slope = equation(trial)
-        w, size = trial, norm(residual, metric)
+            if length <= DOUBLE.stalled * reach:
+                # Rounding may be all that is left.
+                done = size <= DOUBLE.stalled * max(reach, norm(applied(slope, w), metric))
+                if done:
+                    break
+        if done:
+            return Root(moved(w, -1, move), iteration, sum(map(abs, move)))
+        w, size, reach = trial, after, norm(trial, metric)
     raise ArithmeticError("Newton's method did not converge")

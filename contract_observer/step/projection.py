@@ -5,21 +5,20 @@ The true state is in the region and the region is convex, so this never adds to 
 
 from __future__ import annotations
 
-import math
-from typing import Any
-
-import numpy as np
-
 from contract_observer.step.precision import DOUBLE, PROJECTION_ROUNDS
 from contract_observer.step.python_code import compile_program
 from contract_observer.step.system import System, curvature_program, is_curved, region_program
-
-Vector = Any  # a numpy array of floats
-
-
-def norm(vector: Vector, metric: Vector) -> float:
-    """Return a vector's length in a metric."""
-    return math.sqrt(abs(vector @ metric @ vector))
+from contract_observer.step.vectors import (
+    Matrix,
+    Vector,
+    applied,
+    dot,
+    moved,
+    norm,
+    product,
+    rows_of,
+    solved,
+)
 
 
 class Region:
@@ -28,47 +27,47 @@ class Region:
     def __init__(self, system: System) -> None:
         self._evaluate = compile_program(region_program(system))
         self._curvature = compile_program(curvature_program(system)) if is_curved(system) else None
-        self._enforced = system.enforced
-        self._metric = np.array(system.metric)
-        self._inverse_metric = np.array(system.inverse_metric)
-        self._identity = np.eye(len(system.z))
+        self._enforced, n = system.enforced, range(len(system.z))
+        self._metric, self._inverse_metric = system.metric, system.inverse_metric
+        self.identity: Matrix = [[float(i == j) for j in n] for i in n]
 
     def broken(self, z: Vector, u: Vector) -> list[int]:
         """Return the inequalities that do not hold."""
-        values, _ = self._evaluate(z.tolist(), u.tolist())
-        return [k for k, value in enumerate(values) if not value >= 0]
+        return [k for k, value in enumerate(self._evaluate(z, u)[0]) if not value >= 0]
 
-    def project(self, w: Vector, u: Vector) -> tuple[Vector, Vector]:
+    def project(self, w: Vector, u: Vector) -> tuple[Vector, Matrix]:
         """Return the region's nearest point to w, and that point's Jacobian in w.
 
         Each round makes the worst broken inequality active, and takes Newton's step toward the
         nearest point on the edges of the active ones. Where those are flat, the step is exact.
         """
-        z, slope, settled = w, self._identity, True
+        z, slope, settled = w, self.identity, True
         forces: dict[int, float] = {}  # the multiplier of each active inequality
         for _ in range(PROJECTION_ROUNDS if self._enforced else 0):
-            values, gradients = self._evaluate(z.tolist(), u.tolist())
+            values, gradients = self._evaluate(z, u)
             if settled and min(values) >= 0:
                 break
-            normals = np.array(gradients).reshape(len(values), -1)
-            worst = self._worst(values, normals, abs(z) + abs(w), forces)
+            normals = rows_of(gradients, len(z))
+            worst = self._worst(values, normals, [abs(a) + abs(b) for a, b in zip(z, w)], forces)
             if worst is not None:
                 forces[worst] = 0.0
             elif settled:
                 break
             before = z
-            z, slope = self._approach(w, z, u, np.array(values), normals, forces)
+            z, slope = self._approach(w, z, u, values, normals, forces)
             if self._curvature:
-                sizes = [norm(vector, self._metric) for vector in (z - before, z, w)]
-                settled = sizes[0] <= DOUBLE.stalled * sizes[1] + DOUBLE.slack * sizes[2]
+                move, *sizes = (norm(x, self._metric) for x in (moved(z, -1, before), z, w))
+                settled = move <= DOUBLE.stalled * sizes[0] + DOUBLE.slack * sizes[1]
         return z, slope
 
     def _worst(
-        self, values: Vector, normals: Vector, sizes: Vector, forces: dict[int, float]
+        self, values: Vector, normals: Matrix, sizes: Vector, forces: dict[int, float]
     ) -> int | None:
         worst, found = 0.0, None
         for k in self._enforced:
-            if k not in forces and values[k] < -DOUBLE.slack * (abs(normals[k]) @ sizes):
+            if values[k] >= 0 or k in forces:
+                continue
+            if values[k] < -DOUBLE.slack * dot([abs(x) for x in normals[k]], sizes):
                 length = norm(normals[k], self._inverse_metric)
                 if length > 0 and values[k] / length < worst:
                     worst, found = values[k] / length, k
@@ -80,27 +79,33 @@ class Region:
         z: Vector,
         u: Vector,
         values: Vector,
-        normals: Vector,
+        normals: Matrix,
         forces: dict[int, float],
-    ) -> tuple[Vector, Vector]:
+    ) -> tuple[Vector, Matrix]:
         """Take one Newton step from z, and drop the inequalities that pull instead of push."""
-        give, slope, free = self._inverse_metric, self._identity, w
+        give, slope, point = self._inverse_metric, self.identity, w
         if self._curvature:
             weights = [forces.get(k, 0.0) for k in range(len(values))]
-            bend = np.array(self._curvature(z.tolist(), u.tolist(), weights)[0])
-            give = np.linalg.inv(self._metric - bend.reshape(give.shape))
-            slope = give @ self._metric
-            free = z + slope @ (w - z)
-        while forces:
-            active = list(forces)
-            lengths = np.array([norm(normals[k], give) + DOUBLE.tiny for k in active])
-            planes = normals[active] / lengths[:, None]
-            pushes = give @ planes.T
-            coupling = planes @ pushes + DOUBLE.ridge * np.eye(len(active))
-            needed = np.linalg.solve(coupling, -values[active] / lengths - planes @ (free - z))
-            if needed.min() >= 0:
-                forces.update(zip(active, (needed / lengths).tolist(), strict=True))
-                slope = slope - pushes @ np.linalg.solve(coupling, planes @ slope)
-                return free + pushes @ needed, slope
-            del forces[active[int(needed.argmin())]]
-        return free, slope
+            bend = rows_of(self._curvature(z, u, weights)[0], len(z))
+            give = solved([moved(a, -1, b) for a, b in zip(self._metric, bend)], self.identity)
+            slope = product(give, self._metric)
+            point = moved(z, 1, applied(slope, moved(w, -1, z)))
+        offset = moved(point, -1, z)
+        while active := sorted(forces):
+            lengths = [norm(normals[k], give) + DOUBLE.tiny for k in active]
+            planes = [[x / length for x in normals[k]] for k, length in zip(active, lengths)]
+            pushes = [applied(give, plane) for plane in planes]
+            coupling = [applied(pushes, plane) for plane in planes]
+            misses = planes if slope is self.identity else product(planes, slope)
+            for a, k in enumerate(active):
+                coupling[a][a] += DOUBLE.ridge
+                misses[a] = [-values[k] / lengths[a] - dot(planes[a], offset), *misses[a]]
+            needed = solved(coupling, misses)  # each row is a force, then its gradient
+            least, weakest = min((row[0], k) for row, k in zip(needed, active))
+            if least >= 0:
+                for k, length, push, (force, *gradient) in zip(active, lengths, pushes, needed):
+                    forces[k], point = force / length, moved(point, force, push)
+                    slope = [moved(row, -part, gradient) for row, part in zip(slope, push)]
+                break
+            del forces[weakest]
+        return point, slope

@@ -50,6 +50,7 @@ def memory_layout(system: System) -> dict[str, list[str]]:
         'turns': names('turns', len(system.angles)),  # what unwrapping adds to each angle
         'age': ['age'],  # the time since the reset, which stops counting after the handover
         'newton': ['iterations', 'correction'],
+        'breach': ['breach'],  # negative if the quick step broke an inequality that is not enforced
     }
 
 
@@ -83,16 +84,19 @@ def quick_program(system: System, early: bool = False, precision: Precision = DO
         inside = step.at([system.region[k] for k in system.enforced], ahead, u, y)
     else:
         estimate, ahead, inside = step.midpoint(z, u, y, last)
-    inside += step.at(system.region, estimate, u, y)
-    checksum = add([*ahead, *u, *y, _H])
+    sides = step.at(system.region, estimate, u, y)
+    inside += [sides[k] for k in system.enforced]
+    breach = add(x - call('abs', x) for k, x in enumerate(sides) if k not in system.enforced)
+    checksum = add([*ahead, *u, *y, _H, breach])
     finite = [(-_HUGE, checksum), (checksum, _HUGE)]
     step.body.append(Require((*finite, *((ZERO, value) for value in inside))))
     before = [last['y'][k] for k in system.angles]
     memory = [name for group in layout.values() for name in group]
+    kept = [*ahead, *u, *y, *before, *last['turns'], age, *last['newton'], breach]
     return Program(
         {'elapsed': ['h'], 'u': system.u, 'y': system.y, 'z': system.z, 'memory': memory},
         step.body,
-        {'z': estimate, 'memory': [*ahead, *u, *y, *before, *last['turns'], age, *last['newton']]},
+        {'z': estimate, 'memory': kept},
     )
 
 

@@ -50,7 +50,7 @@ def header_text(file: ObserverFile, verdict: Verdict, prefix: str, real: Real) -
     fields = {
         'real': real.name,
         'f': real.suffix,
-        'memory': str(memory_slices(system)['newton'].stop),
+        'memory': str(memory_slices(system)['breach'].stop),
         'integers': '\n'.join(f'#define NAME_{key} {n:d}' for key, n in _integers(system).items()),
         'constants': '\n'.join(_constants(system, real)),
         'programs': '\n\n'.join(_functions(system, real)),
@@ -87,7 +87,7 @@ def _integers(system: System) -> dict[str, int]:
         'SQUARE': len(system.z) ** 2,
         'SIDES': len(system.region),
         'ANGLES': len(system.angles),
-        'MEMORY': slices['newton'].stop,
+        'MEMORY': slices['breach'].stop,
         **{f'AT_{key.upper()}': place.start for key, place in slices.items()},
         'DISCRETE': system.discrete,
         'EXPLICIT': system.explicit,

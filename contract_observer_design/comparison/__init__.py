@@ -89,7 +89,7 @@ def compare(
     given = _labelled(plant, files)
     runs = _logged(plant, logs, options, warnings) if logs else _simulated(plant, seed)
     with tempfile.TemporaryDirectory() as folder:
-        chosen = given or _made(model, runs.training if logs else (), Path(folder), warnings)
+        chosen = given or _made(plant, runs.training if logs else (), Path(folder), warnings)
         contest = Contest(chosen, runs.training, simulated=not logs)
     rows = contest.rows(runs.test, starts, seed)
     if plot is not None:
@@ -118,17 +118,27 @@ def _labelled(model: Model, files: Sequence[PathLike]) -> dict[str, PathLike]:
 
 
 def _made(
-    model: PathLike, training: Sequence[Run], folder: Path, warnings: list[str]
+    model: Model, training: Sequence[Run], folder: Path, warnings: list[str]
 ) -> dict[str, PathLike]:
-    files: dict[str, PathLike] = {name: folder / f'{name}.yaml' for name in ('designed', 'learned')}
-    contract_observer_design.design(model, files['designed'])
+    files: dict[str, PathLike] = {'designed': folder / 'designed.yaml'}
+    contract_observer_design.design(model.source.file, files['designed'])
     try:
-        segments = [run.segment() for run in training]
-        contract_observer_design.learn(model, files['learned'], data=segments)
+        warnings += learn_into(folder / 'learned.yaml', model, training)
     except (DesignError, InputError) as error:
         warnings.append(f'No observer was learned. {error}')
-        del files['learned']
-    return files
+        return files
+    return files | {'learned': folder / 'learned.yaml'}
+
+
+def learn_into(path: PathLike, model: Model, training: Sequence[Run]) -> Sequence[str]:
+    """Learn from runs, or without any from simulations. Write the file, and return the notes."""
+    # Imported late: given observers need no solver.
+    from contract_observer_design.certificate import save
+    from contract_observer_design.learning import learn_observer
+
+    outcome = learn_observer(model, [run.segment() for run in training])
+    save(outcome.file, path)
+    return outcome.notes
 
 
 def _simulated(model: Model, seed: int) -> _Data:

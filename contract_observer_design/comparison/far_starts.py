@@ -34,7 +34,7 @@ def far_guesses(subject: Subject, run: Run, count: int, seed: int) -> list[list[
         direction = random.standard_normal(len(subject.sizes))
         offset = direction / abs(direction).max() * FARTHEST ** random.random() * subject.sizes
         guess = np.array(run.known_start(subject.model)) + offset
-        guesses.append(subject.region.project(guess, run.inputs[0])[0].tolist())
+        guesses.append(list(subject.region.project(guess.tolist(), run.samples[0][1])[0]))
     return guesses
 
 

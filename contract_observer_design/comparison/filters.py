@@ -75,7 +75,9 @@ class Filter:
 
     def _confine(self, u: list[float]) -> None:
         if self._region is not None:
-            self.core.x = self._region.project(self.core.x, np.array(u))[0]
+            x = self.core.x.tolist()
+            if (inside := self._region.project(x, u)[0]) is not x:
+                self.core.x = np.array(inside)
 
     def _begin(self) -> None:
         """Prepare for an update that no prediction comes before."""

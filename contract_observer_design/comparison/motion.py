@@ -45,16 +45,15 @@ class Motion:
         g = substitute(model.measurements.values(), renamed)
         self.measure = self._compile(g)
         self.measure_slopes = self._compile([x for row in jacobian(g, self._x) for x in row])
-        self._speed = self._compile([self._speed_of(self._A)])
-        after, transition, speed = (
-            (self._a, self._A, number(0)) if self.discrete else self._runge_kutta(order)
-        )
+        speed = number(0) if self.discrete else self._speed_of(self._A)
+        self._speed = self._compile([speed])
+        after, transition = (self._a, self._A) if self.discrete else self._runge_kutta(order)
         self._substep = self._compile(after, stepping=True)
         self._linearised = self._compile(after, transition, [speed], stepping=True)
 
     def is_mild(self, x: Vector, u: Vector, h: float) -> bool:
         """Tell whether one substep is enough."""
-        return self.discrete or bool(h * self._speed(x, u)[0][0] <= 1)
+        return bool(h * self._speed(x, u)[0][0] <= 1)
 
     def advance(self, x: Vector, start: Vector, end: Vector, h: float, mild: bool) -> Vector:
         """Return the state after a time h, while the inputs go from `start` to `end`."""
@@ -97,8 +96,8 @@ class Motion:
             if left <= 0:
                 return
 
-    def _runge_kutta(self, order: int) -> tuple[list[Expr], list[Expr], Expr]:
-        """Return the next state; and I + hA + (hA)^2/2 and the speed, for A at the midpoint."""
+    def _runge_kutta(self, order: int) -> tuple[list[Expr], list[Expr]]:
+        """Return the next state, and I + hA + (hA)^2/2 for A at the midpoint."""
         h, n = variable('h'), range(self._size)
         x, slopes, points = list(map(variable, self._x)), [[number(0)] * self._size], []
         for place, _ in _STAGES[order]:
@@ -117,7 +116,7 @@ class Motion:
             for i in n
             for j in n
         ]
-        return after, transition, self._speed_of(A)
+        return after, transition
 
     def _speed_of(self, A: Sequence[Expr]) -> Expr:
         n = self._size

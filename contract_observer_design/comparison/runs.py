@@ -76,8 +76,10 @@ class Run:
         return Segment(0, self.time - self.time[0], self.inputs, self.measurements, self.references)
 
     def known_start(self, model: Model) -> list[float]:
-        """Return the first state as far as the references give it, and zero for the rest."""
-        first = {name: float(values[0]) for name, values in self.references.items()}
+        """Return the first state as far as references and direct readings give it, else zero."""
+        readings = zip(model.measurements.values(), self.measurements.T)
+        known = {g.value: y for g, y in readings if g.op == 'symbol'} | dict(self.references)
+        first = {name: values[np.isfinite(values).argmax()] for name, values in known.items()}
         return np.nan_to_num([first.get(name, 0.0) for name in model.states]).tolist()
 
     def follow(self, estimator: Estimator, start: Sequence[float]) -> np.ndarray:
