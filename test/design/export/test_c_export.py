@@ -1,0 +1,248 @@
+import dataclasses
+import json
+import math
+import shutil
+import subprocess
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from c_driver import (
+    BAD_TIME,
+    BAD_VALUE,
+    CPP,
+    FAILED,
+    OK,
+    SANITIZERS,
+    C,
+    Reset,
+    Step,
+    build,
+    mismatch,
+    ordinary_script,
+    rough_script,
+    run_c,
+    run_python,
+)
+
+from contract_observer import load, shipped
+from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.errors import InputError, ProofError
+from contract_observer.file import Handover, read_observer
+from contract_observer.step.system import system_of
+from contract_observer_design import design, export
+from contract_observer_design.c_export import names
+from contract_observer_design.certificate import save
+from contract_observer_design.cli import main
+
+HERE = Path(__file__).parent
+ROTOR = HERE.parents[1] / 'runtime' / 'stream_observers' / 'rotor.observer.yaml'
+PENDULUM = shipped.plant('pendulum').observer
+MADE = ('ball', 'bent_map', 'handover')
+
+compiled = pytest.mark.skipif(
+    not (shutil.which('cc') and shutil.which('c++')), reason='needs a C and a C++ compiler'
+)
+
+
+@pytest.fixture(scope='module')
+def observers(tmp_path_factory):
+    """The shipped observers, and one for each feature that they may lack."""
+    folder = tmp_path_factory.mktemp('observers')
+    paths = {name: folder / f'{name}.yaml' for name in MADE}
+    for name in MADE[:-1]:
+        design(HERE / 'models' / f'{name}.yaml', paths[name])
+    save(with_handover(read_observer(ROTOR)), paths['handover'])
+    return paths | {name: shipped.plant(name).observer for name in shipped.plants()}
+
+
+def with_handover(file, gain=40_000):
+    """Add gain * (position - q) to f's first row, which adds 2 gain to the Gram's first entry."""
+    [square] = file.law.contraction.squares
+    (a, b), row = square.gram
+    square = dataclasses.replace(square, gram=((a + 2 * gain, b), row))
+    law = dataclasses.replace(
+        file.law,
+        f=(file.law.f[0] + (Polynomial.of('position') - Polynomial.of('q')) * gain, file.law.f[1]),
+        contraction=dataclasses.replace(file.law.contraction, squares=(square,)),
+    )
+    return dataclasses.replace(file, handover=Handover(law, Fraction(41, 1000)))
+
+
+def compile_source(folder, text, flags):
+    (folder / 'main.c').write_text(text)
+    command = [*flags, folder / 'main.c', '-o', folder / 'main', '-lm']
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def test_the_observers_cover_curved_regions_handover_and_each_kind_of_e(observers):
+    systems = {name: system_of(read_observer(observers[name])) for name in (*MADE, 'nonlinear_rc')}
+    assert [(s.explicit, s.discrete) for s in systems.values()] == [
+        (True, False),
+        (False, True),
+        (True, False),
+        (False, False),
+    ]
+    assert systems['ball'].enforced == [0, 1] and systems['handover'].handover > 0
+
+
+@compiled
+@pytest.mark.parametrize('name', [*shipped.plants(), *MADE])
+def test_c_matches_python_through_every_safeguard_under_the_sanitizers(observers, name, tmp_path):
+    observer, script = load(observers[name]), rough_script(read_observer(observers[name]).model)
+    c = run_c(build(observers[name], tmp_path, [*C, *SANITIZERS]), observer, script)
+    python = run_python(observer, script)
+    assert set(c.status) == {OK, BAD_TIME, BAD_VALUE}
+    assert (c.status == python.status).all()
+    assert mismatch(c.estimates, python.estimates) < 1e-9
+    # On the region's edge, the last bit decides whether a step counts as outside.
+    assert (c.flags[:, 0] == python.flags[:, 0]).all() and (c.flags == python.flags).mean() > 0.95
+    taken = c.status == OK
+    assert mismatch(c.derived[taken], python.derived[taken]) < 1e-9
+
+
+@compiled
+@pytest.mark.parametrize('name', ['pendulum', 'ball'])
+def test_float_as_optimised_cpp_follows_python_even_at_a_wall_clock_time(observers, name, tmp_path):
+    script = [
+        dataclasses.replace(line, t=line.t + 1.7e9) if isinstance(line, Step) else line
+        for line in rough_script(read_observer(observers[name]).model)
+    ]
+    observer = load(observers[name])
+    c = run_c(build(observers[name], tmp_path, [*CPP, '-O2'], 'float'), observer, script)
+    python = run_python(observer, script)
+    assert (c.status == python.status).all()
+    assert 1e-9 < mismatch(c.estimates, python.estimates) < 1e-3
+
+
+@compiled
+def test_a_step_that_overflows_fails_and_leaves_no_trace(tmp_path):
+    path = shipped.plant('fan_arcak').observer
+    observer, script = load(path), ordinary_script(read_observer(path).model, 20)
+    program = build(path, tmp_path, [*C, *SANITIZERS])
+    huge = Step(script[9].t + 0.01, (), (1e200,))
+    spoiled = run_c(program, observer, [*script[:10], huge, Reset((math.nan,) * 3), *script[10:]])
+    assert list(spoiled.status[10:12]) == [FAILED, BAD_VALUE]
+    clean = run_c(program, observer, script)
+    assert (np.delete(spoiled.estimates, [10, 11], axis=0) == clean.estimates).all()
+
+
+@compiled
+@pytest.mark.parametrize('flags', [C, [*CPP, '-std=c++17', '-Wold-style-cast']], ids=['c', 'c++'])
+def test_all_headers_of_both_types_compile_together_and_twice(observers, flags, tmp_path):
+    real = 'float' if flags is C else 'double'  # the test against Python covers double in C
+    for name, path in observers.items():
+        export(path, tmp_path / f'{name}.h', real=real)
+    export(PENDULUM, tmp_path / 'other.h', real='double' if flags is C else 'float')
+    text = ''.join(f'#include "{name}.h"\n' for name in [*observers, 'other', 'pendulum'])
+    done = compile_source(tmp_path, text, [*flags, '-fsyntax-only'])
+    assert (done.returncode, done.stderr) == (0, '')
+
+
+@compiled
+def test_fast_math_and_two_observers_of_one_name_do_not_compile(tmp_path):
+    (tmp_path / 'old').mkdir()
+    export(PENDULUM, tmp_path / 'arm.h')
+    export(ROTOR, tmp_path / 'old' / 'arm.h')
+    flags = [*C, '-fsyntax-only']
+    assert 'NaN' in compile_source(tmp_path, '#include "arm.h"\n', [*flags, '-ffast-math']).stderr
+    both = '#include "arm.h"\n#include "old/arm.h"\n'
+    assert 'ARM_STATES' in compile_source(tmp_path, both, flags).stderr
+
+
+@compiled
+def test_names_that_c_cannot_hold_neither_break_nor_change_the_code(tmp_path):
+    model = tmp_path / 'model.yaml'
+    model.write_text(
+        'name: name_step\nsample_time: 0.1\nstates: [θ, int, u03b8, _x]\ninputs: [NAME_STATES]\n'
+        'dynamics: {θ: -θ + NAME_STATES, int: -int, u03b8: -u03b8, _x: -_x}\n'
+        'measurements: {y0: θ}\noutputs: {sin_: 2*int}\ndesign: {rate: 0.5}\n',
+        encoding='utf-8',
+    )
+    design(model, tmp_path / 'observer.yaml')
+    assert export(tmp_path / 'observer.yaml', tmp_path / '2 é-x.h').prefix == 'observer_2_u00e9_x'
+    (tmp_path / '2 é-x.h').rename(tmp_path / 'odd.h')
+    text = """#include "odd.h"
+        int main(void) {
+            return !(OBSERVER_2_U00E9_X_STATE_u03b8_1 == 0 && OBSERVER_2_U00E9_X_STATE_int == 1
+                     && OBSERVER_2_U00E9_X_STATE_u03b8 == 2 && OBSERVER_2_U00E9_X_STATE_x == 3);
+        }
+    """
+    assert compile_source(tmp_path, text, C).stderr == ''
+    assert subprocess.run([tmp_path / 'main']).returncode == 0
+    assert 'Written by' in (header := (tmp_path / 'odd.h').read_text(encoding='ascii'))
+    assert ' * name_step: proved exactly' in header
+
+
+@compiled
+def test_no_text_can_end_a_comment(tmp_path):
+    random = np.random.default_rng(0)
+    pieces = [
+        '*',
+        '/',
+        '*/',
+        '/*',
+        '\\',
+        '\n',
+        '\r',
+        '??/',
+        '?',
+        '#error',
+        'θ',
+        '\u202e',
+        '\0',
+        ' ',
+    ]
+    texts = (''.join(random.choice(pieces, 6)) for _ in range(2000))
+    source = ''.join(f'/* {names.comment(text)}\n */\n' for text in texts) + 'int x;\n'
+    assert compile_source(tmp_path, source, [*C, '-fsyntax-only']).stderr == ''
+
+
+def test_a_header_holds_no_allocation_and_no_variable_global(tmp_path):
+    export(PENDULUM, tmp_path / 'arm.h')
+    lines = (tmp_path / 'arm.h').read_text().splitlines()
+    statics = [line.split() for line in lines if 'static ' in line]
+    assert statics and all(words[1] in ('inline', 'const') for words in statics)
+    includes = {line.split()[1] for line in lines if line.startswith('#include')}
+    assert includes == {'<float.h>', '<math.h>', '<stdbool.h>', '<stddef.h>'}
+
+
+def test_a_failed_or_numerical_proof_is_not_exported(tmp_path):
+    header, file = tmp_path / 'arm.h', tmp_path / 'observer.yaml'
+    header.write_text('kept')
+    file.write_text(ROTOR.read_text().replace('rate: 20', 'rate: 21'))
+    with pytest.raises(ProofError, match='the proof fails'):
+        export(file, header)
+    save(dataclasses.replace(read_observer(ROTOR), margin=Fraction(1, 10**9)), file)
+    with pytest.raises(ProofError, match='only numerical'):
+        export(file, header)
+    assert header.read_text() == 'kept'
+
+
+def test_a_coefficient_beyond_float_is_refused_for_float_alone(tmp_path):
+    file = tmp_path / 'observer.yaml'
+    file.write_text(ROTOR.read_text().replace('power: torque*v', 'power: 1e39*v'))
+    export(file, tmp_path / 'arm.h')
+    with pytest.raises(InputError, match='too large for float'):
+        export(file, tmp_path / 'arm.h', real='float')
+
+
+def test_the_command_reports_its_prefix_and_refuses_a_wrong_output(tmp_path, capsys):
+    assert main(['export', str(PENDULUM), '-o', str(tmp_path / 'My-Arm.hpp'), '--json']) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert (report['prefix'], report['proof'], report['real']) == ('my_arm', 'exact', 'double')
+    for output in ('arm.yaml', 'missing/arm.h'):
+        assert main(['export', str(PENDULUM), '-o', str(tmp_path / output)]) == 2
+    assert [path.name for path in tmp_path.iterdir()] == ['My-Arm.hpp']
+
+
+@compiled
+def test_the_example_in_the_manual_prints_what_it_says(tmp_path):
+    page = HERE.parents[2] / 'docs' / 'export.md'
+    if not page.exists():
+        pytest.skip('the manual is not part of this copy')
+    export(PENDULUM, tmp_path / 'pendulum.h')
+    source = page.read_text(encoding='utf-8').split('```c\n')[1].split('```')[0]
+    assert compile_source(tmp_path, source, C).stderr == ''
+    assert subprocess.run([tmp_path / 'main'], capture_output=True).stdout == b'0.500\n'
