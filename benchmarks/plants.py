@@ -1,0 +1,125 @@
+"""Design and check each shipped plant, and start its shipped observer far from the truth.
+
+    python benchmarks/plants.py [PLANT ...] [--starts 200] [--plots docs/images]
+
+It prints the table of docs/gallery.md, and exits with 1 if a plant misses a target. Times are the
+CPU seconds of a whole command, its start included. decay.py says how the decay is measured.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from decay import Decay
+
+from contract_observer import shipped
+from contract_observer.plant import simulate
+from contract_observer_design.plots import ERROR, ESTIMATE, REFERENCE, figure
+
+DESIGN_SECONDS, CHECK_SECONDS = 60, 1
+LATE_ERROR = 0.01  # of a state's usual size
+
+# For each plot: a state that is not measured, its label, and the seconds to show.
+SHOWN = {
+    'dc_motor': ('load', 'load (N m)', 0.6),
+    'double_pendulum': ('v2', 'v2 (rad/s)', 1.5),
+    'fan_arcak': ('x2', 'x2', 5),
+    'flexible_joint': ('link_speed', 'link_speed (rad/s)', 2),
+    'gravity_direction': ('gy', 'gy (m/s²)', 10),
+    'henon': ('x2', 'x2', 0.6),
+    'lorenz': ('x3', 'x3', 5),
+    'nonlinear_rc': ('v', 'v (V)', 12),
+    'pendulum': ('v', 'v (rad/s)', 1),
+    'two_tanks': ('upper', 'upper (m)', 120),
+    'wheeled_robot': ('s', 's, the sine of the heading', 60),
+}
+
+
+def command(*words: object) -> tuple[dict, float]:
+    """Run `contract-observer`, and return what it reports and its CPU time."""
+    line = [sys.executable, '-m', 'contract_observer_design', *map(str, words), '--json']
+    before = os.times()
+    output = subprocess.run(line, check=True, stdout=subprocess.PIPE).stdout
+    after = os.times()
+    user, system = (after[k] - before[k] for k in (2, 3))
+    return json.loads(output), user + system
+
+
+def measure(plant: shipped.ShippedPlant, count: int, plots: Path | None) -> bool:
+    """Print a plant's row, and tell whether it meets every target."""
+    with tempfile.TemporaryDirectory() as folder:
+        fresh, design_time = command('design', plant.model, '-o', Path(folder) / 'fresh.yaml')
+    verdict, check_time = command('verify', plant.observer, '--model', plant.model)
+    decay = Decay(plant.observer)
+    runs = [decay.follow(start) for start in decay.starts(count)]
+    shares = [decay.left(run) for run in runs]
+    paces, errors = list(map(decay.pace, shares)), list(map(decay.late_error, runs))
+    good = sum(pace >= 1 and error < LATE_ERROR for pace, error in zip(paces, errors))
+    print(
+        f'| `{plant.name}` | {len(decay.sizes)} | {verdict["set"].upper()} | {decay.file.law.rate} '
+        f'| {verdict["proof"]} | {design_time:.1f} | {check_time:.2f} | {good} of {count} '
+        f'| {min(paces):.3f} | {max(errors):.0e} |',
+        flush=True,
+    )
+    if plots:
+        draw(plots / f'{plant.name}.png', decay, np.array(shares))
+    quick = design_time <= DESIGN_SECONDS and check_time <= CHECK_SECONDS
+    return quick and good == count and fresh['proof'] == verdict['proof'] == 'exact'
+
+
+def draw(path: Path, decay: Decay, shares: np.ndarray) -> None:
+    with figure(path, columns=2, share_x=False) as (left, right):
+        left.figure.set_size_inches(6.6, 2.3)
+        draw_noisy_run(left, decay)
+        bands = np.maximum([shares.min(axis=0), shares.max(axis=0)], 1e-99)
+        right.fill_between(decay.time, *bands, color=ESTIMATE, alpha=0.4, label='far starts')
+        right.plot(decay.time, decay.promise, '--', color=ERROR, label='promise')
+        right.set(yscale='log', ylim=(1e-10, 3), xlabel='time (s)', ylabel='distance left')
+        for axes in (left, right):
+            axes.legend(loc='lower center', bbox_to_anchor=(0.5, 0.97), ncol=2)
+    shrink(path)
+
+
+def draw_noisy_run(axes, decay: Decay) -> None:
+    model, observer = decay.file.model, decay.observer
+    name, label, duration = SHOWN.get(model.name, (model.states[-1], model.states[-1], None))
+    samples, k = list(simulate(model, duration)), model.states.index(name)
+    observer.reset()
+    estimates = [observer.step(s.time, s.inputs, s.measurements)[k] for s in samples]
+    time = [s.time for s in samples]
+    axes.plot(time, [s.state[k] for s in samples], color=REFERENCE, linewidth=2.6, label='truth')
+    axes.plot(time, estimates, color=ESTIMATE, label='estimate')
+    axes.set(xlabel='time (s)', ylabel=label)
+
+
+def shrink(path: Path) -> None:
+    """Save a picture with a palette, in a third of the bytes."""
+    from PIL import Image  # matplotlib brings it
+
+    with Image.open(path) as picture:
+        small = picture.convert('RGB').quantize(64, method=Image.FASTOCTREE)
+    small.save(path, optimize=True)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument('plants', nargs='*', metavar='PLANT', help='default: all')
+    parser.add_argument('--starts', type=int, default=200)
+    parser.add_argument('--plots', type=Path, metavar='FOLDER', help='draw the gallery there')
+    arguments = parser.parse_args()
+    print(
+        '| Plant | States | Set | Rate | Proof | Design (s) | Check (s) | Starts that pass '
+        '| Slowest / promised | Late error |\n' + '|---' * 10 + '|'
+    )
+    plants = map(shipped.plant, arguments.plants or shipped.plants())
+    results = [measure(plant, arguments.starts, arguments.plots) for plant in plants]
+    return 0 if all(results) else 1
+
+
+if __name__ == '__main__':
+    sys.exit(main())
