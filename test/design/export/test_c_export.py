@@ -39,7 +39,7 @@ from contract_observer_design.cli import main
 HERE = Path(__file__).parent
 ROTOR = HERE.parents[1] / 'runtime' / 'stream_observers' / 'rotor.observer.yaml'
 PENDULUM = shipped.plant('pendulum').observer
-MADE = ('ball', 'bent_map', 'handover')
+MADE = ('ball', 'cubic_map', 'handover')
 
 compiled = pytest.mark.skipif(
     not (shutil.which('cc') and shutil.which('c++')), reason='needs a C and a C++ compiler'
@@ -51,8 +51,8 @@ def observers(tmp_path_factory):
     """The shipped observers, and one for each feature that they may lack."""
     folder = tmp_path_factory.mktemp('observers')
     paths = {name: folder / f'{name}.yaml' for name in MADE}
-    for name in MADE[:-1]:
-        design(HERE / 'models' / f'{name}.yaml', paths[name])
+    paths['cubic_map'] = HERE / 'cubic_map.observer.yaml'
+    design(HERE / 'ball.yaml', paths['ball'])
     save(with_handover(read_observer(ROTOR)), paths['handover'])
     return paths | {name: shipped.plant(name).observer for name in shipped.plants()}
 
