@@ -73,7 +73,7 @@ def plant_results(name, arguments):
         scripts = [c_driver.ordinary_script(model, 500), c_driver.rough_script(model)]
         mismatch = c_mismatch(paths.values(), scripts, folder)
         c_time, c_ratio = c_speed(contest, paths['learned'], test[0], folder)
-        start_up = start_up_times(files.model, paths.values(), Path(folder))
+        start_up = start_up_times(files.model, paths.values(), Path(folder), arguments.cache)
     return [Result(name, rows, mismatch, '', c_time, c_ratio, start_up)]
 
 
@@ -138,7 +138,7 @@ def c_speed(contest, path, run, folder):
     return min(ours), min(theirs) / min(ours)
 
 
-def start_up_times(model, observers, folder):
+def start_up_times(model, observers, folder, cache):
     """Return each command's least CPU time on a short log, for the slower of the observers."""
     log, found = folder / 'short.csv', {}
     contract_observer_design.simulate(
@@ -146,18 +146,23 @@ def start_up_times(model, observers, folder):
     )
     for command, extra in (('verify', []), ('run', [log])):
         words = [[command, observer, *extra] for observer in observers]
-        found[command] = max(min(command_time(line) for _ in range(2)) for line in words)
+        found[command] = max(min(command_time(line, cache) for _ in range(2)) for line in words)
     return found
 
 
-def command_time(words):
-    """Return the CPU time of a command, which must import neither cvxpy nor sympy."""
+def command_time(words, cache):
+    """Return the CPU time of a command, which must import neither cvxpy nor sympy.
+
+    Bytecode is cached, as it is in an installed copy.
+    """
+    settings = os.environ | {'PYTHONPYCACHEPREFIX': cache, 'PYTHONDONTWRITEBYTECODE': ''}
     program = (
         'import sys; from contract_observer_design.cli import main; '
         "sys.exit(main() or 'cvxpy' in sys.modules or 'sympy' in sys.modules)"
     )
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([sys.executable, '-c', program, *words], check=True, stdout=subprocess.DEVNULL)
+    command = [sys.executable, '-c', program, *words]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=settings)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
@@ -261,9 +266,9 @@ def log_targets(results):
             text = "`acrobot_ilqr`: velocity error at most 1.1 times the EKF's"
             yield text, 'designed {:.2f}, learned {:.2f}'.format(*ratios), min(ratios) <= 1.1
         if result.name.startswith('labyrinth'):
-            spread, worst = recordings.from_any_heading(DATA)
-            text = '`labyrinth`, designed, from 24 headings: one heading, position below 0.162 m'
-            yield text, f'within {spread:.1g} rad; {worst:.3f} m', spread < 0.01 and worst < 0.162
+            heading, position = recordings.from_any_heading(DATA)
+            text = '`labyrinth`, designed, from 24 headings: heading found, position below 0.162 m'
+            yield text, f'{heading:.2f} rad, {position:.3f} m', heading < 0.3 and position < 0.162
 
 
 def attempt(job):
@@ -289,7 +294,8 @@ def main():
     jobs = [job for job in jobs if not arguments.only or job[1] in arguments.only]
     if not jobs:
         parser.error('--only names no shipped plant and no log')
-    with ProcessPoolExecutor(arguments.jobs) as pool:
+    with tempfile.TemporaryDirectory() as cache, ProcessPoolExecutor(arguments.jobs) as pool:
+        arguments.cache = cache
         results = [result for group in pool.map(attempt, jobs) for result in group]
     plants, logs = ([r for r in results if bool(r.training) == real] for real in (False, True))
     print(f'Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores.')

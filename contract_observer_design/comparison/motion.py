@@ -33,7 +33,8 @@ class Motion:
     """Predicts a state over one sample, by Runge-Kutta substeps that follow the plant's speed.
 
     The speed is sqrt(sum |A_ij A_ji|). It stands for the largest eigenvalue of the Jacobian A,
-    whatever the units, and no substep is longer than its inverse.
+    whatever the units, and no substep is longer than its inverse, or than four of the model's
+    sample times.
     """
 
     def __init__(self, model: Model, order: int = 4) -> None:
@@ -45,7 +46,7 @@ class Motion:
         g = substitute(model.measurements.values(), renamed)
         self.measure = self._compile(g)
         self.measure_slopes = self._compile([x for row in jacobian(g, self._x) for x in row])
-        speed = number(0) if self.discrete else self._speed_of(self._A)
+        speed = number(0) if self.discrete else self._speed_of(self._A, model.sample_time)
         self._speed = self._compile([speed])
         after, transition = (self._a, self._A) if self.discrete else self._runge_kutta(order)
         self._substep = self._compile(after, stepping=True)
@@ -118,15 +119,15 @@ class Motion:
         ]
         return after, transition
 
-    def _speed_of(self, A: Sequence[Expr]) -> Expr:
-        n = self._size
+    def _speed_of(self, A: Sequence[Expr], sample_time: Fraction | None) -> Expr:
+        n, least = self._size, 1 / (4 * sample_time) if sample_time else 0
         loops = [
             number(1 if i == j else 2) * A[i * n + j] * A[j * n + i]
             for i in range(n)
             for j in range(i + 1)
         ]
         sizes = (number(abs(x.value)) if x.op == 'number' else call('abs', x) for x in loops)
-        return call('sqrt', add(sizes))
+        return call('sqrt', add([*sizes, number(least**2)]))
 
     def _compile(self, *results: Sequence[Expr], stepping: bool = False) -> Callable[..., Any]:
         arguments = {'x': self._x, 'u': self._u}

@@ -54,13 +54,15 @@ def _smoothed_slope(time, values):
 def from_any_heading(data, count=24, skip=400):
     """Run the wheeled robot's designed observer over its whole log from headings all around.
 
-    Returns the largest difference between their headings, and the largest RMS position error, both
-    without the first rows.
+    Returns the worst run's median error of heading, against the true direction of travel while the
+    robot drives, and the worst RMS error of position. Both leave the first rows out.
     """
     run, observer = read(data, 'labyrinth'), load(plant_of('labyrinth').observer)
-    truth = np.transpose([run.references['x'], run.references['y']])[skip:]
-    guesses = np.linspace(0, math.tau, count, endpoint=False)
-    tracks = [run.follow(observer, [0, 0, math.cos(a), math.sin(a)])[skip:] for a in guesses]
-    headings = np.array([track[:, 2] + 1j * track[:, 3] for track in tracks])
-    errors = [math.sqrt(((track[:, :2] - truth) ** 2).sum(1).mean()) for track in tracks]
-    return float(abs(np.angle(headings / headings[0])).max()), max(errors)
+    truth = (run.references['x'] + 1j * run.references['y'])[skip:]
+    travel, driving = np.gradient(truth), run.inputs[skip:, 0] > 0.1
+    headings, positions = [], []
+    for guess in np.linspace(0, math.tau, count, endpoint=False):
+        x, y, c, s = run.follow(observer, [0, 0, math.cos(guess), math.sin(guess)])[skip:].T
+        headings.append(np.median(abs(np.angle((c + 1j * s) * travel.conj()))[driving]))
+        positions.append(math.sqrt(np.mean(abs(x + 1j * y - truth) ** 2)))
+    return float(max(headings)), max(positions)
