@@ -60,7 +60,8 @@ class Observer:
         self.states, self.inputs, self.angles = model.states, model.inputs, model.angles
         self.measurements, self.outputs = tuple(model.measurements), tuple(model.outputs)
         self.sample_time, self.discrete = system.sample_time, system.discrete
-        self.covariance = file.covariance and tuple(tuple(map(float, r)) for r in file.covariance)
+        rows = file.covariance or ()
+        self.covariance = tuple(tuple(map(float, row)) for row in rows) or None
         self._region = [side.text for side in model.region]
         self._general = GeneralStep(system, rule)
         self._outputs = compile_program(signal_program(system, system.outputs))

@@ -20,6 +20,7 @@ from contract_observer_design.comparison.picture import draw
 from contract_observer_design.comparison.runs import Run, halves, logged_runs, simulated_runs
 from contract_observer_design.logs import LogOptions, load_log
 from contract_observer_design.logs.output import protect
+from contract_observer_design.logs.source import describe_losses
 
 __all__ = ['Comparison', 'Row', 'Tuning', 'compare']
 
@@ -82,16 +83,21 @@ def compare(
     logs, files = _paths(data), _paths(observers)
     if starts < 0 or seed < 0:
         raise InputError('The far starts and the seed of a comparison must be zero or more.')
-    protect([plot], [model, *logs, *files])
+    options = options or LogOptions()
+    if not logs and options != LogOptions():
+        raise InputError('There are options for reading a log, but no log. Add --data LOG.')
+    protect([plot], [model, *logs, *files, options.topics])
     if plot is not None:
         plots.check_path(plot)
-    plant, warnings = read_model(model), []
+    plant = read_model(model)
+    warnings: list[str] = []
     given = _labelled(plant, files)
     runs = _logged(plant, logs, options, warnings) if logs else _simulated(plant, seed)
     with tempfile.TemporaryDirectory() as folder:
         chosen = given or _made(plant, runs.training if logs else (), Path(folder), warnings)
         contest = Contest(chosen, runs.training, simulated=not logs)
     rows = contest.rows(runs.test, starts, seed)
+    warnings = list(dict.fromkeys(warnings))
     if plot is not None:
         draw(plot, contest, runs.test, rows, starts)
     scored = 'states' if contest.subject.has_references(runs.test) else 'predictions'
@@ -113,7 +119,7 @@ def _labelled(model: Model, files: Sequence[PathLike]) -> dict[str, PathLike]:
             )
         label = Path(path).name.removesuffix('.yaml').removesuffix('.observer')
         taken = label in (*found, 'EKF', 'UKF', DIFFERENCES)
-        found[os.fspath(path) if taken else label] = path
+        found[str(path) if taken else label] = path
     return found
 
 
@@ -147,14 +153,15 @@ def _simulated(model: Model, seed: int) -> _Data:
 
 
 def _logged(
-    model: Model, paths: Sequence[PathLike], options: LogOptions | None, warnings: list[str]
+    model: Model, paths: Sequence[PathLike], options: LogOptions, warnings: list[str]
 ) -> _Data:
     runs = []
     for path in paths:
         log = load_log(path, model, options)
-        warnings += [f'{path}: {note}' for note in log.reading.notes]
-        runs.append(logged_runs(model, log, os.fspath(path)))
-    *others, last = map(os.fspath, paths)
+        losses = [f'Left out: {loss}.' for loss in describe_losses(log.reading.dropped)]
+        warnings += [f'{path}: {note}' for note in (*log.reading.notes, *losses)]
+        runs.append(logged_runs(model, log, str(path), warnings))
+    *others, last = map(str, paths)
     if any(os.path.samefile(other, last) for other in others):
         raise InputError(f'{last}: this log would both train and be scored. Give it once.')
     if others:

@@ -125,7 +125,7 @@ def simulated_runs(model: Model, seed: int) -> tuple[list[Run], list[Run]]:
     return [run[:_TRAINING_SAMPLES] for run in enough(_TRAINING_SAMPLES)], enough(_TEST_SAMPLES)
 
 
-def logged_runs(model: Model, log: Log, name: str) -> list[Run]:
+def logged_runs(model: Model, log: Log, name: str, warnings: list[str]) -> list[Run]:
     """Return a log's stretches of advancing time, without those that are too short to score."""
     runs = []
     for segment in log.segments:
@@ -134,6 +134,13 @@ def logged_runs(model: Model, log: Log, name: str) -> list[Run]:
             if signal in model.angles:
                 column[np.isfinite(column)] = np.unwrap(column[np.isfinite(column)])
         references = {k: v for k, v in segment.references.items() if np.isfinite(v).any()}
+        for state, values in list(references.items()):
+            # Against such a reference, the best estimator would be the one that filters nothing.
+            if any(np.array_equal(values, y, equal_nan=True) for y in segment.measurements.T):
+                warnings.append(
+                    f'{name}: the reference of {state} is a measurement, so is not scored.'
+                )
+                del references[state]
         runs.append(Run(segment.time, segment.inputs, measurements, references))
     runs = [run for run in runs if len(run) >= 2 * _SHORTEST_RUN]
     if not runs:

@@ -35,7 +35,7 @@ def read(data, name):
         'labyrinth/first_half.csv' if name == 'labyrinth' else f'{plant.name}/{name}.csv'
     )
     model = read_model(plant.model)
-    [run] = logged_runs(model, load_log(path, model, LogOptions(_COLUMNS[plant.name])), name)
+    [run] = logged_runs(model, load_log(path, model, LogOptions(_COLUMNS[plant.name])), name, [])
     if plant.name != 'double_pendulum':
         return run
     slopes = [_smoothed_slope(run.time, angle) for angle in run.measurements.T]

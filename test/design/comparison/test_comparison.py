@@ -23,6 +23,7 @@ from contract_observer_design.comparison.differences import Differences
 from contract_observer_design.comparison.filters import Extended, Tuning, Unscented
 from contract_observer_design.comparison.motion import Motion
 from contract_observer_design.comparison.subject import Subject
+from contract_observer_design.logs import LogOptions
 
 CART = """
 name: cart
@@ -188,8 +189,10 @@ def test_a_log_without_references_is_scored_by_its_next_measurements(cart, capsy
     ]
     np.savetxt(cart / 'bare.csv', table, '%.9f', ',', header='time,push,first,second', comments='')
     words = [cart / 'cart.yaml', '--observer', cart / 'cart.observer.yaml', '--starts', '2']
-    assert main(['compare', *map(str, words), '--data', str(cart / 'bare.csv')]) == 0
-    printed = capsys.readouterr().out
+    words += ['--data', cart / 'bare.csv', '--map', 'x=first']
+    assert main(['compare', *map(str, words)]) == 0
+    printed, warned = capsys.readouterr()
+    assert 'the reference of x is a measurement' in warned
     assert 'first half of' in printed and 'scored by the next measurement' in printed
     [line] = [line for line in printed.splitlines() if line.startswith('RMS error of second')]
     # No prediction can beat the sensor's own noise.
@@ -205,6 +208,7 @@ def test_what_cannot_be_compared_is_refused_before_any_work(cart, tmp_path):
         ('at most 19', (model, short), {}),
         ('has no noise', (tmp_path / 'still.yaml',), {}),
         ('not made from', (model,), {'observers': shipped.plant('pendulum').observer}),
+        ('but no log', (model,), {'options': LogOptions(sample_time=1)}),
         ('zero or more', (model,), {'starts': -1}),
         ('a plot is saved as', (model,), {'plot': tmp_path / 'plot.txt'}),
     ]:

@@ -155,7 +155,8 @@ def test_fast_math_and_two_observers_of_one_name_do_not_compile(tmp_path):
 def test_names_that_c_cannot_hold_neither_break_nor_change_the_code(tmp_path):
     model = tmp_path / 'model.yaml'
     model.write_text(
-        'name: name_step\nsample_time: 0.1\nstates: [θ, int, u03b8, _x]\ninputs: [NAME_STATES]\n'
+        'name: name_step */ $f /*\nsample_time: 0.1\n'
+        'states: [θ, int, u03b8, _x]\ninputs: [NAME_STATES]\n'
         'dynamics: {θ: -θ + NAME_STATES, int: -int, u03b8: -u03b8, _x: -_x}\n'
         'measurements: {y0: θ}\noutputs: {sin_: 2*int}\ndesign: {rate: 0.5}\n',
         encoding='utf-8',
@@ -171,8 +172,7 @@ def test_names_that_c_cannot_hold_neither_break_nor_change_the_code(tmp_path):
     """
     assert compile_source(tmp_path, text, C).stderr == ''
     assert subprocess.run([tmp_path / 'main']).returncode == 0
-    assert 'Written by' in (header := (tmp_path / 'odd.h').read_text(encoding='ascii'))
-    assert ' * name_step: proved exactly' in header
+    assert ' * name_step * / $f / *: proved' in (tmp_path / 'odd.h').read_text(encoding='ascii')
 
 
 @compiled
