@@ -18,13 +18,15 @@ import numpy as np
 from decay import Decay
 
 from contract_observer import shipped
+from contract_observer.algebra.expression import symbol
 from contract_observer.plant import simulate
+from contract_observer.step.python_code import compile_formula
 from contract_observer_design.plots import ERROR, ESTIMATE, REFERENCE, figure
 
 DESIGN_SECONDS, CHECK_SECONDS = 60, 1
 LATE_ERROR = 0.01  # of a state's usual size
 
-# For each plot: a state that is not measured, its label, and the seconds to show.
+# For each plot: a state or an output, its label, and the seconds to show.
 SHOWN = {
     'dc_motor': ('load', 'load (N m)', 0.6),
     'double_pendulum': ('v2', 'v2 (rad/s)', 1.5),
@@ -34,9 +36,9 @@ SHOWN = {
     'henon': ('x2', 'x2', 0.6),
     'lorenz': ('x3', 'x3', 5),
     'nonlinear_rc': ('v', 'v (V)', 12),
-    'pendulum': ('v', 'v (rad/s)', 1),
+    'pendulum': ('v', 'v (rad/s)', 2),
     'two_tanks': ('upper', 'upper (m)', 120),
-    'wheeled_robot': ('s', 's, the sine of the heading', 60),
+    'wheeled_robot': ('yaw', 'yaw (rad)', 40),
 }
 
 
@@ -81,6 +83,7 @@ def draw(path: Path, decay: Decay, shares: np.ndarray) -> None:
         right.plot(decay.time, decay.promise, '--', color=ERROR, label='promise')
         right.set(yscale='log', ylim=(1e-10, 3), xlabel='time (s)', ylabel='distance left')
         for axes in (left, right):
+            axes.set_axisbelow(True)
             axes.legend(loc='lower center', bbox_to_anchor=(0.5, 0.97), ncol=2)
     shrink(path)
 
@@ -88,11 +91,12 @@ def draw(path: Path, decay: Decay, shares: np.ndarray) -> None:
 def draw_noisy_run(axes, decay: Decay) -> None:
     model, observer = decay.file.model, decay.observer
     name, label, duration = SHOWN.get(model.name, (model.states[-1], model.states[-1], None))
-    samples, k = list(simulate(model, duration)), model.states.index(name)
+    shown = compile_formula({'x': model.states}, [model.outputs.get(name) or symbol(name)])
+    samples = list(simulate(model, duration))
     observer.reset()
-    estimates = [observer.step(s.time, s.inputs, s.measurements)[k] for s in samples]
+    estimates = [shown(observer.step(s.time, s.inputs, s.measurements)) for s in samples]
     time = [s.time for s in samples]
-    axes.plot(time, [s.state[k] for s in samples], color=REFERENCE, linewidth=2.6, label='truth')
+    axes.plot(time, [shown(s.state) for s in samples], c=REFERENCE, linewidth=2.6, label='truth')
     axes.plot(time, estimates, color=ESTIMATE, label='estimate')
     axes.set(xlabel='time (s)', ylabel=label)
 

@@ -4,7 +4,7 @@
     observer: dc_motor.observer.yaml
     subscribe:
       position: {topic: joint_states, type: sensor_msgs/msg/JointState, field: 'position[shaft]'}
-      voltage: {topic: voltage, type: std_msgs/msg/Float64, field: 'data'}
+      voltage: {topic: commands, type: sensor_msgs/msg/JointState, field: 'effort[shaft]'}
     publish:
       angle: {topic: joint_estimates, type: sensor_msgs/msg/JointState, field: 'position[shaft]'}
       speed: {topic: joint_estimates, type: sensor_msgs/msg/JointState, field: 'velocity[shaft]'}

@@ -2,9 +2,10 @@
 /**:
   ros__parameters:
     observer: two_tanks.observer.yaml
+    initial_state: {upper: 0.5, lower: 0.5}  # the default, zero, is outside the region
     subscribe:
       level: {topic: range, type: sensor_msgs/msg/Range, field: 'range', scale: -1, offset: 1.2}
-      inflow: {topic: inflow, type: std_msgs/msg/Float64, field: 'data'}
+      inflow: {topic: commands, type: sensor_msgs/msg/JointState, field: 'velocity[pump]'}
     publish:
       upper: {topic: levels, type: sensor_msgs/msg/JointState, field: 'position[upper]'}
       lower: {topic: levels, type: sensor_msgs/msg/JointState, field: 'position[lower]'}
