@@ -17,5 +17,6 @@ DECIMAL_EXPONENT = 100
 MONOMIALS = 20_000
 PRODUCTS = 200_000  # of monomials, in one multiplication
 
+HALVINGS = 200  # of a signal's range, to bound one factor of a certificate
 GRAM_SIZE = 400
 GRAM_WORK = 2 * 10**15  # size^5 * bits^2: what an exact factorisation costs

@@ -12,6 +12,7 @@ from contract_observer.file import ObserverFile
 from contract_observer.files import PathLike
 from contract_observer.model import read_model
 from contract_observer.proof import Verdict
+from contract_observer_design.cautions import cautions
 from contract_observer_design.certificate import certify, save
 from contract_observer_design.diagnosis import explain_failure
 from contract_observer_design.model.calculus import Array
@@ -32,6 +33,7 @@ class Design:
     verdict: Verdict
     basis: str
     equations: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def design(
@@ -61,7 +63,8 @@ def design(
         search.on_attempt = lambda: bar.update(1)
         found = find(search, options)
         file = _finish(search, found, options)
-    return Design(save(file, output), found.problem.basis.name, tuple(equations(file)))
+    lines, warnings = tuple(equations(file)), tuple(cautions(plant, file, search.points))
+    return Design(save(file, output), found.problem.basis.name, lines, warnings)
 
 
 def check_output(model: PathLike, output: PathLike | None) -> None:
@@ -83,9 +86,10 @@ def find(search: Search, options: Options) -> Found:
             found = search.first(options.rate, options.refine)
     except Unlimited as unlimited:
         raise InputError(
-            f'{search.plant.model.source.file}: the rate has no upper limit: {unlimited.found.rate} '
-            'is still feasible, and a faster observer only has larger gains and more noise. Choose '
-            'one with --rate R.'
+            f'{search.plant.model.source.file}: the rate has no upper limit: '
+            f'{unlimited.found.rate} '
+            'is still feasible, and a faster observer only has larger gains and more noise. '
+            'Choose one with --rate R.'
         ) from None
     if found is None:
         raise DesignError(explain_failure(search, options.rate, options.refine))

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import itertools
+import math
 
 from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.numbers import rounded
 from contract_observer_design.model.observability import HiddenMode, hidden_modes
 from contract_observer_design.model.plant import Plant
+from contract_observer_design.model.points import simulated_extent, turning_points
 from contract_observer_design.rates import best_rate
+from contract_observer_design.readable import briefly
 from contract_observer_design.search import Search
 
 
@@ -16,29 +20,31 @@ def explain_failure(search: Search, rate: Polynomial | None, refine: int) -> str
     plant = search.plant
     goal = '' if rate is None else f' at rate {rate}' if rate else ' with L2 convergence'
     sentences = [f'{plant.model.source.file}: no observer was found{goal}.']
-    if search.tried:
-        sentences.append(f'Tried: {"; ".join(search.tried)}.')
-    if search.too_large:
-        sentences.append(
-            f'{"A larger" if search.tried else "The"} program is too large to solve: it has '
-            f'{next(iter(search.too_large))}. Lower --degree, measure more of the states that enter '
-            'nonlinearly, or split the plant.'
+    probes = [*search.probes, *turning_points(plant)]
+    blocking = [
+        mode
+        for mode in hidden_modes(plant, probes, 1e-6)
+        if (mode.decay < mode.point.value(rate) if rate else mode.decay <= 0)
+    ]
+    if search.too_large and not search.tried:
+        return (
+            f'{sentences[0]} The program is too large to solve: it has '
+            f'{next(iter(search.too_large))}. Lower --degree if you gave it, measure more of the '
+            'states that enter nonlinearly, or split the plant.'
         )
-        if not search.tried:
-            return ' '.join(sentences)
-    modes = hidden_modes(plant, search.probes, 1e-6)
-    blocking = [m for m in modes if m.decay < m.point.value(rate or Polynomial()) or m.decay <= 0]
-    if rate and rate.variables():
-        blocking = [m for m in blocking if m.decay < m.point.value(rate)]
     if blocking:
-        sentences.append(_unobservable(search, blocking))
-    slower = _slower(search, rate, refine) if rate else None
-    if slower:
+        sentences.append(_unobservable(plant, blocking, everywhere=len(blocking) == len(probes)))
+    else:
+        larger = f' A larger basis is too large to solve, with {next(iter(search.too_large), "")}.'
+        sentences.append(f'Tried: {"; ".join(search.tried)}.{larger if search.too_large else ""}')
+    if slower := _slower(search, rate, refine) if rate else None:
         sentences.append(slower)
     elif not blocking:
         sentences.append(_nonlinear(plant))
-    if not slower and not blocking and all(rung.kind == 'ct2' for rung in search.rungs):
-        sentences.append('Or try --set ct1, which admits slopes without a bound where they damp.')
+        if all(rung.kind == 'ct2' for rung in search.rungs):
+            sentences.append('Or try --set ct1, which admits unbounded slopes where they damp.')
+    elif min(mode.decay for mode in blocking) > 0:
+        sentences.append(_remedy(plant, blocking))
     return ' '.join(sentences)
 
 
@@ -53,64 +59,114 @@ def _slower(search: Search, rate: Polynomial, refine: int) -> str | None:
     return f'The best feasible rate is about {found.rate}: ask for --rate {flag} or less.'
 
 
-def _unobservable(search: Search, modes: list[HiddenMode]) -> str:
-    plant, least = search.plant, min(mode.decay for mode in modes)
-    mode = next(mode for mode in modes if mode.decay <= max(least + 1e-6 * abs(least), 0))
-    names = ' and '.join(filter(None, [', '.join(mode.states[:-1]), mode.states[-1]]))
-    seen = f'{names} cannot be observed ' + (f'from {", ".join(plant.g)}' if plant.g else 'at all')
-    everywhere = len(modes) == len(search.probes)
+def _slowest(modes: list[HiddenMode]) -> HiddenMode:
+    least = min(mode.decay for mode in modes)
+    return next(mode for mode in modes if mode.decay <= max(least + 1e-6 * abs(least), 0))
+
+
+def _blamed(plant: Plant, modes: list[HiddenMode]) -> dict[str, float]:
+    """Return the signals with one value wherever the mode is hidden, or else all that matter."""
+    point = _slowest(modes).point
     varying = sorted({x for p in itertools.chain(plant.A.flat, plant.C.flat) for x in p.symbols()})
-    # The signals to blame are those that have the same value wherever the mode is hidden.
-    steady = [x for x in varying if sum(m.point[x] == mode.point[x] for m in modes) == len(modes)]
-    where = ', '.join(f'{x} = {mode.point[x]:.4g}' for x in steady or varying)
+    steady = [x for x in varying if all(math.isclose(m.point[x], point[x]) for m in modes)]
+    return {x: point[x] for x in steady or varying}
+
+
+def _unobservable(plant: Plant, modes: list[HiddenMode], everywhere: bool) -> str:
+    mode = _slowest(modes)
+    source = f'from {", ".join(plant.g)}' if plant.g else 'without a measurement'
+    where = ', '.join(f'{x} = {value:.4g}' for x, value in _blamed(plant, modes).items())
+    seen = f'{_listed(mode.states)} cannot be observed {source}'
     seen += '' if everywhere or not where else f' where {where}'
     if mode.decay > 0:
         return f'{seen}, and left alone that error decays at the rate {mode.decay:.4g} only.'
-    remedy = f'Add a measurement that depends on {names}'
-    if not everywhere:
-        remedy += ', or a region that leaves that point out'
-        if inputs := [x for x in steady if x in plant.model.inputs and not mode.point[x]]:
-            remedy += (
-                f", or ask for a rate that vanishes there: --rate '0.5*{inputs[0]}' with "
-                f'region: [{inputs[0]} >= 0]'
-            )
-    waves = [t for a in plant.a for t in a.terms() if t.function in ('sin', 'cos')]
-    if headings := [x for x in mode.states if any(x in term.symbols for term in waves)]:
-        remedy += (
-            f'. If {headings[0]} is a heading, keep its cosine and sine as the states instead, as '
-            'the shipped wheeled_robot does'
-        )
     return (
         f'{seen}, and that error does not decay by itself: the plant is not detectable'
-        f'{"" if everywhere else " there"}. {remedy}.'
+        f'{"" if everywhere else " there"}. {_remedy(plant, [] if everywhere else modes, mode)}'
+    )
+
+
+def _remedy(plant: Plant, modes: list[HiddenMode], mode: HiddenMode | None = None) -> str:
+    """Advise on a hidden mode. `modes` is empty if it is hidden everywhere."""
+    mode = mode or _slowest(modes)
+    options = [f'Add a measurement that depends on {_listed(mode.states)}']
+    blamed, extent = _blamed(plant, modes) if modes else {}, simulated_extent(plant)
+    if blamed:
+        signal, value = next(iter(blamed.items()))
+        low, high = extent.get(signal, (0, 0) if value else (1, 1))
+        if low <= value <= high:
+            options.append(
+                f'keep the plant from passing {signal} = {value:.4g}, as its simulation does: '
+                'contraction must hold at every point, not on average'
+            )
+        else:
+            limit = rounded((value + (low if low > value else high)) / 2, 2)
+            side = f'{signal} {">=" if low > value else "<="} {float(limit):g}'
+            options.append(f'leave that point out, as with region: [{side}]')
+    for signal in (x for x in blamed if x in plant.model.inputs and not plant.model.discrete):
+        value = float(rounded(blamed[signal], 6))
+        below = value != 0 and extent.get(signal, (0, 0))[1] <= value
+        gap = f'({value:g} - {signal})' if below else f'({signal} - {value:g})' if value else signal
+        options.append(
+            f"ask for a rate that vanishes there: --rate '0.5*{gap}' with "
+            f'region: [{signal} {"<=" if below else ">="} {value:g}]'
+        )
+        break
+    advice = ', or '.join(options) + '.'
+    return advice + (_heading(plant) if set(blamed) & set(plant.model.inputs) else '')
+
+
+def _heading(plant: Plant) -> str:
+    """Advise on an unmeasured angle whose sine and cosine both appear."""
+    terms = [term for p in (*plant.a, *plant.g.values()) for term in p.terms()]
+    sines, cosines = ({t.argument for t in terms if t.function == f} for f in ('sin', 'cos'))
+    angles = [
+        x for x in plant.states if x not in plant.gaps and Polynomial.of(x) in sines & cosines
+    ]
+    return ''.join(
+        f' No observer converges on a whole circle: if {x} may turn freely, keep its cosine and '
+        'sine as the states instead, as the shipped wheeled_robot does.'
+        for x in angles[:1]
     )
 
 
 def _nonlinear(plant: Plant) -> str:
-    """Point at a term whose slope has no bound, since high gain can overcome any other."""
-    rows = [(f'dynamics.{x}', a) for x, a in zip(plant.states, plant.a, strict=True)]
-    rows += [(f'measurements.{y}', g) for y, g in plant.g.items()]
+    """Point at the terms whose slope has no bound, since high gain can overcome any other."""
+    rows = [(f'dynamics.{x}', a, True) for x, a in zip(plant.states, plant.a, strict=True)]
+    rows += [(f'measurements.{y}', g, False) for y, g in plant.g.items()]
     culprits, signals = [], set()
-    for place, polynomial in rows:
-        for monomial in polynomial.table:
-            term = Polynomial.of(monomial)
-            seen = plant.measured(term) if place.startswith('dynamics') else term
-            if loose := plant.unbounded_slopes(seen):
-                culprits.append(f'{str(term)[:80]} in {place}')
+    for place, polynomial, measurable in rows:
+        for term in map(Polynomial.of, polynomial.table):
+            if loose := plant.unbounded_slopes(plant.measured(term) if measurable else term):
+                culprits.append(f'{briefly(term)} in {place}')
                 signals |= loose
-    if not culprits:
+    if culprits:
+        extent = simulated_extent(plant)
+        limits = ', '.join(_limits(plant, x, extent.get(x)) for x in sorted(signals))
         return (
-            'Every slope is bounded, but no single metric serves the whole region. Narrow the '
-            'region, or measure another state.'
+            f'No bound is known for the slope of {"; ".join(culprits[:3])}'
+            f'{" and others" if len(culprits) > 3 else ""}. Give the limits within which the plant '
+            f'runs, such as region: [{limits}].{_heading(plant)}'
         )
-    limits = ', '.join(f'{_limits(plant, x)}' for x in sorted(signals))
+    curved = {x for p in itertools.chain(plant.A.flat, plant.C.flat) for x in p.symbols()}
     return (
-        f'The slope of {"; ".join(culprits[:3])}{" and others" if len(culprits) > 3 else ""} has no '
-        f'bound. Give the limits within which the plant runs, such as region: [{limits}].'
+        'Every slope is bounded, but they vary too much for a single metric. Give narrower limits '
+        f'on {_listed(sorted(curved) or plant.states)} under region, or measure another state.'
+        f'{_heading(plant)}'
     )
 
 
-def _limits(plant: Plant, signal: str) -> str:
-    low, high = map(float, plant.ranges.of_variable(signal))
-    start = low if low > -1e99 else min(-10, high - 10)
-    return f'{start or 0.01:g} <= {signal} <= {high if high < 1e99 else max(10, low + 10):g}'
+def _limits(plant: Plant, signal: str, extent: tuple[float, float] | None) -> str:
+    """Suggest limits: the simulation's with room to spare, within those that the region has."""
+    floor, ceiling = map(float, plant.ranges.of_variable(signal))
+    low, high = min(-10, ceiling - 10), max(10, floor + 10)
+    if extent and any(extent):
+        room = (extent[1] - extent[0]) / 2 or abs(extent[0]) / 2
+        low = max(extent[0] - room, extent[0] / 2 if extent[0] > 0 else -math.inf)
+        high = min(extent[1] + room, extent[1] / 2 if extent[1] < 0 else math.inf)
+    low, high = max(low, floor), min(high, ceiling)
+    return f'{float(rounded(low or high / 1000, 2)):g} <= {signal} <= {float(rounded(high, 2)):g}'
+
+
+def _listed(names: tuple[str, ...] | list[str]) -> str:
+    return ' and '.join(filter(None, [', '.join(names[:-1]), names[-1]]))

@@ -27,19 +27,20 @@ def moderate_rate(search: Search) -> Fraction:
     model = search.plant.model
     rate = statistics.median(search.natural) if search.natural else 1.0
     if model.sample_time:
-        most = (0.5 if model.discrete else 0.1) / float(model.sample_time)
-        rate = most if model.discrete else min(rate, most)
+        rate = min(rate, (0.5 if model.discrete else 0.1) / float(model.sample_time))
     return rounded(min(rate, 0.8 * search.ceiling) if search.ceiling > 0 else rate, 1)
 
 
 def any_rate(search: Search, refine: int) -> Found | None:
     """Find an observer at the moderate rate, or a slower one, or at last with L2 convergence."""
     start = Polynomial.of(moderate_rate(search))
-    for rate in (start, start * Fraction(1, 4), start * Fraction(1, 20), L2):
+    for rate in (start, start * Fraction(1, 4), start * Fraction(1, 20)):
         found = search.first(rate, refine)
         if found and found.interior.strict:
             return found
-    return found
+    found = search.first(L2, refine)
+    slow = found and best_rate(search, refine, tolerance=3, below=float(start.constant) / 20)
+    return slow or found
 
 
 def best_rate(

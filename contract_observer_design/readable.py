@@ -46,5 +46,18 @@ def equations(file: ObserverFile) -> list[str]:
     return [*(pattern.format(*row) for row in rows), *notes]
 
 
+def briefly(polynomial: Polynomial) -> str:
+    """Write a polynomial for a message, with four digits to a number and cut to a line."""
+
+    def name(variable: str) -> str:
+        if not isinstance(variable, Term):
+            return variable
+        inside = variable.argument.format(_number, name)
+        return f'(1/({inside}))' if variable.function == 'inv' else f'{variable.function}({inside})'
+
+    text = polynomial.format(_number, name)
+    return text if len(text) <= 90 else text[:87] + '...'
+
+
 def _number(value: Fraction) -> str:
     return f'{float(value):.4g}'

@@ -90,7 +90,7 @@ class Search:
         return min((mode.decay for mode in self.hidden), default=math.inf)
 
     def first(self, rate: Polynomial, refine: int = 0) -> Found | None:
-        """Return the first rung's solution that is strictly feasible, or else one that nearly is."""
+        """Return the first solution that is strictly feasible, or else one that nearly is."""
         nearly = None
         for rung in self.rungs:
             found = self.refined(rung, rate, refine)

@@ -21,8 +21,8 @@ from contract_observer.errors import InputError
 from contract_observer.numbers import bounded
 
 _REPLACEMENTS = {
-    'sign': 'which jumps, so nothing can be proved across it. Use tanh(({0})/0.01) instead, with '
-    'a width to suit.',
+    'sign': 'which jumps, so nothing can be proved across it. Use tanh(100*({0})) instead, with '
+    'a steepness to suit.',
     'atan2': 'which jumps. Use it under outputs, and keep the angle, or its sine and cosine, as '
     'states.',
     'asin': 'which is for outputs only. Measure the sine of the angle instead.',

@@ -59,6 +59,8 @@ _PLAIN = ('sin', 'cos', 'tanh', 'atan', 'exp', 'log', 'sqrt', 'abs', 'sign', 'as
 _FUNCTIONS: dict[str, tuple[Callable[..., Expr], tuple[int, ...]]] = {
     **{name: (functools.partial(_call, name), (1,)) for name in _PLAIN},
     'tan': (lambda a: _call('sin', a) * _call('inv', _call('cos', a)), (1,)),
+    'sinh': (lambda a: (_call('exp', a) - _call('exp', -a)) * _HALF, (1,)),
+    'cosh': (lambda a: (_call('exp', a) + _call('exp', -a)) * _HALF, (1,)),
     'atan2': (functools.partial(_call, 'atan2'), (2,)),
     'min': (functools.partial(_extreme, -1), (2,)),
     'max': (functools.partial(_extreme, 1), (2,)),
@@ -115,6 +117,8 @@ class _Parser:
             before = self.tokens[self.position - 1]
             hint = ' Write * for a product.' if re.match(r'[\w(]', token) else ''
             hint = ' Write decimals with a point.' if token == ',' else hint
+            if token in ('<', '>', '<=', '>=', 'if', '?'):
+                hint = ' There are no conditions: use min, max, sat or tanh.'
             raise InputError(f'has an unexpected {excerpt(token)} after {excerpt(before)}.{hint}')
         self.position += 1
 
@@ -156,6 +160,8 @@ class _Parser:
             return number(parse_number(token))
         if not re.fullmatch(NAME, token):
             raise InputError(f'has {excerpt(token)} where a number or a name should stand.')
+        if token in ('np', 'numpy', 'math') and self.tokens[self.position] == '.':
+            raise InputError(f"has '{token}.' before a name. Leave it out, as in sin(x).")
         return self.function(token) if self.take('(') else self.lookup(token)
 
     def function(self, name: str) -> Expr:

@@ -48,6 +48,8 @@ def model_from(root: Node) -> Model:
     check_version(root, FORMAT_VERSION)
     given = root.mapping(_REQUIRED, _OPTIONAL)
     keys = {key: Node(None, root.file, root.line, key) for key in _OPTIONAL} | given
+    if isinstance(keys['measurements'].value, list):
+        raise keys['measurements'].error('must give each a name and a formula, as in {angle: q}.')
     scope = Scope()
     states, inputs = (
         _signals(scope, keys[key], [(item.text(), item) for item in keys[key].sequence()])
@@ -78,7 +80,7 @@ def model_from(root: Node) -> Model:
             for line in keys['region'].sequence()
             for side in scope.inequalities(line)
         ),
-        noise=_noise(scope, keys['noise'], (*measured, *states)),
+        noise=_noise(scope, keys['noise'], (*measured, *states), inputs),
         simulation=_simulation(scope, keys['simulation'], states, inputs),
         design=keys['design'].mapping(optional=_DESIGN_KEYS),
         names=scope.names,
@@ -142,8 +144,16 @@ def _angles(node: Node, measured: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(item.text() for item in node.sequence()))
 
 
-def _noise(scope: Scope, node: Node, signals: tuple[str, ...]) -> dict[str, float]:
+def _noise(
+    scope: Scope, node: Node, signals: tuple[str, ...], inputs: tuple[str, ...]
+) -> dict[str, float]:
     noise = {}
+    for name, entry in node.mapping().items():
+        if name in inputs:
+            raise entry.error(
+                'is an input. Put its noise on the states that it drives: its standard deviation, '
+                'times its coefficient, times sqrt(sample_time).'
+            )
     for name, entry in node.mapping(optional=signals).items():
         noise[name] = scope.constant(entry)
         if noise[name] < 0:

@@ -171,7 +171,7 @@ class Claims:
             factors, basis = self.polys(square.factors), self.polys(square.basis)
             for element in basis:
                 self.observer.require_defined(element)
-            holds = all(self.observer.lower(factor) >= 0 for factor in factors)
+            holds = all(map(self.observer.never_negative, factors))
             require(holds, f'a factor in the certificate of {name} may be negative')
             gram = [
                 [x + margin * (i == j) for j, x in enumerate(row)]

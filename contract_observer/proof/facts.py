@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
+from contract_observer import limits
 from contract_observer.proof.arithmetic import (
     Poly,
     Refuted,
@@ -73,6 +74,23 @@ class Facts:
                 plain += functools.reduce(_times, powers, (c, c))[0]
         return max(plain, self._by_region(p), self._by_squares(p))
 
+    def never_negative(self, p: Poly) -> bool:
+        """Tell whether p >= 0. If it has just one signal, that signal's range is halved at need."""
+        if self.lower(p) >= 0 or len(p.signals()) != 1:
+            return bool(self.lower(p) >= 0)
+        [signal] = p.signals()
+        pieces = [self.range(signal)]
+        for _ in range(limits.HALVINGS):
+            low, high = pieces.pop()
+            if high - low == INF:
+                return False
+            x = single(signal)
+            if Facts([*self.region, x - low, constant(high) - x]).lower(p) < 0:
+                pieces += [(low, (low + high) / 2), ((low + high) / 2, high)]
+            if not pieces:
+                return True
+        return False
+
     def _by_region(self, p: Poly) -> Bound:
         """Bound a polynomial that is a positive multiple of one of the region, plus a constant."""
         best: Bound = -INF
@@ -124,8 +142,8 @@ class Facts:
             'atan_slope': lambda: y * (a * a + 1) - 1,
             'abs_slope': lambda: y * a - of('abs'),
         }
-        if function == 'sqrt_slope' and self.lower(a) > 0:
-            return [y * of('sqrt') * 2 - 1]
+        if function == 'sqrt_slope':
+            return [y * a * 2 - of('sqrt'), *([y * of('sqrt') * 2 - 1] * (self.lower(a) > 0))]
         return [ties[function]()] if function in ties else []
 
 
@@ -142,11 +160,11 @@ def _power(x: Range, k: int) -> Range:
 def _image(function: str, low: Bound, high: Bound) -> Range:
     """Return a range that holds the function's values from low to high, within its domain."""
     require(low <= high, 'its region is empty')
-    largest = max(-low, high)
+    smallest, largest = max(low, -high, Fraction(0)), max(-low, high)
     if function == 'group':
         return low, high
     if function == 'abs':
-        return max(low, -high, Fraction(0)), largest
+        return smallest, largest
     if function == 'sat':
         return max(-ONE, min(ONE, low)), max(-ONE, min(ONE, high))
     if function == 'inv':
@@ -166,9 +184,10 @@ def _image(function: str, low: Bound, high: Bound) -> Range:
             max(high, 0 * ONE), Fraction('1.571')
         )
     if function == 'tanh_slope':
-        return 1 - _image('tanh', largest, largest)[1] ** 2, ONE
+        below, above = _image('tanh', smallest, largest)
+        return 1 - above**2, 1 - max(below, 0) ** 2
     if function == 'atan_slope':
-        return _reciprocal(1 + largest**2), ONE
+        return _reciprocal(1 + largest**2), _reciprocal(1 + smallest**2)
     if function == 'sqrt_slope':
         below, above = _image('sqrt', low, high)
         require(above > 0, 'the argument of a sqrt is always zero')

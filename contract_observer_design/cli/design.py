@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import sys
 
 import contract_observer_design
 from contract_observer_design.cli.report import emit
@@ -38,6 +39,8 @@ def execute(arguments: argparse.Namespace) -> int:
         *(f'  {line}' for line in result.equations),
         f'Wrote {arguments.output}',
     ]
-    data = {**dataclasses.asdict(result.verdict), 'basis': result.basis}
-    emit(arguments, {**data, 'equations': result.equations}, '\n'.join(lines))
+    data = dataclasses.asdict(result)
+    emit(arguments, data.pop('verdict') | data, '\n'.join(lines))
+    for warning in result.warnings:
+        print(f'Warning: {warning}', file=sys.stderr)
     return 0

@@ -7,13 +7,15 @@ single point. So a mode that C cannot see caps the rate at that mode's own.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from contract_observer_design.model.calculus import Array, Point
 from contract_observer_design.model.plant import Plant
+
+_WIDEST_SPREAD = 1e5  # of a point's entries above the usual; beyond it, rank says nothing
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,10 @@ class HiddenMode:
     at_rest: bool  # whether the point is an equilibrium
 
 
-def hidden_modes(plant: Plant, points: Iterable[Point], tolerance: float) -> list[HiddenMode]:
+def hidden_modes(plant: Plant, points: Sequence[Point], tolerance: float) -> list[HiddenMode]:
     """Return the slowest unobservable mode at each point that has one."""
     found = []
-    for point in points:
-        A, C = _balanced(point.values_of(plant.A), point.values_of(plant.C))
-        size = abs(A).max() or 1.0
+    for point, A, C, size in _balanced(plant, points):
         unseen = _null_space(C, tolerance)
         while unseen.shape[1]:
             leaving = A @ unseen - unseen @ (unseen.T @ A @ unseen)
@@ -54,19 +54,23 @@ def hidden_modes(plant: Plant, points: Iterable[Point], tolerance: float) -> lis
     return found
 
 
-def natural_rates(plant: Plant, points: Iterable[Point]) -> list[float]:
+def natural_rates(plant: Plant, points: Sequence[Point]) -> list[float]:
     """Return how fast the plant's own modes move, per second, without those that stand still."""
-    matrices = (_balanced(p.values_of(plant.A), p.values_of(plant.C))[0] for p in points)
-    rates = [abs(x) for A in matrices for x in _exponents(plant, np.linalg.eigvals(A))]
-    return [float(rate) for rate in rates if 1e-9 < rate < math.inf]
+    found = []
+    for _, A, _, size in _balanced(plant, points):
+        still = 1e-6 / float(plant.model.sample_time or 1) if plant.model.discrete else 1e-6 * size
+        rates = abs(_exponents(plant, np.linalg.eigvals(A)))
+        found += [float(rate) for rate in rates if still < rate < math.inf]
+    return found
 
 
 def _exponents(plant: Plant, eigenvalues: Array) -> Array:
+    """Return the eigenvalues in continuous time."""
     if not plant.model.discrete:
         return eigenvalues.astype(complex)
+    h = float(plant.model.sample_time or 1)
     with np.errstate(divide='ignore'):
-        growth = np.log(abs(eigenvalues)) / float(plant.model.sample_time or 1)
-    return growth + 0j
+        return np.log(abs(eigenvalues)) / h + 1j * np.angle(eigenvalues) / h
 
 
 def _null_space(matrix: Array, tolerance: float) -> Array:
@@ -74,15 +78,24 @@ def _null_space(matrix: Array, tolerance: float) -> Array:
     return right[(singular > tolerance).sum() :].T
 
 
-def _balanced(A: Array, C: Array) -> tuple[Array, Array]:
-    """Change the units of states and measurements so that the entries are of like size."""
-    n, p = len(A), len(C)
-    both = np.vstack([A, C])
-    rows, columns = np.nonzero(both)
+def _balanced(plant: Plant, points: Sequence[Point]) -> Iterator[tuple[Point, Array, Array, float]]:
+    """Yield A, C and A's usual size, in units that make the usual entries of like size.
+
+    All points share the units. One point's own entries may be rounding, as cos(pi/2) is.
+    """
+    if not points:
+        return
+    n, p = len(plant.A), len(plant.C)
+    stack = np.array([point.values_of(np.vstack([plant.A, plant.C])) for point in points])
+    rows, columns = np.nonzero(stack.any(axis=0))
+    entries = abs(stack[:, rows, columns]).T
+    usual = np.array([np.quantile(entry[entry > 0], 0.75) for entry in entries])
     unit = np.eye(n + p + 1)
     # The last unknown is the unit of time, which only A has.
     design = unit[columns] - unit[rows] - np.outer(rows < n, unit[-1])
-    logs = np.linalg.lstsq(design, -np.log(abs(both[rows, columns])), rcond=None)[0]
-    both = both * np.exp(logs[None, :n] - logs[: n + p, None])
-    lengths = np.linalg.norm(both[n:], axis=1, keepdims=True)
-    return both[:n], both[n:] / np.where(lengths > 0, lengths, 1)
+    logs = np.linalg.lstsq(design, -np.log(usual), rcond=None)[0] if len(rows) else unit[0] * 0
+    factors = np.exp(logs[None, :n] - logs[: n + p, None])
+    size = (usual * factors[rows, columns])[rows < n].max(initial=0) or 1.0
+    for point, both in zip(points, stack * factors, strict=True):
+        if abs(both[:n]).max() <= _WIDEST_SPREAD * size:
+            yield point, both[:n], both[n:], float(size)

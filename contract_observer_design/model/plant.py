@@ -146,12 +146,13 @@ def _explain(term: Term) -> str:
     else:
         limit = f'0.01 <= {shown} <= 10'
     if term.function == 'inv':
+        other = ', as tan does' if cosines else ''
         return (
-            f'divides by {shown}, which may be zero. Add a region that keeps it from zero, such as '
-            f'region: [{limit}], or replace 1/x by x/(x^2 + 0.0001).'
+            f'divides by {shown}{other}, which may be zero. Add a region that keeps it from zero, '
+            f'such as region: [{limit}]{"" if cosines else ", or replace 1/x by x/(x^2 + 0.0001)"}.'
         )
     return (
         f'takes the {term.function} of {shown}, which may be negative'
-        f'{" or zero" if term.function == "log" else ""}. Add a region that keeps it positive, such '
-        f'as region: [{limit}].'
+        f'{" or zero" if term.function == "log" else ""}. Add a region that keeps it positive, '
+        f'such as region: [{limit}].'
     )

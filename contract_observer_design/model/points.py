@@ -3,32 +3,69 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import math
 
 import numpy as np
 
+from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.errors import InputError
 from contract_observer.plant import DEFAULT_DURATION, simulate
-from contract_observer_design.model.calculus import Point
+from contract_observer_design.model.calculus import Array, Point
 from contract_observer_design.model.plant import Plant
 
 _COUNT = 12
 
 
-def typical_points(plant: Plant) -> list[Point]:
-    """Return points along the model's simulation, or else around the middle of its region."""
-    model, found = plant.model, []
+@functools.lru_cache(maxsize=4)
+def simulated_points(plant: Plant) -> list[Point]:
+    """Return points along the model's own simulation, without noise, as far as it gets."""
+    model = plant.model
+    found: list[Point] = []
     if 'simulation' in model.source.mapping():
         duration = model.simulation.duration or DEFAULT_DURATION
         if model.sample_time:
-            duration = min(duration, 2000 * float(model.sample_time))
+            duration = min(duration, 5000 * float(model.sample_time))
         step = None if model.discrete else duration / 100
         with contextlib.suppress(InputError):
-            samples = list(simulate(model, duration, step=step, noisy=False))
-            chosen = samples[:: max(1, len(samples) // _COUNT)]
-            found = _usable(plant, [[*sample.state, *sample.inputs] for sample in chosen])
+            for sample in simulate(model, duration, step=step, noisy=False):
+                values = (*sample.state, *sample.inputs)
+                found.append(Point(zip((*plant.states, *model.inputs), values, strict=True)))
+    return found
+
+
+def simulated_extent(plant: Plant) -> dict[str, tuple[float, float]]:
+    """Return the least and the most that each state and input is in the simulation."""
+    points = simulated_points(plant)
+    signals = (*plant.states, *plant.model.inputs) if points else ()
+    return {x: (min(p[x] for p in points), max(p[x] for p in points)) for x in signals}
+
+
+def typical_points(plant: Plant) -> list[Point]:
+    """Return points along the model's simulation, or else around the middle of its region."""
+    points, signals = simulated_points(plant), (*plant.states, *plant.model.inputs)
+    chosen = points[:: max(1, len(points) // _COUNT)]
+    found = _usable(plant, [[point[x] for x in signals] for point in chosen])
     return found or scattered_points(plant, spread=0.3)[:_COUNT]
+
+
+def turning_points(plant: Plant) -> list[Point]:
+    """Return points at which a slope of the plant changes its sign, found by bisection."""
+    signals, scattered, rows = (*plant.states, *plant.model.inputs), scattered_points(plant), []
+
+    def slope_at(slope: Polynomial, row: Array) -> float:
+        return Point(zip(signals, row.tolist(), strict=True)).value(slope)
+
+    for slope in itertools.chain(plant.C.flat, plant.A.flat):
+        ends = {point.value(slope) > 0: point for point in scattered[:40] if slope.variables()}
+        if len(ends) == 2:
+            low, high = (np.array([ends[side][x] for x in signals]) for side in (False, True))
+            for _ in range(60):
+                middle = (low + high) / 2
+                low, high = (low, middle) if slope_at(slope, middle) > 0 else (middle, high)
+            rows.append(np.where(abs(low) < 1e-14, 0.0, low).tolist())
+    return _usable(plant, rows)
 
 
 def scattered_points(plant: Plant, spread: float = 1.0) -> list[Point]:

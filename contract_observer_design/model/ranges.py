@@ -6,6 +6,8 @@ tighter than the checker's, so every inexact bound here is widened.
 
 from __future__ import annotations
 
+import contextlib
+import heapq
 import math
 from collections.abc import Callable, Iterable
 from fractions import Fraction
@@ -16,6 +18,8 @@ from contract_observer.algebra.polynomial import Polynomial, Term, degree, quoti
 End = Any  # a Fraction, or an infinite float
 Interval = tuple[End, End]
 INFINITY = math.inf
+
+_HALVINGS = 40
 
 
 class Undefined(Exception):
@@ -55,6 +59,33 @@ class Ranges:
             low, high = low + ends[0], high + ends[-1]
         low, high = max(low, _least(polynomial)), min(high, -_least(-polynomial))
         return self._narrowed(polynomial, low, high)
+
+    def tight_group(self, polynomial: Polynomial) -> Term | None:
+        """Make one variable of a polynomial in one bounded signal, if that much narrows its range.
+
+        The range comes from halving the signal's own, again and again, as the checker does too.
+        """
+        [signal], group = polynomial.symbols(), Term('group', polynomial)
+        (start, end), (low, high) = self.of_variable(signal), self.of(polynomial)
+        waves = any(term.function in ('sin', 'cos') for term in polynomial.terms())
+        if group not in self._known and not waves and end - start + high - low < INFINITY:
+            with contextlib.suppress(Undefined):
+                least, most = self._halved(polynomial, signal), -self._halved(-polynomial, signal)
+                if most - least < (high - low) / 4:
+                    self._known[group] = _widened(least, most)
+        return group if group in self._known else None
+
+    def _halved(self, polynomial: Polynomial, signal: str) -> End:
+        def piece(start: Fraction, end: Fraction) -> tuple[End, Fraction, Fraction]:
+            sides = [Polynomial.of(signal) - start, end - Polynomial.of(signal)]
+            return Ranges([*self.inequalities, *sides]).of(polynomial)[0], start, end
+
+        pieces = [piece(*self.of_variable(signal))]
+        for _ in range(_HALVINGS):
+            _, start, end = heapq.heappop(pieces)
+            heapq.heappush(pieces, piece(start, (start + end) / 2))
+            heapq.heappush(pieces, piece((start + end) / 2, end))
+        return pieces[0][0]
 
     def defines(self, polynomial: Polynomial) -> bool:
         """Tell whether every term of a polynomial stays within its domain."""
@@ -96,7 +127,7 @@ def _least(polynomial: Polynomial) -> End:
 
 
 def _term_range(term: Term, low: End, high: End) -> Interval:
-    function, far = term.function, max(abs(low), abs(high))
+    function, near, far = term.function, max(low, -high, 0), max(abs(low), abs(high))
     outside = {'inv': low <= 0 <= high, 'log': low <= 0, 'sqrt': low < 0 or high <= 0}
     if outside.get(function.removesuffix('_slope'), False):
         raise Undefined(term)
@@ -104,7 +135,7 @@ def _term_range(term: Term, low: End, high: End) -> Interval:
         case 'group':
             return low, high
         case 'abs':
-            return 0 if low < 0 < high else min(abs(low), abs(high)), far
+            return near, far
         case 'sat':
             return min(max(low, -1), 1), min(max(high, -1), 1)
         case 'inv':
@@ -122,9 +153,10 @@ def _term_range(term: Term, low: End, high: End) -> Interval:
         case 'sin' | 'cos':
             return _wave(getattr(math, function), low, high)
         case 'tanh_slope':
-            return max(0, 1 - _monotone(math.tanh, far, far)[1] ** 2), 1
+            below, above = _monotone(math.tanh, near, far)
+            return max(0, 1 - above**2), 1 - below**2
         case 'atan_slope':
-            return _inverse(1 + far**2), 1
+            return _inverse(1 + far**2), _inverse(1 + near**2)
         case 'sqrt_slope':
             below, above = _monotone(math.sqrt, low, high)
             return _inverse(2 * above), _inverse(2 * below) if below else INFINITY

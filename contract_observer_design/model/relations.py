@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from contract_observer.algebra.polynomial import (
@@ -12,11 +12,13 @@ from contract_observer.algebra.polynomial import (
     degree,
     product,
     quotient,
+    symbols_of,
 )
 from contract_observer_design.model.calculus import applied
 from contract_observer_design.model.ranges import Ranges
 
 _MOST_ROUNDS = 100
+_HOMOGENEOUS = {'abs_slope': 'abs', 'sqrt_slope': 'sqrt'}
 
 
 @dataclass(frozen=True)
@@ -29,32 +31,52 @@ class Relation:
 
 def relations(variables: Collection[str], ranges: Ranges) -> list[Relation]:
     """Return the relations that hold among these variables alone."""
-    found = (_relation(v, ranges) for v in variables if isinstance(v, Term))
-    return [r for r in found if r and set(r.zero.variables()) <= set(variables)]
+    found = (r for v in variables if isinstance(v, Term) for r in _relations(v, ranges))
+    return [relation for relation in found if set(relation.zero.variables()) <= set(variables)]
 
 
-def _relation(term: Term, ranges: Ranges) -> Relation | None:
+def with_companions(variables: Iterable[str]) -> list[str]:
+    """Add abs(a) and sqrt(a) where their slopes appear, since a times the slope gives them back."""
+    slopes = [v for v in variables if isinstance(v, Term) and v.function in _HOMOGENEOUS]
+    return sorted({*variables, *(Term(_HOMOGENEOUS[v.function], v.argument) for v in slopes)})
+
+
+def groupings(monomials: Iterable[Monomial], ranges: Ranges) -> list[Relation]:
+    """Name each product in one signal whose factors' ranges say little of it, as v exp(-v^2)."""
+    parts = {
+        tuple(item for item in monomial if symbols_of(item[0]) == {signal})
+        for monomial in monomials
+        for signal in Polynomial.of(monomial).symbols()
+    }
+    products = sorted((part for part in parts if len(part) > 1), key=lambda m: (-degree(m), m))
+    groups = ((part, ranges.tight_group(Polynomial.of(part))) for part in products)
+    return [Relation(Polynomial.of(part) - Polynomial.of(g), part) for part, g in groups if g]
+
+
+def _relations(term: Term, ranges: Ranges) -> Iterator[Relation]:
     a, y = term.argument, Polynomial.of(term)
     top = max(a.table, key=lambda monomial: (degree(monomial), monomial), default=())
     once, twice = ((term, 1),), ((term, 2),)
     match term.function:
         case 'sin':
-            return Relation(y * y + applied('cos', a) ** 2 - 1, twice)
+            yield Relation(y * y + applied('cos', a) ** 2 - 1, twice)
         case 'inv':
-            return Relation(y * a - 1, product(once, top))
+            yield Relation(y * a - 1, product(once, top))
         case 'sqrt':
-            return Relation(y * y - a, twice)
+            yield Relation(y * y - a, twice)
         case 'abs':
-            return Relation(y * y - a * a, twice)
+            yield Relation(y * y - a * a, twice)
         case 'tanh_slope':
-            return Relation(y + applied('tanh', a) ** 2 - 1, ((Term('tanh', a), 2),))
+            yield Relation(y + applied('tanh', a) ** 2 - 1, ((Term('tanh', a), 2),))
         case 'atan_slope':
-            return Relation(y * (a * a + 1) - 1, product(once, product(top, top)))
+            yield Relation(y * (a * a + 1) - 1, product(once, product(top, top)))
         case 'abs_slope':
-            return Relation(y * a - applied('abs', a), product(once, top))
-        case 'sqrt_slope' if ranges.of(a)[0] > 0:
-            return Relation(y * applied('sqrt', a) * 2 - 1, product(once, ((Term('sqrt', a), 1),)))
-    return None
+            yield Relation(y * a - applied('abs', a), product(once, top))
+        case 'sqrt_slope':
+            yield Relation(y * a * 2 - applied('sqrt', a), product(once, top))
+            if ranges.of(a)[0] > 0:
+                root = ((Term('sqrt', a), 1),)
+                yield Relation(y * applied('sqrt', a) * 2 - 1, product(once, root))
 
 
 def divide(

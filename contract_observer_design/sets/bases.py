@@ -45,7 +45,7 @@ class Basis:
 
 
 def constant_gains(plant: Plant, rate: Polynomial) -> Basis:
-    """Gains are constant, but for the inputs that multiply a state in the model, or set the rate."""
+    """Gains are constant, but for the inputs that multiply a state or set the rate."""
     return assemble('constant gains', plant, measured_model(plant), input_gains(plant, rate))
 
 

@@ -17,6 +17,7 @@ from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.numbers import rounded
 from contract_observer_design.model.calculus import Array, applied, jacobian, vector, zeros
 from contract_observer_design.model.plant import Plant
+from contract_observer_design.model.ranges import Ranges
 from contract_observer_design.sets.bases import Basis, assemble, input_gains, measured_model
 from contract_observer_design.sets.conditions import decay
 from contract_observer_design.sos import Interior, SosProgram, find_interior
@@ -30,11 +31,16 @@ def corrected_model(plant: Plant, rate: Polynomial, solver: str) -> Basis | None
     hidden = [plant.states[k] for k in v]
     model = measured_model(plant)
     A = jacobian(model, hidden)
-    # A corrected estimate may lie outside the region, where nothing is known.
-    limited = any(not p.symbols().isdisjoint(hidden) for p in plant.region)
-    if limited or not q or not any(entry.variables() for entry in A.flat):
+    # A corrected estimate may lie outside the region, so limits on v are of no use here.
+    limits = plant.observer_ranges(plant.g, linear=True).inequalities
+    ranges = Ranges(p for p in limits if p.symbols().isdisjoint(hidden))
+    if (
+        not q
+        or not any(entry.variables() for entry in A.flat)
+        or not all(map(ranges.defines, model))
+    ):
         return None
-    K = _correction(plant, A[v], A[q], rate, solver)
+    K = _correction(plant, A[v], A[q], rate, ranges, solver)
     if K is None:
         return None
     gaps = vector(plant.gaps[plant.states[k]] for k in q)
@@ -50,7 +56,9 @@ def corrected_model(plant: Plant, rate: Polynomial, solver: str) -> Basis | None
     return assemble(name, plant, model, input_gains(plant, rate), frame=frame)
 
 
-def _correction(plant: Plant, A_vv: Array, A_qv: Array, rate: Polynomial, solver: str) -> Array:
+def _correction(
+    plant: Plant, A_vv: Array, A_qv: Array, rate: Polynomial, ranges: Ranges, solver: str
+) -> Array:
     """Find a small K under which A_vv - K A_qv contracts, a little faster than asked if it can."""
     for faster in (rate * Fraction(5, 4), rate):
         program = SosProgram()
@@ -62,7 +70,7 @@ def _correction(plant: Plant, A_vv: Array, A_qv: Array, rate: Polynomial, solver
             S = np.block([[P * decay(faster, plant.model.sample_time) - H, F.T], [F, P]])
         else:
             S = -(F + F.T) - P * (2 * faster) - H
-        program.require_psd(S, plant.observer_ranges(plant.g, linear=True))
+        program.require_psd(S, ranges)
         interior = find_interior(program, solver)
         if interior and interior.strict:
             return _smallest(interior, P, PK, solver)

@@ -18,7 +18,13 @@ from contract_observer.algebra.polynomial import Monomial, Polynomial, product, 
 from contract_observer.file import Identity, Matrix, Multiple, Square, direction
 from contract_observer_design.model.calculus import Array, zeros
 from contract_observer_design.model.ranges import Ranges
-from contract_observer_design.model.relations import Relation, divide, relations
+from contract_observer_design.model.relations import (
+    Relation,
+    divide,
+    groupings,
+    relations,
+    with_companions,
+)
 from contract_observer_design.sos.squares import Shape, Squares
 
 Equation = dict[int, Fraction]  # the coefficient of each unknown; their sum is zero
@@ -107,14 +113,26 @@ class SosProgram:
         if frame is not None:
             matrix, directions = frame.T @ matrix @ frame, directions * 2 - frame @ directions
         pairs = list(itertools.combinations_with_replacement(range(size), 2))
-        variables = {v for pair in pairs for v in matrix[pair].variables() if v[0] != '#'}
-        ties = relations(sorted(variables), on)
+        entries = {(i, j): matrix[i, j] * (1 if i == j else 2) for i, j in pairs}
         multipliers: dict[Polynomial, dict[tuple[int, int], Polynomial]] = defaultdict(dict)
+
+        def support() -> set[Monomial]:
+            return {monomial for entry in entries.values() for _, monomial, _ in split(entry)}
+
+        def variables() -> list[str]:
+            return sorted({variable for monomial in support() for variable, _ in monomial})
+
+        def reduce(divisors: list[Relation]) -> None:
+            for pair in pairs if divisors else ():
+                entries[pair], parts = divide(entries[pair], divisors)
+                for zero, part in parts.items():
+                    multipliers[zero][pair] = part
+
+        reduce(relations(with_companions(variables()), on))
+        reduce(groupings(support(), on))
+        ties = relations(variables(), on)
         equations: dict[Key, Equation] = defaultdict(dict)
-        for i, j in pairs:
-            entry, parts = divide(matrix[i, j] * (1 if i == j else 2), ties)
-            for zero, part in parts.items():
-                multipliers[zero][i, j] = part
+        for (i, j), entry in entries.items():
             for unknown, monomial, c in split(entry):
                 equations[i, j, monomial][unknown] = -c
         shapes = self._plan(size, list(equations), on, ties)
@@ -135,8 +153,8 @@ class SosProgram:
         entries = sum(k * (k + 1) // 2 for k in sizes)
         if max(sizes, default=0) > LARGEST_GRAM or entries > MOST_GRAM_ENTRIES:
             raise TooLarge(
-                f'Gram matrices of up to {max(sizes)} rows with {entries:,} entries in all, against '
-                f'limits of {LARGEST_GRAM} and {MOST_GRAM_ENTRIES:,}'
+                f'Gram matrices of up to {max(sizes)} rows with {entries:,} entries in all, '
+                f'against limits of {LARGEST_GRAM} and {MOST_GRAM_ENTRIES:,}'
             )
         return shapes
 

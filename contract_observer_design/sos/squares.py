@@ -98,7 +98,7 @@ class Squares:
     def _corners(
         self, targets: set[Monomial], rows: dict[Monomial, list[int]]
     ) -> Iterator[tuple[tuple[Polynomial, ...], Monomial]]:
-        """Yield, for each product of a few bounded variables, a factor for each corner of their box.
+        """Yield a factor for each corner of the box of a few bounded variables that multiply.
 
         Squares alone cannot show that x y > 0 where x and y are positive. These factors can.
         """

@@ -49,6 +49,21 @@ def test_the_advised_region_leads_to_an_observer(model, tmp_path):
     assert main(['design', str(path), '-o', str(tmp_path / 'o.yaml')]) == 0
 
 
+@pytest.mark.parametrize(
+    ('more', 'warning'),
+    [
+        ({'sample_time': 0.01, 'design': {'rate': 5000}}, 'beyond what a sample time of 0.01 s'),
+        ({'region': ['x <= 1'], 'simulation': {'initial_state': {'v': 2}}}, 'leaves the region'),
+        ({'angles': ['y']}, 'does not repeat when it moves by 2 pi'),
+    ],
+)
+def test_a_proved_observer_that_will_disappoint_gets_a_warning(
+    model, tmp_path, capsys, more, warning
+):
+    assert main(['design', str(model(SPRING, {'y': 'x'}, **more)), '-o', str(tmp_path / 'o')]) == 0
+    assert warning in capsys.readouterr().err
+
+
 def test_the_model_is_never_overwritten(model, capsys):
     path = str(model(SPRING, {'y': 'x'}))
     assert main(['design', path, '-o', path]) == 2
@@ -57,7 +72,8 @@ def test_the_model_is_never_overwritten(model, capsys):
 
 def test_design_prints_the_set_the_basis_and_the_equations(config, tmp_path, capsys):
     assert main(['design', str(config / 'pendulum.yaml'), '-o', str(tmp_path / 'o.yaml')]) == 0
-    text = capsys.readouterr().out
+    text, warnings = capsys.readouterr()
+    assert not warnings
     for part in ('proved exactly (CT1, rate 40)', 'constant gains', '- 19.55*sin(position)'):
         assert part in text
 

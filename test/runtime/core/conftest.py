@@ -25,7 +25,7 @@ def config():
 
 @pytest.fixture
 def by_hand():
-    """An observer for z' = -(0.1 + w^2) z, with the proof -2 F - 2 (0.1) = 2 w^2 worked on paper."""
+    """An observer for z' = -(0.1 + w^2) z, whose proof is just -2 F - 2 (0.1) = 2 w^2."""
     return {
         'format_version': 1,
         'proof': 'exact',

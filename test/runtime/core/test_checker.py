@@ -169,6 +169,14 @@ def test_the_known_range_of_a_function_holds_its_values(name):
             assert least - 1e-6 <= (slope if 'slope' in name else function(a)) <= most + 1e-6
 
 
+def test_halving_a_range_finds_the_peak_of_a_product_and_no_less():
+    x = single('x')
+    facts, bump = Facts([x + 10, constant(10) - x]), x * single(('exp', x * x * -1))
+    peak = 1 / math.sqrt(2 * math.e)
+    assert facts.never_negative(constant(Fraction(1.1 * peak)) - bump)
+    assert not facts.never_negative(constant(Fraction(0.999 * peak)) - bump)
+
+
 def test_the_checker_runs_on_the_standard_library_alone():
     for name in ('arithmetic', 'facts', 'claims'):
         source = pathlib.Path(contract_observer.proof.__file__).with_name(f'{name}.py').read_text()

@@ -1,0 +1,71 @@
+"""What a user should know of an observer that is proved, and may still disappoint."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from contract_observer.file import ObserverFile
+from contract_observer_design.model.calculus import Point, jacobian
+from contract_observer_design.model.plant import Plant
+from contract_observer_design.model.points import scattered_points, simulated_points
+
+_FASTEST_POLE = 4.0  # times the sample time
+
+
+def cautions(plant: Plant, file: ObserverFile, points: Sequence[Point]) -> Iterator[str]:
+    """Yield a sentence for each thing that the proof does not cover and the model makes likely."""
+    yield from _too_fast(plant, file, points)
+    yield from _leaves_region(plant)
+    yield from _not_periodic(plant)
+
+
+def _too_fast(plant: Plant, file: ObserverFile, points: Sequence[Point]) -> Iterator[str]:
+    if plant.model.discrete or not plant.model.sample_time or not points:
+        return
+    E, F = jacobian(file.e, plant.states), jacobian(file.law.f, plant.states)
+
+    def fastest(matrices: Iterator[np.ndarray]) -> float:
+        return float(np.median([abs(np.linalg.eigvals(matrix)).max() for matrix in matrices]))
+
+    pole = fastest(np.linalg.solve(p.values_of(E), p.values_of(F)) for p in points)
+    own = fastest(point.values_of(plant.A) for point in points)
+    if pole * plant.model.sample_time > _FASTEST_POLE and pole > 2 * own:
+        yield (
+            f"The observer's fastest pole, {pole:.3g} /s, is beyond what a sample time of "
+            f'{float(plant.model.sample_time):g} s can follow, so it will pass noise through and '
+            'converge more slowly than its rate. Ask for a lower rate, narrow the region, or '
+            'soften the steepest term.'
+        )
+
+
+def _leaves_region(plant: Plant) -> Iterator[str]:
+    points = simulated_points(plant)
+    sides = zip(plant.model.region, plant.region, strict=True)
+    broken = [side.text for side, p in sides if any(point.value(p) < -1e-9 for point in points)]
+    if broken:
+        yield (
+            f"The model's own simulation leaves the region at {', '.join(dict.fromkeys(broken))}. "
+            'Nothing is proved there.'
+        )
+
+
+def _not_periodic(plant: Plant) -> Iterator[str]:
+    points = scattered_points(plant)[:3] if plant.model.angles else []
+    for name in plant.model.angles:
+        state = next((x for x in plant.gaps if name in plant.readings[x].symbols()), None)
+        for point in points if state else ():
+            turned = Point({x: point[x] for x in (*plant.states, *plant.model.inputs, *plant.g)})
+            turned[name] += math.tau
+            turn = turned.value(plant.readings[str(state)]) - point[str(state)]
+            turned[str(state)] += turn
+            change = [turned.value(a) - point.value(a) for a in plant.a]
+            change[plant.states.index(str(state))] -= turn if plant.model.discrete else 0
+            if not np.allclose(change, 0, atol=1e-7 * max(abs(point.value(a)) for a in plant.a)):
+                yield (
+                    f'{name} is under angles, but the plant does not repeat when it moves by 2 pi. '
+                    'It must be in radians, and its first sample must be on the right turn.'
+                )
+                break
