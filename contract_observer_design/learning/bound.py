@@ -11,6 +11,7 @@ block tridiagonal. The paper has M = I: each step's multiplier is the deviation 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +33,8 @@ class Bound:
     """
 
     def __init__(self, tensor: Array, steps: Steps, W: Array, lean: float = 0.0) -> None:
-        self._tensor, self._steps, self._W, self.lean = tensor, steps, W, lean
+        self._tensor, self._W, self.lean = tensor, W, lean
+        self._steps = replace(steps, before=steps.before * ~steps.first[:, None, None])
         self._early = lean * ~steps.first[:, None]
         self._last: tuple[bytes, Array | None, Array] = (b'', None, None)
 
@@ -111,7 +113,7 @@ class Bound:
 
 
 def finite_bound(family: Family, steps: Steps, W: Array, x: Array) -> tuple[Bound, Array] | None:
-    """Return the bound nearest to the paper's that is finite at a multiple of x, and that multiple."""
+    """Return the bound of least lean that is finite at a multiple of x, and that multiple."""
     for lean in LEANS[:1] if family.model.discrete else LEANS:
         bound = Bound(family.tensor, steps, W, lean)
         factor = bound.scale(family.subspace @ x)
@@ -120,14 +122,16 @@ def finite_bound(family: Family, steps: Steps, W: Array, x: Array) -> tuple[Boun
     return None
 
 
-def least_bound(family: Family, steps: Steps, W: Array, tolerance: float = 1e-6) -> Array | None:
+def least_bound(
+    family: Family, steps: Steps, W: Array, tolerance: float = 1e-6, start: Array | None = None
+) -> Array | None:
     """Return the point of a family whose bound is least, or None if no finite bound is found."""
-    x, best = family.interior.point, None
-    for _ in range(2):  # The first answer may allow less lean than the centre did.
-        start = finite_bound(family, steps, W, x)
-        if start is None:
-            break
-        x = best = family.barrier.minimise(*start, tolerance)
-        if not start[0].lean:
-            break
-    return best
+    centre = family.interior.point
+    found = finite_bound(family, steps, W, centre if start is None else start)
+    if found is None:
+        return None if start is None else least_bound(family, steps, W, tolerance)
+    x = family.barrier.minimise(*found, tolerance)
+    # The answer may allow less lean than the start did.
+    closer = finite_bound(family, steps, W, x) if found[0].lean else None
+    better = closer and closer[0].lean < found[0].lean
+    return family.barrier.minimise(*closer, tolerance) if closer and better else x

@@ -26,7 +26,8 @@ class Learned:
     """What `learn` found. The errors are those on the samples held back.
 
     Attributes:
-        stage: What gave the gains: 'refinement', 'bound', or 'design' if neither was better.
+        stage: What gave the gains: 'refinement', 'bound', 'noise' (a design for other levels of
+            noise), or 'design' if nothing was better.
         transient_errors: In the first moments after a wrong first guess.
         handover: For how many seconds a faster law runs after a start, if one does.
         covariance: Whether the file holds the covariance of the errors.

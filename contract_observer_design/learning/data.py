@@ -15,6 +15,7 @@ from contract_observer.model import Model
 from contract_observer.plant import DEFAULT_DURATION, DEFAULT_STEP, simulate
 from contract_observer_design.logs import Segment
 from contract_observer_design.model.calculus import Array
+from contract_observer_design.scoring import angle_states
 
 FEWEST_SAMPLES = 40
 
@@ -48,6 +49,20 @@ class Trajectory:
         """The times, inputs and measurements as `Observer.step` takes them."""
         measurements = np.where(np.isnan(self.measurements), None, self.measurements)  # type: ignore[call-overload]
         return self.time.tolist(), self.inputs.tolist(), measurements.tolist()
+
+
+def stretches(marked: Array) -> Array:
+    """Return the first index, and one past the last, of each stretch of marked samples."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+
+
+def read_states(model: Model) -> dict[int, int]:
+    """Map each measurement that is a state and no more to that state, both by their index."""
+    return {
+        k: model.states.index(g.value)
+        for k, g in enumerate(model.measurements.values())
+        if g.op == 'symbol' and g.value in model.states
+    }
 
 
 def simulated_segment(model: Model, seed: int, duration: float | None = None) -> Segment:
@@ -105,12 +120,15 @@ def _trajectory(model: Model, segment: Segment, notes: list[str]) -> Trajectory:
         else:
             targets[:, model.states.index(state)] = values
     y[np.isinf(y)], targets[np.isinf(targets)] = np.nan, np.nan
-    for column, (name, g) in zip(y.T, model.measurements.items(), strict=True):
+    for state in angle_states(model):
+        column = targets[:, model.states.index(state)]
+        column[~np.isnan(column)] = np.unwrap(column[~np.isnan(column)])
+    for k, (name, column) in enumerate(zip(model.measurements, y.T, strict=True)):
         seen = ~np.isnan(column)
         if name in model.angles and seen.any():
             column[seen] = np.unwrap(column[seen])
-            if g.op == 'symbol' and g.value in model.states:
-                reference = targets[:, model.states.index(g.value)]
+            if k in read_states(model):
+                reference = targets[:, read_states(model)[k]]
                 turns = (np.interp(time, time[seen], column[seen]) - reference) / math.tau
                 reference += math.tau * np.round(turns)
     return Trajectory(time, np.asarray(segment.inputs, dtype=float), y, targets)

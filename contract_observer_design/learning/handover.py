@@ -85,13 +85,13 @@ def with_handover(
         return None
     family, task = Family(*program), runs.task
     family.handover = rounded(runs.settling / 2, 2)
-    fit = refine(family, task, task.fit(family, _both_alike(family)), rounds=5, enough=0.01)
+    fit = refine(family, task, task.fit(family, _both_alike(family)), rounds=4, enough=0.03)
     fits = {family.handover: fit}
     for share in (0.25, 1.0):
         family.handover = rounded(runs.settling * share, 2)
         fits[family.handover] = task.fit(family, fit.x)
     family.handover = min(fits, key=lambda duration: fits[duration].cost)
-    fit = refine(family, task, fits[family.handover], rounds=5, enough=0.01)
+    fit = refine(family, task, fits[family.handover], rounds=3, enough=0.03)
     before = task.cost.of(task.trials, estimates(file, task.trials, task.rule), held=True)
     after = task.cost.of(task.trials, fit.runs, held=True)
     return family.proved(fit.x) if after < before - _WORTHWHILE else None

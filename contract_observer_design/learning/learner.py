@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+import copy
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from contract_observer_design import designer
 from contract_observer_design.learning.bound import least_bound
 from contract_observer_design.learning.data import simulated, trajectories
 from contract_observer_design.learning.family import Family, Form
-from contract_observer_design.learning.handover import transients, with_handover
+from contract_observer_design.learning.handover import Transients, transients, with_handover
 from contract_observer_design.learning.lesson import Lesson, make_lesson
 from contract_observer_design.learning.outcome import Outcome, outcome_of
 from contract_observer_design.learning.pinning import fastest_proof, scaled_rate
@@ -25,6 +25,7 @@ from contract_observer_design.learning.refinement import Fit, refine
 from contract_observer_design.learning.steps import Steps, steps_along
 from contract_observer_design.learning.trials import estimates
 from contract_observer_design.logs import Segment
+from contract_observer_design.model.calculus import Array
 from contract_observer_design.model.plant import Plant
 from contract_observer_design.objectives import quietest
 from contract_observer_design.options import resolve
@@ -34,6 +35,8 @@ from contract_observer_design.sos import TooLarge
 
 _WEAK = 1 / 20  # of the designed rate: what is asked where the user asks for no rate
 _MOST_UNKNOWNS = 1200  # in a basis that is only tried in case it pays
+_BOUND_SAMPLES = 4000  # The bound gives the refinement its start, and more would not move it.
+_BOLD = 30  # the factor on the states' noise, for one more start
 _BETTER = 0.01  # by which a richer basis must lower the cost
 _SPARED = 0.6  # of the best provable rate; the rest leaves room for the handover's law
 
@@ -69,19 +72,20 @@ def learn_observer(
     notes: list[str] = []
     data = trajectories(model, segments or simulated(model, random), notes)
     search = Search(plant, options.set, options.degree, options.step, options.solver)
-    with progress('learning', unit=' trials') as bar:
+    with progress('learning', unit=' trials') as bar, np.errstate(all='ignore'):
         search.on_attempt = tick = lambda: bar.update(1)
         found = designer.find(search, options)
         designed = _exact(designer._finish(search, found, options))
         lesson = make_lesson(designed, data, rule, random)
         lesson = replace(lesson, task=replace(lesson.task, on_run=tick))
         least = found.rate if rate is not None else scaled_rate(found.rate, _WEAK)
-        best = _Candidate(designed, Form.of(found.problem), 'design', _judge(lesson, designed))
+        first = _Candidate(designed, Form.of(found.problem), 'design', _judge(lesson, designed))
+        best = first
         for form, family in _families(search, found, least):
-            needed = best.cost - (_BETTER if form.basis is not found.problem.basis else 0.0)
+            needed = best.cost - (0.0 if form.basis is found.problem.basis else _BETTER)
             best = _best_of(form, family, lesson, search, needed) or best
         runs = transients(lesson, best.file, random)
-        file = _finish(best, least, lesson, lambda *a: with_handover(*a, runs), designed)
+        file = _finish(best, first, least, lesson, runs)
     made = {'by': 'learn', 'basis': best.form.basis.name, 'stage': best.stage, 'rule': rule}
     made |= {'data': 'logs' if segments else 'simulation', 'seed': str(seed)}
     return outcome_of(designed, replace(file, made=made), lesson, runs.task, notes)
@@ -102,7 +106,7 @@ def _judge(lesson: Lesson, file: ObserverFile) -> float:
 
 
 def _families(search: Search, found: Found, rate: Polynomial) -> Iterator[tuple[Form, Family]]:
-    """Yield the designed observer's set at the least rate, then the others that are small enough."""
+    """Yield the designed observer's set at the least rate, then others that are small enough."""
     own = Form.of(found.problem)
     yield own, own.family(rate) or Family(found.problem, found.interior)
     seen = {own.basis.f}
@@ -132,31 +136,38 @@ def _best_of(
 
 
 def _fits(family: Family, lesson: Lesson, search: Search) -> dict[str, Fit]:
-    """Minimise the convex bound, then refine it or the noise design, whichever starts lower."""
-    task, problem, interior = lesson.task, family.problem, family.interior
-    pieces = [steps_along(family, *piece, task.rule) for piece in lesson.fitted_pieces()]
-    with np.errstate(all='ignore'):
-        x = least_bound(family, Steps.joined(pieces), task.cost.weights / task.cost.floors, 1e-2)
-    fits = {} if x is None else {'bound': task.fit(family, x)}
-    quiet = quietest(problem, problem.laws[0], interior, search.points, search.solver)
-    quiet = quiet / (interior.cone.trace @ quiet)
-    inside = (quiet + pull * interior.point for pull in (1e-5, 1e-4, 1e-3, 1e-2, 1.0, 1e3))
-    centred = task.fit(family, next(x for x in inside if interior.cone.margin(x) > 0))
-    start = min([*fits.values(), centred], key=lambda fit: fit.cost)
-    return fits | {'refinement': refine(family, task, start)}
+    """Design for noise, minimise the convex bound, and refine the better of the two."""
+    task = lesson.task
+    noises = [family.model.noise, *filter(None, [lesson.noise])]
+    # The error can have a second minimum at high gains, which follow a vibration that low ones skip.
+    noises += [{k: x * (_BOLD if k in family.model.states else 1) for k, x in noises[-1].items()}]
+    designs = [task.fit(family, _quietest(family, noise, search)) for noise in noises]
+    fits = {'noise': min(designs, key=lambda fit: fit.cost)}
+    if pieces := lesson.fitted_pieces(_BOUND_SAMPLES):
+        steps = Steps.joined([steps_along(family, *piece, task.rule) for piece in pieces])
+        x = least_bound(family, steps, task.cost.weights / task.cost.floors, 0.03, fits['noise'].x)
+        fits |= {} if x is None else {'bound': task.fit(family, x)}
+    return fits | {'refinement': refine(family, task, min(fits.values(), key=lambda fit: fit.cost))}
+
+
+def _quietest(family: Family, noise: Mapping[str, float], search: Search) -> Array:
+    """Return what `design` would choose for some levels of noise, moved inside the cone."""
+    problem, interior = copy.copy(family.problem), family.interior
+    problem.plant = copy.copy(problem.plant)
+    problem.plant.model = replace(family.model, noise=noise)
+    x = quietest(problem, problem.laws[0], interior, search.points, search.solver)
+    x = x / (interior.cone.trace @ x)
+    inside = (x + pull * interior.point for pull in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1.0))
+    return next((x for x in inside if interior.cone.margin(x) > 1e-12), interior.point)
 
 
 def _finish(
-    best: _Candidate,
-    least: Polynomial,
-    lesson: Lesson,
-    hand_over: Callable[..., ObserverFile | None],
-    designed: ObserverFile,
+    best: _Candidate, designed: _Candidate, least: Polynomial, lesson: Lesson, runs: Transients
 ) -> ObserverFile:
     """State the best rate, and shorten the first transient if that costs no accuracy."""
     file = fastest_proof(best.form, best.file)
     spared = scaled_rate(file.law.rate, _SPARED)
     faster = all(c >= least.table[monomial] for monomial, c in spared.table.items())
-    both = hand_over(best.form, best.file, [spared, least] if faster else [least])
-    allowed = min(best.cost + _BETTER, _judge(lesson, designed)) if both else -math.inf
-    return both if both and _judge(lesson, both) <= allowed + 1e-9 else file
+    both = with_handover(best.form, best.file, [spared, least] if faster else [least], runs)
+    allowed = min(best.cost + _BETTER, designed.cost) + 1e-9
+    return both if both and _judge(lesson, both) <= allowed else file

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from contract_observer.errors import InputError
 from contract_observer.file import ObserverFile
-from contract_observer_design.learning.data import Trajectory
+from contract_observer_design.learning.data import Trajectory, read_states, stretches
+from contract_observer_design.learning.functions import Functions
 from contract_observer_design.learning.refinement import Task
 from contract_observer_design.learning.smoother import reconstruct
 from contract_observer_design.learning.trials import Cost, Trial, errors, estimates, mean_squares
 from contract_observer_design.model.calculus import Array
 
-_BLOCKS = 16  # of a trajectory; every fourth is held back
-_UNREFERENCED = 0.1  # the weight of a reconstructed state, beside one that has a reference
-_FLOOR = 0.03  # of the designed observer's error: below that, a state is not worth improving
+_BLOCK = 50  # samples, where that makes from 16 to 64 blocks; every fourth is held back
+_PIECE = 500  # samples
+_UNREAD, _READ = 0.1, 0.002  # the weight of a reconstructed state, where a referenced one has 1
+# Of the designed observer's error: below that, a state is not worth improving.
+_FLOOR, _RECONSTRUCTED_FLOOR = 0.03, 0.3
 
 
 @dataclass(frozen=True)
@@ -26,23 +30,28 @@ class Lesson:
 
     data: Sequence[Trajectory]
     paths: Sequence[Array]  # the best knowledge of the states, with no sample missing
+    inside: Sequence[Array]  # whether each sample is in the model's region
     referenced: Array  # for each state, whether its targets were given and not reconstructed
     doubt: Array  # the variance of each reconstructed target; zero for a reference
     spread: Array  # how far each state moves
+    noise: Mapping[str, float]  # what the reconstruction found, if there was one
     task: Task
 
     def wrong_guess(self, state: Array, random: np.random.Generator) -> Array:
         """Return a first guess that is off by about as much as the states move."""
         return _wrong_guess(state, self.spread, random)
 
-    def fitted_pieces(self) -> list[tuple[Trajectory, Array]]:
-        """Return each stretch that is not held back, with its path."""
+    def fitted_pieces(self, samples: int) -> list[tuple[Trajectory, Array]]:
+        """Return about so many samples, in the region and not held back, with their paths."""
         pieces = []
         for k, (data, path) in enumerate(zip(self.data, self.paths, strict=True)):
-            edges = np.flatnonzero(np.diff(~_held(len(path), k), prepend=False, append=False))
-            rows = [slice(max(first - 1, 0), last) for first, last in edges.reshape(-1, 2)]
-            pieces += [(data.part(r), path[r]) for r in rows if len(path[r]) > 1]
-        return pieces
+            for first, last in stretches(~_held(len(path), k) & self.inside[k]):
+                starts = range(first, last - 1, _PIECE)
+                rows = (slice(start, min(start + _PIECE + 1, last)) for start in starts)
+                pieces += [(data.part(part), path[part]) for part in rows]
+        total = sum(len(path) for _, path in pieces)
+        count = math.ceil(len(pieces) * samples / max(total, samples))
+        return [pieces[k] for k in np.unique(np.linspace(0, len(pieces) - 1, count).astype(int))]
 
 
 def make_lesson(
@@ -51,9 +60,10 @@ def make_lesson(
     """Prepare the data. The designed observer seeds the reconstruction, and sets the scales."""
     referenced = np.any([part.referenced for part in data], axis=0)
     paths, doubt = [part.targets for part in data], np.zeros(len(referenced))
+    noise = {}
     if any(np.isnan(path).any() for path in paths):
         found = reconstruct(designed.model, data, _pilots(designed, data, rule), random)
-        paths, doubt = found.paths, found.variances * ~referenced
+        paths, doubt, noise = found.paths, found.variances * ~referenced, found.noise
         data = [
             replace(part, targets=np.where(referenced, part.targets, path))
             for part, path in zip(data, paths, strict=True)
@@ -66,10 +76,17 @@ def make_lesson(
         for trial in _trials(part, path[0], _wrong_guess(path[0], spread, random), k)
     ]
     runs = _finite(estimates(designed, trials, rule))
-    floors = doubt + _FLOOR**2 * mean_squares(errors(trials, runs, held=False))
-    weights = np.where(referenced, 1.0, _UNREFERENCED)
+    shares = np.where(referenced, _FLOOR, _RECONSTRUCTED_FLOOR)
+    floors = doubt + shares**2 * mean_squares(errors(trials, runs, held=False))
+    # A reconstruction counts less than a reference. It counts less again where a sensor reads the
+    # state, because following that sensor would then pass for accuracy.
+    read = np.isin(np.arange(len(referenced)), list(read_states(designed.model).values()))
+    weights = np.where(referenced, 1.0, np.where(read, _READ, _UNREAD))
     cost = Cost(weights / weights.sum(), floors + (1e-9 * spread) ** 2)
-    return Lesson(data, paths, referenced, doubt, spread, Task(trials, cost, rule))
+    region = Functions(designed.model, designed.model.equations.region)
+    sides = (region(path, part.inputs).values for part, path in zip(data, paths, strict=True))
+    inside = [(values >= 0).all(axis=1) for values in sides]
+    return Lesson(data, paths, inside, referenced, doubt, spread, noise, Task(trials, cost, rule))
 
 
 def _wrong_guess(state: Array, spread: Array, random: np.random.Generator) -> Array:
@@ -78,7 +95,8 @@ def _wrong_guess(state: Array, spread: Array, random: np.random.Generator) -> Ar
 
 def _held(count: int, index: int) -> Array:
     """Mark the samples to hold back. They are spread out, so that each kind of motion has some."""
-    return (np.arange(count) * _BLOCKS // count + index) % 4 == 2
+    blocks = min(max(count // _BLOCK, 16), 64)
+    return (np.arange(count) * blocks // count + index) % 4 == 2
 
 
 def _trials(data: Trajectory, truth: Array, guess: Array, index: int) -> list[Trial]:
@@ -100,9 +118,8 @@ def _pilots(designed: ObserverFile, data: Sequence[Trajectory], rule: str) -> li
     model, trials = designed.model, []
     for part in data:
         readings = part.targets.copy()
-        for g, y in zip(model.measurements.values(), part.measurements.T, strict=True):
-            if g.op == 'symbol' and g.value in model.states:
-                readings[:, model.states.index(g.value)] = y
+        for measurement, state in read_states(model).items():
+            readings[:, state] = part.measurements[:, measurement]
         first = readings[np.isnan(readings).argmin(axis=0), np.arange(len(model.states))]
         trials.append(Trial(part, np.nan_to_num(first), None, None))
     return _finite(estimates(designed, trials, rule))

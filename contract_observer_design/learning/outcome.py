@@ -11,10 +11,17 @@ from contract_observer.file import Matrix, ObserverFile
 from contract_observer.numbers import rounded
 from contract_observer_design.learning.lesson import Lesson
 from contract_observer_design.learning.refinement import Task
-from contract_observer_design.learning.trials import Trial, errors, estimates, mean_squares
+from contract_observer_design.learning.trials import (
+    Trial,
+    damped_share,
+    errors,
+    estimates,
+    mean_squares,
+)
 from contract_observer_design.model.calculus import Array
 
 _FEW_SAMPLES = 200
+_PROBED = 500  # steps, to see whether they are damped
 _FEWEST_FOR_COVARIANCE = 10  # rows for each state
 
 
@@ -112,7 +119,18 @@ def _doubts(
     if samples < _FEW_SAMPLES:
         yield f'The data is poor: {samples} samples are few, so the gains may owe much to chance.'
     if file.made['stage'] == 'design':
-        yield 'Nothing that was learned did better on the data held back, so the designed gains stay.'
+        yield 'Nothing learned did better on the data held back, so the designed gains stay.'
+    if (outside := 1 - np.concatenate(lesson.inside).mean()) > 0.01:
+        yield f'{outside:.0%} of the samples are outside the region that the proof covers.'
+    first = lesson.data[0].part(slice(_PROBED))
+    if (
+        damped_share(replace(file, handover=None), first, lesson.paths[0][0], lesson.task.rule)
+        > 0.5
+    ):
+        yield (
+            'The best gains are high for this sample rate, so most steps are damped and take '
+            'longer. The proof still holds. Faster sampling may lower the error.'
+        )
     targets = np.concatenate([part.targets for part in lesson.data])
     for (state, change), column in zip(changes.items(), targets.T, strict=True):
         motion = np.nanstd(column)

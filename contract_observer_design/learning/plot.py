@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from contract_observer.files import PathLike
+from contract_observer_design.learning.data import stretches
 from contract_observer_design.learning.outcome import Outcome, Trace
 from contract_observer_design.plots import ESTIMATE, REFERENCE, figure, literal
 
@@ -45,6 +46,5 @@ def _draw(axes: Any, trace: Trace, state: int) -> None:
 
 
 def _shade(axes: Any, trace: Trace) -> None:
-    edges = np.flatnonzero(np.diff(trace.trial.held, prepend=False, append=False))
-    for first, last in edges.reshape(-1, 2):
+    for first, last in stretches(trace.trial.held):
         axes.axvspan(*trace.trial.data.time[[first, last - 1]], color=_SHADE, zorder=0)

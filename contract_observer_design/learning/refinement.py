@@ -10,11 +10,10 @@ import numpy as np
 
 from contract_observer_design.learning.barrier import Quadratic
 from contract_observer_design.learning.family import Family
-from contract_observer_design.learning.steps import steps_along, times
+from contract_observer_design.learning.steps import sensitivities
 from contract_observer_design.learning.trials import Cost, Trial, errors, estimates, mean_squares
 from contract_observer_design.model.calculus import Array
 
-_GAP = 3e-4  # what the barrier may cost, as a share of the mean square error
 _SHARES = (1.0, 0.4, 0.15, 0.04)  # of a step, tried in turn
 _POINTS = 16
 
@@ -44,7 +43,7 @@ class Task:
         return Fit(x, runs, self.cost.of(self.trials, runs))
 
 
-def refine(family: Family, task: Task, fit: Fit, rounds: int = 30, enough: float = 1e-3) -> Fit:
+def refine(family: Family, task: Task, fit: Fit, rounds: int = 25, enough: float = 2e-3) -> Fit:
     """Improve a fit until two rounds in a row lower its cost by less than `enough`."""
     damping, slow = 0.03, 0
     for _ in range(rounds if math.isfinite(fit.cost) else 0):
@@ -52,7 +51,7 @@ def refine(family: Family, task: Task, fit: Fit, rounds: int = 30, enough: float
         if not np.isfinite(model.hessian).all():
             break
         damped = replace(model, hessian=model.hessian + damping * _metric_change(family, task, fit))
-        x = family.barrier.minimise(damped, fit.x, _GAP, gap=10 * _GAP)
+        x = family.barrier.minimise(damped, fit.x, enough / 2, gap=5 * enough)
         hoped = model.height - model.value(family.subspace @ x)
         if hoped < enough / 10:
             break
@@ -71,14 +70,13 @@ def refine(family: Family, task: Task, fit: Fit, rounds: int = 30, enough: float
 
 def local_model(family: Family, task: Task, fit: Fit) -> Quadratic:
     """Return 1 plus the cost's change, if the estimates were linear in theta."""
-    C, size = family.coefficients(fit.x), len(family.subspace)
+    size = len(family.subspace)
     fitted = errors(task.trials, fit.runs, held=False)
     counts = np.maximum((~np.isnan(fitted)).sum(axis=0), 1)
     weights = np.sqrt(2 * task.cost.weights / (mean_squares(fitted) + task.cost.floors) / counts)
     gradient, hessian = np.zeros(size), np.zeros((size, size))
     for trial, z in zip(task.trials, fit.runs, strict=True):
-        steps = steps_along(family, trial.data, z, task.rule)
-        slopes = steps.response(C, times(steps.values, family.tensor))
+        slopes = sensitivities(family, fit.x, trial.data, z, task.rule)
         misses = ((z - trial.data.targets) * weights)[1:]
         counted = trial.fitted[1:, None] & ~np.isnan(misses)
         J = (slopes * weights[:, None])[counted]

@@ -23,7 +23,10 @@ from contract_observer_design.model.calculus import Array
 _NOISE_SAMPLES, _NOISE_PIECES = 6000, 6  # the levels of noise are fitted to no more than this
 _REACH = 6.0  # how far a level's logarithm may move in one round
 _PRIOR = 0.1  # holds a level that the log says nothing of
-_ROUNDS, _NEWTON_STEPS = 2, 8
+# The likelihood has several peaks: a vibration may be the plant's, or the sensor's noise. So the
+# first round also starts with the logarithms of the states' noise raised, and lowered.
+_SHIFTS = ((0.0, 3.0, -2.0), (0.0,))
+_NEWTON_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Reconstruction:
 
     paths: list[Array]
     variances: Array
+    noise: dict[str, float]  # the levels that were found, as in a model's noise section
 
 
 @dataclass(frozen=True)
@@ -65,11 +69,32 @@ def reconstruct(
 ) -> Reconstruction:
     """Smooth each trajectory, starting from an observer's estimates."""
     smoother, paths = _Smoother(model, data, pilots), list(pilots)
-    for _ in range(_ROUNDS):
-        smoother.fit_noise(paths)
+    for shifts in _SHIFTS:
+        smoother.fit_noise(paths, shifts)
         paths = [smoother.smooth(*pair) for pair in zip(data, paths, strict=True)]
     draws = [smoother.draw(*pair, random) for pair in zip(data, paths, strict=True)]
-    return Reconstruction(paths, np.median(np.concatenate(draws) ** 2, axis=0) / 0.455)
+    # The median of a squared normal is 0.455, and a few samples that nothing shows do not move it.
+    variances = np.median(np.concatenate(draws) ** 2, axis=0) / 0.455
+    levels = np.exp(smoother.levels).tolist()
+    return Reconstruction(paths, variances, dict(zip((*model.states, *model.measurements), levels)))
+
+
+def _integrals(model: Model) -> dict[int, int]:
+    """Map each state whose derivative is just another state to that state, both by their index."""
+    found = {
+        k: model.states.index(a.value)
+        for k, (state, a) in enumerate(model.dynamics.items())
+        if a.op == 'symbol' and a.value in model.states
+        if not model.discrete and not model.noise.get(state)
+    }
+
+    def ends(k: int) -> bool:
+        """Tell whether a chain of integrals reaches a state that has noise of its own."""
+        for _ in found:
+            k = found.get(k, k)
+        return k not in found
+
+    return {k: integrand for k, integrand in found.items() if ends(k)}
 
 
 class _Smoother:
@@ -86,17 +111,31 @@ class _Smoother:
             for values, known in zip(misses.values.T, misses.known.T, strict=True)
         ]
         sizes = abs(misses.now).mean(axis=0) @ np.where(spread > 0, spread, 1.0)
-        self._levels = np.log(np.maximum(typical, 1e-6 * sizes) + 1e-100)
+        self.levels = np.log(np.maximum(typical, 1e-6 * sizes) + 1e-100)  # of each channel's noise
+        self._integrals = _integrals(model)
+        self._step = float(np.median(np.concatenate([np.diff(part.time) for part in data])))
 
-    def fit_noise(self, paths: Sequence[Array]) -> None:
+    def _tied(self, levels: Array) -> Array:
+        """Give an integral only the noise that its integrand gains within one step.
+
+        With any more, a vibration of a position could pass for noise that its speed does not share.
+        """
+        levels = levels.copy()
+        for _ in self._integrals:
+            for integral, integrand in self._integrals.items():
+                levels[integral] = levels[integrand] + math.log(self._step / math.sqrt(12))
+        return levels
+
+    def fit_noise(self, paths: Sequence[Array], shifts: Sequence[float]) -> None:
         """Maximise the likelihood of the log, with the plant linearised along the paths."""
-        misses, start = self._pieces(paths), self._levels
+        misses, start = self._pieces(paths), self.levels
         counts = misses.known.sum(axis=0)
         units = np.eye(len(start))
         parts = [misses.normal_equations(unit, 0 * self._ridge) for unit in units]
         bands, gradients = np.array([b.T for b, _ in parts]), np.array([g for _, g in parts])
 
-        def surprise(levels: Array) -> float:
+        def surprise(free: Array) -> float:
+            levels = self._tied(free)
             weights = np.exp(-2 * levels)
             hessian = np.tensordot(weights, bands, 1).T
             hessian[0] = hessian[0] * (1 + 1e-13) + np.tile(self._ridge, len(misses.values))
@@ -105,18 +144,21 @@ class _Smoother:
                 return 1e6
             step = -band.backward(factor, band.forward(factor, np.tensordot(weights, gradients, 1)))
             total = (misses.moved(step) ** 2 @ weights).sum() / 2 + counts @ levels
-            total += np.log(factor[0]).sum() + _PRIOR * ((levels - start) ** 2).sum()
+            total += np.log(factor[0]).sum() + _PRIOR * ((free - start) ** 2).sum()
             return float(total / len(step))
 
         bounds = [(level - _REACH, level + _REACH) for level in start]
         options = {'eps': 1e-4, 'maxiter': 40, 'ftol': 1e-7, 'gtol': 3e-4}
-        self._levels = minimize(
-            surprise, start, method='L-BFGS-B', bounds=bounds, options=options
-        ).x
+        states = np.arange(len(start)) < len(self._ridge)
+        guesses = (start + shift * np.where(states, 1.0, -0.3) for shift in shifts)
+        found = [
+            minimize(surprise, x, (), 'L-BFGS-B', bounds=bounds, options=options) for x in guesses
+        ]
+        self.levels = self._tied(min(found, key=lambda result: result.fun).x)
 
     def smooth(self, data: Trajectory, path: Array) -> Array:
         """Return the most likely path, by damped Gauss-Newton steps."""
-        weights, misses = np.exp(-2 * self._levels), self._misses(data, path)
+        weights, misses = np.exp(-2 * self.levels), self._misses(data, path)
         for _ in range(_NEWTON_STEPS):
             hessian, gradient = misses.normal_equations(weights, self._ridge)
             factor, cost = band.cholesky(hessian), (misses.values**2 @ weights).sum()
@@ -136,7 +178,7 @@ class _Smoother:
 
     def draw(self, data: Trajectory, path: Array, random: np.random.Generator) -> Array:
         """Return one draw of the path's own error."""
-        weights = np.exp(-2 * self._levels)
+        weights = np.exp(-2 * self.levels)
         factor = band.cholesky(self._misses(data, path).normal_equations(weights, self._ridge)[0])
         noise = random.standard_normal(path.shape)
         return 0 * noise if factor is None else band.backward(factor, noise)

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from contract_observer.step.quick import STIFF
 from contract_observer_design.learning import band
 from contract_observer_design.learning.data import Trajectory
 from contract_observer_design.learning.family import Family
@@ -22,6 +24,7 @@ _NODES = {
     'trapezoid': ((0.0, 0.5), (1.0, 0.5)),
     'discrete': ((0.0, 1.0),),
 }
+_NUDGE = 1e-6  # of a node
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,9 @@ class Steps:
     """The monomials of each step, and their slopes in the states before and after it."""
 
     values: Array  # the axes are step, monomial
-    before: Array  # step, state, monomial; zero in a run's first step, where D is zero
+    before: Array  # step, state, monomial
     after: Array
-    first: Array  # whether a step is the first of its run
+    first: Array  # whether a step is the first of its run, and so starts at D = 0
 
     @classmethod
     def joined(cls, runs: Sequence[Steps]) -> Steps:
@@ -53,7 +56,9 @@ class Steps:
         A, B = self.blocks(C)
         inverse = np.linalg.inv(A)
         identity = np.broadcast_to(np.eye(len(C)), A.shape)
-        return band.forward(band.lower_band(identity, -inverse @ B), inverse @ misses)
+        return band.forward(
+            band.lower_band(identity, -inverse @ _scaled(~self.first, B)), inverse @ misses
+        )
 
 
 def times(values: Array, tensor: Array) -> Array:
@@ -63,35 +68,76 @@ def times(values: Array, tensor: Array) -> Array:
 
 
 def steps_along(family: Family, data: Trajectory, z: Array, rule: str) -> Steps:
-    """Linearise a rule along the states z.
+    """Linearise a rule along the states z, with no step damped."""
+    return _steps(family, data, z, _NODES['discrete' if family.model.discrete else rule])
 
-    It is the runtime's step, but for the damping of stiff steps, the projection onto the region,
+
+def sensitivities(family: Family, x: Array, data: Trajectory, z: Array, rule: str) -> Array:
+    """Return the slope in theta of the estimates z after each step, for the observer at x.
+
+    It leaves out the projection onto the region, the substeps that bridge a missing measurement,
     and terms of second order in the step under a nonlinear e.
     """
+    C, steps = family.coefficients(x), steps_along(family, data, z, rule)
+    if family.model.discrete or rule != 'midpoint':
+        return steps.response(C, times(steps.values, family.tensor))
+    stiffness, slope = _stiffness(steps, C, family.tensor)
+    if slope is None:
+        return steps.response(C, times(steps.values, family.tensor))
+    # A stiff step evaluates f nearer to its end, at a place that itself moves with theta.
+    node = 1 - STIFF / 2 / stiffness
+    steps, moved = (_steps(family, data, z, [(node + d, 1.0)]) for d in (0.0, _NUDGE))
+    by_node = (moved.values - steps.values) @ C.T / _NUDGE
+    through_node = by_node[:, :, None] * (slope * (STIFF / 2 / stiffness**2)[:, None])[:, None]
+    return steps.response(C, times(steps.values, family.tensor) + through_node)
+
+
+def _stiffness(steps: Steps, C: Array, tensor: Array) -> tuple[Array, Array | None]:
+    """Return the largest -h (E^-1 F)_ii of each step, or STIFF if that is more, and its slope.
+
+    The slope is None if no step is stiff.
+    """
+    A, B = steps.blocks(C)
+    inverse = np.linalg.inv((A + B) / 2)
+    X = inverse @ (B - A)
+    k, i = np.arange(len(X)), X.diagonal(axis1=1, axis2=2).argmin(axis=1)
+    stiffness = -X[k, i, i]
+    if not (stiffness > STIFF).any():
+        return stiffness, None
+    of_F, of_E = steps.before + steps.after, (steps.before - steps.after) / 2
+    column = of_F[k, i] - np.einsum('kj,kjm->km', X[k, :, i], of_E)
+    slope = -np.einsum('kr,krp->kp', inverse[k, i], times(column, tensor))
+    return np.maximum(stiffness, STIFF), slope * (stiffness > STIFF)[:, None]
+
+
+def _steps(family: Family, data: Trajectory, z: Array, nodes: Sequence[tuple[Any, float]]) -> Steps:
     discrete = family.model.discrete
     h = np.ones(len(z) - 1) if discrete else np.diff(data.time)
     e = family.e(z, data.inputs)
     kept = 0.0 if discrete else 1.0
     parts = [[kept * e.values[:-1] - e.values[1:], kept * e.by_state[:-1], -e.by_state[1:]]]
     parts += [[0.0, 0.0, 0.0] for _ in family.problem.laws]
-    for node, weight in _NODES['discrete' if discrete else rule]:
+    for place, weight in nodes:
+        node = np.broadcast_to(place, h.shape)
         f = _at_node(family, data, z, node)
         age = _between(data.time, node) - data.time[0]
         early = np.maximum(1 - age / float(family.handover), 0) ** 2 if family.handover else 0 * age
         for part, share in zip(parts[1:], (1 - early, early), strict=False):
-            factor = weight * h * share
             for k, array in enumerate(f):
-                part[k] = part[k] + array * factor.reshape(-1, *[1] * (array.ndim - 1))
+                part[k] = part[k] + _scaled(weight * h * share, array)
     values, before, after = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
-    before[0] = 0
     return Steps(values, before, after, np.arange(len(h)) == 0)
 
 
-def _between(rows: Array, node: float) -> Array:
-    return (1 - node) * rows[:-1] + node * rows[1:]
+def _scaled(factors: Array, rows: Array) -> Array:
+    return rows * factors.reshape(-1, *[1] * (rows.ndim - 1))
 
 
-def _at_node(family: Family, data: Trajectory, z: Array, node: float) -> tuple[Array, Array, Array]:
+def _between(rows: Array, node: Array) -> Array:
+    return _scaled(1 - node, rows[:-1]) + _scaled(node, rows[1:])
+
+
+def _at_node(family: Family, data: Trajectory, z: Array, node: Array) -> tuple[Array, Array, Array]:
     """Return f's monomials at one place in each step, and their slopes in the step's two ends."""
     y, u, m = data.measurements.copy(), _between(data.inputs, node), _between(z, node)
     for k, name in enumerate(family.model.measurements):
@@ -102,13 +148,13 @@ def _at_node(family: Family, data: Trajectory, z: Array, node: float) -> tuple[A
     absent = np.isnan(y)
     if not absent.any():
         f = family.f(m, u, _between(y, node))
-        return f.values, (1 - node) * f.by_state, node * f.by_state
+        return f.values, _scaled(1 - node, f.by_state), _scaled(node, f.by_state)
     # A measurement that a step's end lacks is predicted all the way. One that its start lacked
     # was predicted there.
     at_samples, at_node = family.g(z, data.inputs), family.g(m, u)
-    predicted = absent[1:] if node else absent[:-1]
+    predicted = absent[:-1] if family.model.discrete else absent[1:]
     y = np.where(predicted, at_node.values, _between(np.where(absent, at_samples.values, y), node))
     f = family.f(m, u, y)
     slope = f.by_state + (at_node.by_state * predicted[:, None]) @ f.by_measurement
     earlier = (at_samples.by_state[:-1] * (absent[:-1] & ~predicted)[:, None]) @ f.by_measurement
-    return f.values, (1 - node) * (slope + earlier), node * slope
+    return f.values, _scaled(1 - node, slope + earlier), _scaled(node, slope)

@@ -41,6 +41,16 @@ def estimates(file: ObserverFile, trials: Sequence[Trial], rule: str) -> list[Ar
     return runs
 
 
+def damped_share(file: ObserverFile, data: Trajectory, start: Array, rule: str) -> float:
+    """Return the share of steps that the runtime has to damp."""
+    observer, damped = Observer(file, _UNCHECKED, rule), 0
+    observer.reset(start.tolist())
+    for row in zip(*data.rows, strict=True):
+        observer.step(*row)
+        damped += observer.status().damped
+    return damped / len(data.time)
+
+
 def errors(trials: Sequence[Trial], runs: Sequence[Array], held: bool) -> Array:
     """Return the errors that are fitted, or those held back. NaN where a state is not known."""
     pairs = zip(trials, runs, strict=True)

@@ -1,0 +1,221 @@
+"""How learning scales, its speed against a generic solver, and its accuracy on real logs.
+
+python benchmarks/learning.py [scaling] [oracle] [logs] [plants] [--samples 100000]
+
+`logs` reads the pendulum's recordings from the folder that CONTRACT_OBSERVER_DATA names.
+"""
+
+import argparse
+import math
+import multiprocessing
+import os
+import runpy
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize
+
+from contract_observer.algebra.expression import jacobian
+from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.model import read_model
+from contract_observer.observer import Observer
+from contract_observer.proof import check
+from contract_observer.shipped import config_folder, plants
+from contract_observer.step.python_code import compile_formula
+from contract_observer_design.learning import learn_observer, simulated_segment
+from contract_observer_design.learning.bound import finite_bound, least_bound
+from contract_observer_design.learning.data import trajectories
+from contract_observer_design.learning.family import Form
+from contract_observer_design.learning.steps import steps_along
+from contract_observer_design.logs import LogOptions, Segment, load_log
+from contract_observer_design.model.plant import Plant
+from contract_observer_design.sets.bases import constant_gains
+
+ROOT = Path(__file__).resolve().parent.parent
+LOGS = ('ddp', 'direct_collocation', 'sac', 'energy_shaping')
+PENDULUM = read_model(config_folder() / 'pendulum.yaml')
+
+
+def report(label: str, figure: str, met: bool) -> bool:
+    """Print one result."""
+    print(f'{label}: {figure}{"" if met else "  MISSED"}', flush=True)
+    return met
+
+
+def timed(work):
+    """Return the CPU seconds of a call, and its result."""
+    start = time.process_time()
+    result = work()
+    return time.process_time() - start, result
+
+
+def family_of(model, rate):
+    """Return a model's observers with constant gains in CT1."""
+    plant, rate = Plant(model), Polynomial.of(rate)
+    return Form(plant, 'ct1', constant_gains(plant, rate)).family(rate)
+
+
+def solve(family, data):
+    """Return the least bound on one trajectory."""
+    steps, W = steps_along(family, data, data.targets, 'midpoint'), np.ones(data.targets.shape[1])
+    x = least_bound(family, steps, W)
+    return finite_bound(family, steps, W, x)[0].value(family.subspace @ x)
+
+
+def peak_megabytes() -> float:
+    """Return the most memory that this process has held, as Linux reports it."""
+    return int(Path('/proc/self/status').read_text().partition('VmHWM:')[2].split()[0]) / 1024
+
+
+def measured(job: str, log: Segment) -> tuple[float, float]:
+    """Return a job's CPU seconds, and the megabytes by which it raises the peak."""
+    family, before = family_of(PENDULUM, 2), peak_megabytes()
+    work = {
+        'the bound alone': lambda: solve(family, trajectories(PENDULUM, [log], [])[0]),
+        'learn, with references': lambda: learn_observer(PENDULUM, [log]),
+        'learn, with none': lambda: learn_observer(PENDULUM, [replace(log, references={})]),
+    }
+    return timed(work[job])[0], peak_megabytes() - before
+
+
+def scaling(arguments: argparse.Namespace) -> list[bool]:
+    """Learn from one simulated log of the pendulum, and from one ten times as long."""
+    results, counts = [], (arguments.samples // 10, arguments.samples)
+    segments = [simulated_segment(PENDULUM, 1, count * 0.002) for count in counts]
+    for job in ('the bound alone', 'learn, with references', 'learn, with none'):
+        with multiprocessing.get_context('spawn').Pool(1, maxtasksperchild=1) as pool:
+            (short, small), (long, large) = (pool.apply(measured, (job, s)) for s in segments)
+        figure = (
+            f'{counts[0]} samples {short:.1f} s and {small:.0f} MB; {counts[1]} samples '
+            f'{long:.1f} s (x{long / short:.1f}) and {large:.0f} MB (x{large / small:.1f})'
+        )
+        results.append(report(job, figure, max(long / short, large / small) <= 12 and long < 120))
+    return results
+
+
+def oracle(arguments: argparse.Namespace) -> list[bool]:
+    """Minimise one bound by the band structure, and as a generic semidefinite program."""
+    program = runpy.run_path(str(ROOT / 'test/design/learning/sdp_oracle.py'))['program']
+    family = family_of(PENDULUM, 2)
+    # Steps of 20 ms keep the generic solver's problem well scaled.
+    model = replace(PENDULUM, sample_time=10 * PENDULUM.sample_time)
+    data = trajectories(model, [simulated_segment(model, 1, 400 * 0.02)], [])[0]
+    ours, value = timed(lambda: solve(family, data))
+    problem = program(family, data, 'midpoint')
+    compiled, chain, undo = problem.get_problem_data('CLARABEL', solver_opts={})
+    theirs, solution = timed(lambda: chain.solve_via_data(problem, compiled))
+    problem.unpack_results(solution, chain, undo)
+    apart = abs(value / problem.value - 1)
+    figure = (
+        f'{ours:.3f} s against {theirs:.1f} s in Clarabel alone (x{theirs / ours:.0f}); the optima '
+        f'differ by a share of {apart:.1g}'
+    )
+    return [report('T = 400', figure, theirs >= 10 * ours and apart <= 1e-4)]
+
+
+def ekf_velocities(log: Segment, noise, held: bool) -> np.ndarray:
+    """Run an EKF of the pendulum, with two midpoint substeps. `noise` is q's and v's, over y's."""
+    acceleration = PENDULUM.dynamics['v']
+    signals = {'x': PENDULUM.states, 'u': PENDULUM.inputs}
+    a = compile_formula(signals, [acceleration, *jacobian([acceleration], PENDULUM.states)[0]])
+    t, u, y = log.time.tolist(), log.inputs[:, 0].tolist(), log.measurements[:, 0].tolist()
+    Qq, Qv = np.square(noise).tolist()
+    q, v, Pqq, Pqv, Pvv, found = 0.0, 0.0, 1e6, 0.0, 1e6, [0.0]
+    for k in range(1, len(t)):
+        h = (t[k] - t[k - 1]) / 2
+        for part in (0.25, 0.75):
+            torque = (u[k - 1] + (0 if held else part * (u[k] - u[k - 1])),)
+            middle = (q + h / 2 * v, v + h / 2 * a((q, v), torque)[0])
+            slope, by_q, by_v = a(middle, torque)
+            q, v, c, d = q + h * middle[1], v + h * slope, h * by_q, 1 + h * by_v
+            Pqq, Pqv, Pvv = (
+                Pqq + 2 * h * Pqv + h * h * Pvv + h * Qq,
+                c * Pqq + (d + h * c) * Pqv + h * d * Pvv,
+                c * c * Pqq + 2 * c * d * Pqv + d * d * Pvv + h * Qv,
+            )
+        Kq, Kv, miss = Pqq / (Pqq + 1), Pqv / (Pqq + 1), math.remainder(y[k] - q, math.tau)
+        q, v, Pqq, Pqv, Pvv = q + Kq * miss, v + Kv * miss, Kq, Kv, Pvv - Kv * Pqv
+        found.append(v)
+    return np.array(found)
+
+
+def velocity_error(velocities: np.ndarray, log: Segment, first: int) -> float:
+    """Return the RMS error from a row on."""
+    return float(np.sqrt(np.mean((velocities - log.references['v'])[first:] ** 2)))
+
+
+def tuned_ekf(log: Segment):
+    """Return the EKF's best noise on a log, and whether its input is best held."""
+
+    def cost(logs, held):
+        return velocity_error(ekf_velocities(log, 10.0**logs, held), log, 20)
+
+    grid = [(np.array([q, v]), held) for q in (0, 1.5) for v in (2, 3, 4) for held in (False, True)]
+    start, held = min(grid, key=lambda choice: cost(*choice))
+    simplex = start + np.array([[0, 0], [0.5, 0], [0, 0.4]])
+    options = {'initial_simplex': simplex, 'xatol': 0.02, 'fatol': 1e-5, 'maxfev': 60}
+    return 10.0 ** minimize(cost, start, (held,), 'Nelder-Mead', options=options).x, held
+
+
+def logs(arguments: argparse.Namespace) -> list[bool]:
+    """Learn and tune on a log's first half. Run all of it from zero, and score the second half."""
+    folder, results = Path(os.environ.get('CONTRACT_OBSERVER_DATA', '.')) / 'pendulum', []
+    if not folder.is_dir():
+        print('logs: skipped. Set CONTRACT_OBSERVER_DATA to the folder of the recordings.')
+        return results
+    for name in LOGS:
+        options = LogOptions(map={'v': 'velocity'})
+        [log] = load_log(folder / f'{name}.csv', PENDULUM, options).segments
+        half = len(log.time) // 2
+        arrays = (log.time[:half], log.inputs[:half], log.measurements[:half])
+        first = Segment(0, *arrays, {'v': log.references['v'][:half]})
+        ekf = velocity_error(ekf_velocities(log, *tuned_ekf(first)), log, half)
+        for label, segment, most in (
+            ('with velocity', first, 1.05),
+            ('without', replace(first, references={}), 1.10),
+        ):
+            file = learn_observer(PENDULUM, [segment]).file
+            run = map(Observer(file, check(file)).step, log.time, log.inputs, log.measurements)
+            ours = velocity_error(np.array(list(run))[:, 1], log, half)
+            figure = f"{ours:.4f} rad/s against the EKF's {ekf:.4f} ({ours / ekf - 1:+.1%})"
+            results.append(report(f'{name}, {label}', figure, ours <= most * ekf))
+    return results
+
+
+def shipped(arguments: argparse.Namespace) -> list[bool]:
+    """Learn each shipped plant from simulation. Errors are geometric means over the states."""
+    results = []
+    for name in plants():
+        model = read_model(config_folder() / f'{name}.yaml')
+        seconds, outcome = timed(lambda: learn_observer(model))  # noqa: B023
+        steady, transient = (
+            np.exp(np.mean([np.log(change.after / change.before) for change in errors.values()]))
+            for errors in (outcome.errors, outcome.transient_errors)
+        )
+        verdict = check(outcome.file)
+        figure = (
+            f"{seconds:.0f} s; rate {verdict.rate}; of the designed observer's error, {steady:.2f} "
+            f'held back and {transient:.2f} in the transient'
+        )
+        results.append(report(name, figure, verdict.proof == 'exact'))
+    return results
+
+
+def main() -> int:
+    """Run the chosen parts, and return 1 if one misses its target."""
+    parts = {'scaling': scaling, 'oracle': oracle, 'logs': logs, 'plants': shipped}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument('parts', nargs='*', metavar='|'.join(parts), default=list(parts))
+    parser.add_argument('--samples', type=int, default=100_000)
+    arguments = parser.parse_args()
+    if not set(arguments.parts) <= set(parts):
+        parser.error(f'the parts are {", ".join(parts)}')
+    results = [met for part in arguments.parts for met in parts[part](arguments)]
+    return int(not all(results))
+
+
+if __name__ == '__main__':
+    sys.exit(main())

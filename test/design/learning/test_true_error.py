@@ -1,0 +1,120 @@
+"""The refinement's slopes against the runtime's own step, and the smoother against the truth."""
+
+import dataclasses
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.observer import Observer
+from contract_observer.proof import check
+from contract_observer_design.learning.barrier import Quadratic
+from contract_observer_design.learning.family import Family, Form, strict_interior
+from contract_observer_design.learning.pinning import fastest_proof
+from contract_observer_design.learning.refinement import Task, refine
+from contract_observer_design.learning.smoother import reconstruct
+from contract_observer_design.learning.steps import sensitivities
+from contract_observer_design.learning.trials import Cost, Trial, estimates
+
+START = np.array([0.3, -0.5])
+
+
+def run(family, x, data, rule='midpoint'):
+    return estimates(family.draft(x), [Trial(data, START, None, None)], rule)[0]
+
+
+def assert_slopes_match(family, x, data, rule='midpoint'):
+    slopes = sensitivities(family, x, data, run(family, x, data, rule), rule)
+    direction = np.random.default_rng(0).standard_normal(len(x)) * x * 1e-4
+    change = (run(family, x + direction, data, rule) - run(family, x - direction, data, rule)) / 2
+    expected = slopes @ (family.subspace @ direction)
+    assert expected == pytest.approx(change[1:], abs=1e-3 * abs(change).max())
+
+
+def with_gains(family, gains):
+    """Return a point whose linear observer has about these gains."""
+    problem, cone = family.problem, family.interior.cone
+    P, F = cone.linear(problem.P)[0], cone.linear(problem.laws[0].jacobians.F)[0]
+    wanted = np.array([[-gains[0], 1], [-2 - gains[1], -0.3]])
+    rows = (F - np.einsum('ijx,jk->ikx', P, wanted))[:, 0] @ family.subspace.T
+    size = cone.linear(problem.P)[0][1, 1] @ family.subspace.T
+    centre = np.linalg.lstsq(np.vstack([rows, size]), [0, 0, 1], rcond=None)[0]
+    distance = Quadratic(centre, 1e-9, 0 * centre, rows.T @ rows + np.outer(size, size))
+    return family.barrier.minimise(distance, family.interior.point, 1.0)
+
+
+@pytest.mark.parametrize('absent', [False, True])
+@pytest.mark.parametrize(
+    ('kind', 'rule'),
+    [('ct1', 'midpoint'), ('ct1', 'trapezoid'), ('ct2', 'midpoint'), ('dt', 'midpoint')],
+)
+def test_sensitivities_match_differences_of_the_runtimes_estimates(
+    family_of, run_of, kind, rule, absent
+):
+    family = family_of(kind)
+    data = run_of(family.model, uneven=not absent and kind != 'dt')
+    if absent:
+        data.measurements[[0, 3, 4, 9, 15, 16, 17, 30]] = np.nan
+    assert_slopes_match(family, family.interior.point, data, rule)
+
+
+def test_sensitivities_follow_the_damping_of_stiff_steps(family_of, run_of):
+    family = family_of('ct1', 'linear')
+    x, data = with_gains(family, (70, 300)), run_of(family.model, uneven=True)
+    observer, damped = Observer(family.draft(x), None), []
+    for row in zip(*data.rows):
+        observer.step(*row)
+        damped.append(observer.status().damped)
+    assert 0.2 < np.mean(damped) < 0.8
+    assert_slopes_match(family, x, data)
+
+
+def test_sensitivities_follow_a_handover(family_of, run_of, member_of):
+    rate = Polynomial.of(Fraction(1, 10))
+    problem = Form.of(family_of('ct1').problem).problem(rate, rate)
+    family = Family(problem, strict_interior(problem))
+    family.handover = Fraction(1)
+    assert_slopes_match(family, member_of(family, np.random.default_rng(0)), run_of(family.model))
+
+
+def test_refinement_reaches_the_best_gains_of_a_grid_from_poor_ones(family_of, run_of):
+    family = family_of('ct1', 'linear')
+    data = run_of(family.model, duration=30.0)
+    everywhere = np.ones(len(data.time), dtype=bool)
+    trial = Trial(data, data.targets[0], everywhere, ~everywhere)
+    task = Task([trial], Cost(np.array([0.5, 0.5]), np.zeros(2)), 'midpoint')
+    grid = [task.fit(family, with_gains(family, (a, b))) for a in (3, 5, 7) for b in (8, 14, 22)]
+    start = task.fit(family, with_gains(family, (30, 400)))
+    refined = refine(family, task, start)
+    assert refined.cost < min(fit.cost for fit in grid) + 0.005 < start.cost - 1
+    assert check(family.proved(refined.x)).proof == 'exact'
+
+
+def test_the_stated_rate_of_a_linear_observer_is_near_its_slowest_pole(family_of, run_of):
+    family = family_of('ct1', 'linear')
+    file = family.proved(with_gains(family, (8, 9)))
+    faster = fastest_proof(Form.of(family.problem), file)
+    pole = -np.linalg.eigvals([[-8, 1], [-11, -0.3]]).real.max()
+    assert pole / 1.15 < check(faster).rate < pole
+    trials = [Trial(run_of(family.model), START, None, None)]
+    assert estimates(faster, trials, 'midpoint')[0] == pytest.approx(
+        estimates(file, trials, 'midpoint')[0], abs=1e-12
+    )
+
+
+@pytest.mark.parametrize('kind', ['ct1', 'dt'])
+def test_the_reconstruction_beats_any_filter_and_knows_its_own_error(family_of, run_of, kind):
+    family = family_of(kind)
+    data = run_of(family.model, duration=60.0)
+    everywhere = np.ones(len(data.time), dtype=bool)
+    trial = Trial(data, data.targets[0], everywhere, ~everywhere)
+    task = Task([trial], Cost(np.array([0.5, 0.5]), np.zeros(2)), 'midpoint')
+    [filtered] = refine(family, task, task.fit(family, family.interior.point)).runs
+    blind = dataclasses.replace(data, targets=data.targets * np.nan)
+    model = dataclasses.replace(family.model, noise={})
+    pilot = run(family, family.interior.point, data)
+    found = reconstruct(model, [blind], [pilot], np.random.default_rng(0))
+    squares = np.mean((found.paths[0] - data.targets) ** 2, axis=0)
+    assert (squares < 0.9 * np.mean((filtered - data.targets) ** 2, axis=0)).all()
+    assert found.variances == pytest.approx(squares, rel=0.5)
