@@ -150,7 +150,7 @@ class Search:
         self.tried[f'{rung.kind.upper()} with {basis.name}'] = None
         interior = find_interior(problem.program, self.solver)
         self.on_attempt()
-        return interior and Found(rung, problem, interior)
+        return Found(rung, problem, interior) if interior else None
 
     def _ruled_out(self, rung: Rung, rate: Polynomial) -> bool:
         def too_fast(decay: float, asked: float) -> bool:

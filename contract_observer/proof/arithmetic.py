@@ -118,7 +118,7 @@ def total(parts: Iterable[Poly]) -> Poly:
     return Poly(entry for part in parts for entry in part.table.items())
 
 
-def dot(left: Sequence[Poly], right: Sequence[Poly] | Sequence[Fraction]) -> Poly:
+def dot(left: Sequence[Poly], right: Sequence[Poly | Fraction]) -> Poly:
     """Return the inner product of two vectors."""
     return total(a * b for a, b in zip(left, right, strict=True) if b)
 

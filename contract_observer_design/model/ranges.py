@@ -112,7 +112,7 @@ def _least(polynomial: Polynomial) -> End:
     if any(degree(monomial) > 2 for monomial in polynomial.table):
         return -INFINITY
     for variable in polynomial.variables():
-        curvature = polynomial.table.get(((variable, 2),), 0)
+        curvature = polynomial.table.get(((variable, 2),), Fraction(0))
         if curvature > 0:
             others = Polynomial(
                 {

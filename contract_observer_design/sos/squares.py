@@ -64,7 +64,8 @@ class Squares:
 
     def shapes(self) -> list[Shape]:
         """Return the Gram matrices: one family for each product of one-sided variables."""
-        families = {(): self.support | {m for p in self.others for m in p.table}}
+        families: dict[Monomial, set[Monomial]] = {}
+        families[()] = self.support | {m for p in self.others for m in p.table}
         for monomial in self.support:
             odd = tuple((v, 1) for v, k in monomial if v in self.signed and k % 2)
             for prefix in filter(None, divisors(odd)):
