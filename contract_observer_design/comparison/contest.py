@@ -116,13 +116,16 @@ def step_times(
     first, *rest = run.samples[: _TIMED_SAMPLES + 1]
     stretches = [rest[k : k + _STRETCH] for k in range(0, len(rest), _STRETCH)]
     best = {name: [math.inf] * len(stretches) for name in estimators}
+    turns = list(estimators.items())
     for _ in range(max(3, _TIMED_SAMPLES // len(rest) // 4)):
         for estimator in estimators.values():
             estimator.reset(start)
             _timed(estimator, [first])
         for k, stretch in enumerate(stretches):
-            for name, estimator in estimators.items():
+            for name, estimator in turns:
                 best[name][k] = min(_timed(estimator, stretch), best[name][k])
+        # Whoever follows a filter finds the caches cold.
+        turns.reverse()
     return {name: sum(times) / len(rest) for name, times in best.items()}
 
 

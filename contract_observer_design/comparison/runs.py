@@ -23,7 +23,7 @@ BREAKDOWNS = (Error, ArithmeticError, ValueError)
 LONGEST_SIMULATION = 5000  # samples
 _SHORTEST_RUN = 20
 _MOST_RUNS = 40
-_TRAINING_SAMPLES, _TEST_SAMPLES = 2000, 5000
+_TRAINING_SAMPLES, _TEST_SAMPLES = 2000, 6000
 
 
 class Estimator(Protocol):
@@ -75,10 +75,17 @@ class Run:
         """Return the run as `learn` takes it."""
         return Segment(0, self.time - self.time[0], self.inputs, self.measurements, self.references)
 
+    def first_guess(self, model: Model) -> list[float]:
+        """Return the first reading of each directly measured state, and zero for the rest."""
+        return self._first(model, {})
+
     def known_start(self, model: Model) -> list[float]:
-        """Return the first state as far as references and direct readings give it, else zero."""
+        """Return the first guess, corrected by the references."""
+        return self._first(model, self.references)
+
+    def _first(self, model: Model, references: Mapping[str, np.ndarray]) -> list[float]:
         readings = zip(model.measurements.values(), self.measurements.T)
-        known = {g.value: y for g, y in readings if g.op == 'symbol'} | dict(self.references)
+        known = {g.value: y for g, y in readings if g.op == 'symbol'} | dict(references)
         first = {name: values[np.isfinite(values).argmax()] for name, values in known.items()}
         return np.nan_to_num([first.get(name, 0.0) for name in model.states]).tolist()
 
@@ -104,7 +111,7 @@ def simulated_run(model: Model, seed: int, length: int | None = None) -> Run:
         np.array([getattr(sample, field) for sample in samples])
         for field in ('time', 'state', 'inputs', 'measurements')
     )
-    return Run(time, inputs, measurements, dict(zip(model.states, states.T)), settling=0.25)
+    return Run(time, inputs, measurements, dict(zip(model.states, states.T)), settling=0.5)
 
 
 def simulated_runs(model: Model, seed: int) -> tuple[list[Run], list[Run]]:

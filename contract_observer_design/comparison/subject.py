@@ -64,8 +64,9 @@ class Subject:
         return errors
 
     def steady_errors(self, estimator: Estimator, runs: Sequence[Run]) -> dict[str, float]:
-        """Return each scored signal's RMS error after the transient, from the known start."""
-        starts = [run.known_start(self.model) for run in runs]
+        """Return each scored signal's RMS error after the transient."""
+        # From the true state, an observer that ignored the sensors would do well on a quiet plant.
+        starts = [run.first_guess(self.model) for run in runs]
         return self._pooled(estimator, runs, starts, [slice(run.settled, None) for run in runs])
 
     def transient_errors(self, estimator: Estimator, runs: Sequence[Run]) -> dict[str, float]:

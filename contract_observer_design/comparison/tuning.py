@@ -14,6 +14,7 @@ from contract_observer_design.comparison.subject import Subject, rms
 from contract_observer_design.progress import Progress, progress
 
 _WORTHWHILE = 0.995  # a smaller gain is more likely a fit to the training noise
+_SURELY = 0.96  # what it takes to overrule the noise that a simulation is known to have
 _TRAINING_SAMPLES = 10_000
 _FARTHEST_WALK = 6
 
@@ -28,19 +29,20 @@ def tuned_filters(subject: Subject, training: Sequence[Run], simulated: bool) ->
     model, n = subject.model, len(subject.sizes)
     signals = [*model.states, *model.measurements]
     unknown = [k for k, name in enumerate(signals) if not (simulated and model.noise.get(name))]
-    groups = [range(n), *([k] for k in unknown)]
+    ratio = (range(n), _SURELY if simulated else _WORTHWHILE)
+    groups = [ratio, *(([k], _WORTHWHILE) for k in unknown)]
 
     with progress('tuning the filters', unit=' trials') as bar:
         search = _Search(Extended, subject, training, Tuning(_first_noise(subject, training)), bar)
         for factor in (10, 2) if simulated else (30, 5, 5, 2, 1.4):
             for group in groups:
-                search.walk(group, factor)
+                search.walk(*group, factor)
             if not simulated and model.inputs:
                 search.offer(held=not search.best.held)
         search.choose_the_rest()
         unscented = _Search(Unscented, subject, training, search.best, bar)
         unscented.offer(spread=1.0)
-        unscented.walk(range(n), 1.5)
+        unscented.walk(*ratio, 1.5)
     return {'EKF': Extended(subject, search.best), 'UKF': Unscented(subject, unscented.best)}
 
 
@@ -65,13 +67,13 @@ class _Search:
         self.best = other if better else self.best
         return better
 
-    def walk(self, group: Iterable[int], factor: float) -> None:
+    def walk(self, group: Iterable[int], margin: float, factor: float) -> None:
         """Scale some deviations up, or else down, for as long as that helps."""
         for scale in (factor, 1 / factor):
             for _ in range(_FARTHEST_WALK):
                 noise = [x * (scale if k in group else 1) for k, x in enumerate(self.best.noise)]
                 # Rounded, so that a step back finds the cost that is already known.
-                if not self.offer(noise=tuple(float(f'{x:.6g}') for x in noise)):
+                if not self.offer(margin, noise=tuple(float(f'{x:.6g}') for x in noise)):
                     break
 
     def choose_the_rest(self) -> None:

@@ -151,6 +151,27 @@ def test_far_guesses_reach_a_thousand_sizes_or_the_edge_of_the_region():
     assert abs(guesses[:, 2:]).max() == pytest.approx(20)
 
 
+class Blind:
+    """Runs the model and ignores the sensors."""
+
+    def __init__(self, model):
+        self.motion = Motion(model)
+
+    def reset(self, state):
+        self.state = state
+
+    def step(self, t, u, y):
+        if t > 0:
+            self.state = self.motion.advance(self.state, u, u, 0.1, False)
+        return self.state
+
+
+def test_ignoring_the_sensors_does_not_score_well_on_a_plant_without_disturbances():
+    subject, _ = subject_of(shipped.plant('fan_arcak').observer)
+    test = [runs.simulated_run(subject.model, 0)]
+    assert subject.relative(subject.steady_errors(Blind(subject.model), test), test) > 0.5
+
+
 def test_finite_differences_span_a_missing_sample_and_leave_other_states_out():
     differences = Differences(read_model(shipped.plant('fan_arcak').model))
     for t, y in [(0.0, 1.0), (0.1, None), (0.5, 3.0)]:
