@@ -15,7 +15,6 @@ dynamics:
   link_speed: (spring - link_friction*link_speed - gravity*sin(link)) / link_inertia
 measurements:
   position: motor
-angles: [position]
 noise: {position: 0.001, motor_speed: 0.3, link_speed: 0.3}
 simulation:
   initial_state: {motor: 1, link: 0.8}
