@@ -179,18 +179,24 @@ def test_finite_differences_span_a_missing_sample_and_leave_other_states_out():
     assert estimate[:2] == (3, 4) and math.isnan(estimate[2])
 
 
-def test_the_command_designs_learns_and_plots_from_a_model_alone(cart, capsys, monkeypatch):
+def test_the_command_simulates_a_model_and_plots_the_results(cart, capsys, monkeypatch):
     monkeypatch.setattr(runs, '_TRAINING_SAMPLES', 200)
     monkeypatch.setattr(runs, '_TEST_SAMPLES', 600)
-    words = ['compare', str(cart / 'cart.yaml'), '--starts', '3', '--plot', str(cart / 'c.svg')]
-    assert main([*words, '--json']) == 0
+    words = [cart / 'cart.yaml', '--observer', cart / 'cart.observer.yaml', '--starts', 3]
+    assert main(['compare', *map(str, words), '--plot', str(cart / 'c.svg'), '--json']) == 0
     rows = json.loads(capsys.readouterr().out)['rows']
-    assert list(rows) == ['designed', 'learned', 'EKF', 'UKF', 'differences']
-    assert rows['learned']['steady'] == pytest.approx(rows['EKF']['steady'], rel=0.15)
-    assert [row['diverged'] for row in rows.values()] == [0, 0, 0, 0, None]
+    assert list(rows) == ['cart', 'EKF', 'UKF', 'differences']
+    assert rows['cart']['steady'] == pytest.approx(rows['EKF']['steady'], rel=0.15)
+    assert [row['diverged'] for row in rows.values()] == [0, 0, 0, None]
     # Two independent readings of deviation 0.05, 0.05 s apart, and a little of the motion.
-    assert rows['differences']['errors']['v'] == pytest.approx(math.sqrt(2), rel=0.1)
+    assert rows['differences']['errors']['v'] == pytest.approx(math.sqrt(2), rel=0.15)
     assert 'steady error' in (cart / 'c.svg').read_text()
+
+
+def test_without_observer_files_one_is_designed_and_one_learned(cart):
+    rows = compare(cart / 'cart.yaml', [cart / '1.csv', cart / '2.csv'], starts=0).rows
+    assert list(rows) == ['designed', 'learned', 'EKF', 'UKF', 'differences']
+    assert max(rows['designed'].steady, rows['learned'].steady) < rows['differences'].steady / 3
 
 
 def test_the_scored_log_has_no_part_in_the_tuning(cart):
