@@ -26,7 +26,8 @@ class Status:
     iterations: int  # of Newton's method
     residual: float  # the size of its last correction
     damped: bool  # whether the step was stiff, and so moved toward backward Euler
-    outside: tuple[str, ...]  # the region's inequalities that it broke or had to enforce
+    outside: tuple[str, ...]  # the region's inequalities that the signals broke
+    held: tuple[str, ...]  # those at whose edge the estimate was held
 
 
 def load(path: PathLike, rule: str = 'midpoint', allow_numerical: bool = False) -> Observer:
@@ -134,16 +135,19 @@ class Observer:
         effort, bounds = self._unusual[1], self._general.system.bounds
         if self._unusual[0] is not self._memory:
             if not any(self._kept('breach')):
-                return Status(int(iterations), correction, False, ())
+                return Status(int(iterations), correction, False, (), ())
             effort = Effort(
                 broken=frozenset(self._general.region.broken(self._estimate, self._kept('u')))
             )
-        outside = [self._region[k] for k in sorted(effort.broken)]
+        enforced = self._general.system.enforced
+        held = dict.fromkeys(self._region[k] for k in sorted(effort.broken) if k in enforced)
+        outside = [self._region[k] for k in sorted(effort.broken) if k not in enforced]
         outside += [
             f'{bounds[k][0]:g} <= {self.measurements[k]} <= {bounds[k][1]:g}'
             for k in effort.clipped
         ]
-        return Status(int(iterations), correction, effort.damped, tuple(dict.fromkeys(outside)))
+        broken = tuple(dict.fromkeys(outside))
+        return Status(int(iterations), correction, effort.damped, broken, tuple(held))
 
     def output_values(self) -> tuple[float, ...]:
         """Return the model's outputs at the estimate. They are NaN where they are not defined."""

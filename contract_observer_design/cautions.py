@@ -55,17 +55,24 @@ def _leaves_region(plant: Plant) -> Iterator[str]:
 def _not_periodic(plant: Plant) -> Iterator[str]:
     points = scattered_points(plant)[:3] if plant.model.angles else []
     for name in plant.model.angles:
-        state = next((x for x in plant.gaps if name in plant.readings[x].symbols()), None)
-        for point in points if state else ():
-            turned = Point({x: point[x] for x in (*plant.states, *plant.model.inputs, *plant.g)})
-            turned[name] += math.tau
-            turn = turned.value(plant.readings[str(state)]) - point[str(state)]
-            turned[str(state)] += turn
-            change = [turned.value(a) - point.value(a) for a in plant.a]
-            change[plant.states.index(str(state))] -= turn if plant.model.discrete else 0
-            if not np.allclose(change, 0, atol=1e-7 * max(abs(point.value(a)) for a in plant.a)):
+        for state in [x for x in plant.gaps if name in plant.readings[x].symbols()][:1]:
+            # Another state may turn with it, as a link does with its motor.
+            groups = ({state, other} for other in plant.states)
+            if not any(all(_repeats(plant, p, name, state, g) for p in points) for g in groups):
                 yield (
                     f'{name} is under angles, but the plant does not repeat when it moves by 2 pi. '
                     'It must be in radians, and its first sample must be on the right turn.'
                 )
-                break
+
+
+def _repeats(plant: Plant, point: Point, angle: str, state: str, group: set[str]) -> bool:
+    """Tell whether the dynamics stay the same when a group of states follows an angle's turn."""
+    signals = {x: point[x] for x in (*plant.states, *plant.model.inputs, *plant.g)}
+    reading = Point(signals | {angle: point[angle] + math.tau}).value(plant.readings[state])
+    turn = reading - point[state]
+    turned = Point(signals | {x: point[x] + turn for x in group})
+    changes = [
+        turned.value(a) - point.value(a) - (turn if plant.model.discrete and x in group else 0)
+        for x, a in zip(plant.states, plant.a, strict=True)
+    ]
+    return bool(np.allclose(changes, 0, atol=1e-7 * max(abs(point.value(a)) for a in plant.a)))

@@ -7,6 +7,7 @@ import math
 
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.numbers import rounded
+from contract_observer_design.model.calculus import Point
 from contract_observer_design.model.observability import HiddenMode, hidden_modes
 from contract_observer_design.model.plant import Plant
 from contract_observer_design.model.points import simulated_extent, turning_points
@@ -21,11 +22,8 @@ def explain_failure(search: Search, rate: Polynomial | None, refine: int) -> str
     goal = '' if rate is None else f' at rate {rate}' if rate else ' with L2 convergence'
     sentences = [f'{plant.model.source.file}: no observer was found{goal}.']
     probes = [*search.probes, *turning_points(plant)]
-    blocking = [
-        mode
-        for mode in hidden_modes(plant, probes, 1e-6)
-        if (mode.decay < mode.point.value(rate) if rate else mode.decay <= 0)
-    ]
+    # A mode that is hidden outright is named before one that is all but hidden.
+    blocking = _blocking(plant, probes, rate, 1e-10) or _blocking(plant, probes, rate, 1e-6)
     if search.too_large and not search.tried:
         return (
             f'{sentences[0]} The program is too large to solve: it has '
@@ -46,6 +44,13 @@ def explain_failure(search: Search, rate: Polynomial | None, refine: int) -> str
     elif min(mode.decay for mode in blocking) > 0:
         sentences.append(_remedy(plant, blocking))
     return ' '.join(sentences)
+
+
+def _blocking(
+    plant: Plant, probes: list[Point], rate: Polynomial | None, tolerance: float
+) -> list[HiddenMode]:
+    modes = hidden_modes(plant, probes, tolerance)
+    return [m for m in modes if (m.decay < m.point.value(rate) if rate else m.decay <= 0)]
 
 
 def _slower(search: Search, rate: Polynomial, refine: int) -> str | None:
@@ -91,6 +96,15 @@ def _remedy(plant: Plant, modes: list[HiddenMode], mode: HiddenMode | None = Non
     mode = mode or _slowest(modes)
     options = [f'Add a measurement that depends on {_listed(mode.states)}']
     blamed, extent = _blamed(plant, modes) if modes else {}, simulated_extent(plant)
+    for signal in (x for x in blamed if x in plant.model.inputs and not plant.model.discrete):
+        value = float(rounded(blamed[signal], 6))
+        below = value != 0 and extent.get(signal, (0, 0))[1] <= value
+        gap = f'({value:g} - {signal})' if below else f'({signal} - {value:g})' if value else signal
+        options.append(
+            f"ask for a rate that vanishes there: --rate '0.5*{gap}' with "
+            f'region: [{signal} {"<=" if below else ">="} {value:g}]'
+        )
+        break
     if blamed:
         signal, value = next(iter(blamed.items()))
         low, high = extent.get(signal, (0, 0) if value else (1, 1))
@@ -103,15 +117,6 @@ def _remedy(plant: Plant, modes: list[HiddenMode], mode: HiddenMode | None = Non
             limit = rounded((value + (low if low > value else high)) / 2, 2)
             side = f'{signal} {">=" if low > value else "<="} {float(limit):g}'
             options.append(f'leave that point out, as with region: [{side}]')
-    for signal in (x for x in blamed if x in plant.model.inputs and not plant.model.discrete):
-        value = float(rounded(blamed[signal], 6))
-        below = value != 0 and extent.get(signal, (0, 0))[1] <= value
-        gap = f'({value:g} - {signal})' if below else f'({signal} - {value:g})' if value else signal
-        options.append(
-            f"ask for a rate that vanishes there: --rate '0.5*{gap}' with "
-            f'region: [{signal} {"<=" if below else ">="} {value:g}]'
-        )
-        break
     advice = ', or '.join(options) + '.'
     return advice + (_heading(plant) if set(blamed) & set(plant.model.inputs) else '')
 

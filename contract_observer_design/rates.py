@@ -39,8 +39,10 @@ def any_rate(search: Search, refine: int) -> Found | None:
         if found and found.interior.strict:
             return found
     found = search.first(L2, refine)
-    slow = found and best_rate(search, refine, tolerance=3, below=float(start.constant) / 20)
-    return slow or found
+    if found is None or not found.interior.strict:
+        return found
+    slower = (search.strictly(found.rung, start * Fraction(1, 10**k)) for k in (2, 4))
+    return next(filter(None, slower), found)
 
 
 def best_rate(

@@ -36,7 +36,7 @@ class RunResult:
         dropped: How much was left out, by cause.
         doubts: For each reason why the proof did not cover a step, such as a stale signal or a
             broken inequality of the region, the rows that it concerns.
-        left_region: Whether the signals or the estimate left the model's region.
+        left_region: Whether a signal left the model's region, or the estimate met its edge.
         resets: How often the observer started again.
         warnings: What a user should know, as sentences.
         reading: How the log was read.
@@ -154,7 +154,8 @@ class _Tally:
         ]
         if doubts := estimator.doubts():
             self._doubts.update(doubts)
-            self._left_region |= bool(self._observer.status().outside)
+            status = self._observer.status()
+            self._left_region |= bool(status.outside or status.held)
         if self._picture is not None:
             self._picture.add(self._elapsed / 1e9, values, errors)
 

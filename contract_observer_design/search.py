@@ -21,9 +21,9 @@ from contract_observer_design.sos import Interior, TooLarge, find_interior
 
 L2 = Polynomial()  # as a rate: any convergence will do
 
-# For a nonlinear e that the user did not ask for:
+# For the larger programs, where the user did not ask for a degree:
 _MOST_STATES_UNASKED = 3
-_LARGEST_GRAM_UNASKED = 36
+_MOST_UNKNOWNS_UNASKED = 2500
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Rung:
     basis: Callable[[Polynomial], Basis | None]
     linear: bool = True
     step: Fraction | None = None
-    largest: float = math.inf  # Gram matrix that is worth the wait
+    largest: float = math.inf  # unknowns in a dense program that is worth the wait
 
 
 @dataclass(frozen=True)
@@ -141,10 +141,10 @@ class Search:
                 return None
             problem = Problem(self.plant, rung.kind, basis, rung.step or self._step(rate))
             problem.add_law(rate, Q)
-            if Q is None and max(len(b.unknowns) for b in problem.program.blocks) > rung.largest:
+            if Q is None and basis.dense and problem.program.count > rung.largest:
                 return None
         except TooLarge as size:
-            if rung.largest == math.inf:
+            if rung.largest == math.inf or not self.tried:
                 self.too_large[str(size)] = None
             return None
         self.tried[f'{rung.kind.upper()} with {basis.name}'] = None
@@ -170,7 +170,7 @@ class Search:
         curved = any(entry.variables() for entry in (*plant.A.flat, *plant.C.flat))
         if degree in (None, 1):
             makers = self._linear_bases() if curved else self._linear_bases()[:1]
-            yield from (Rung(first, make, step=step) for make in makers)
+            yield from (Rung(first, make, True, step, _MOST_UNKNOWNS_UNASKED) for make in makers)
         elif first == 'ct1':
             yield Rung(first, lambda rate: bases.polynomial_gains(plant, rate, degree))
         unasked = degree is None and curved and len(plant.states) <= _MOST_STATES_UNASKED
@@ -183,7 +183,7 @@ class Search:
                     lambda rate: bases.nonlinear_metric(plant, rate, degree or 3),
                     linear=False,
                     step=h,
-                    largest=_LARGEST_GRAM_UNASKED if unasked else math.inf,
+                    largest=_MOST_UNKNOWNS_UNASKED / 2 if unasked else math.inf,
                 )
 
     def _linear_bases(self) -> list[Callable[[Polynomial], Basis | None]]:

@@ -96,7 +96,9 @@ class Estimator:
             self._origin = time  # seconds since 1970 would round the steps
         else:
             self._interval = interval = time - latest.sample.time
-            self._gap = interval > GAP_PERIODS * self._period > 0
+            # An input stamped just after its measurement makes the first step a very short one.
+            usual = self._period if self._period > self._own_step else self._own_step
+            self._gap = interval > GAP_PERIODS * usual and self._period > 0
             if self._gap or sample.stale or observer.discrete:
                 self._prepare(latest.sample, sample)
             self._period = next_period(self._period, interval)
@@ -136,11 +138,13 @@ class Estimator:
         )
 
     def doubts(self) -> list[str]:
-        """Return why the guarantee did not cover the last step; nothing if it did."""
+        """Return why the guarantee may not cover the last step; nothing if it does."""
         if self.latest is None:
             return ['there is no estimate yet']
         doubts = [f'{name} is stale' for name in self.latest.sample.stale]
-        doubts += [f'outside the region {bound}' for bound in self.observer.status().outside]
+        status = self.observer.status()
+        doubts += [f'outside the region {bound}' for bound in status.outside]
+        doubts += [f'the estimate is held at the edge of {bound}' for bound in status.held]
         if self._failures:
             doubts.append('the last step failed')
         if doubt := self._doubt_of_step():
@@ -155,8 +159,6 @@ class Estimator:
             return (
                 "the step size is not the observer's sample time" if self.rate_problem() else None
             )
-        if interval and observer.verdict.set == 'ct2' and not _alike(interval, self._own_step):
-            return f'the step size is not the {observer.sample_time:g} s of the proof'
         if interval and observer.rule == 'trapezoid' and not _alike(interval, self._period):
             return 'the step size varies, and the trapezoid rule needs it constant'
         return None

@@ -70,12 +70,12 @@ def _lines(result: RunResult, arguments: argparse.Namespace) -> Iterator[str]:
         yield f'Signals: {"; ".join(renamed)}.'
     written = ' and '.join(filter(None, (arguments.output, arguments.plot)))
     yield f'{result.rows} estimates' + (f', written to {written}.' if written else '.')
-    yield f'Proof: {result.proof}. Left the region: {"yes" if result.left_region else "no"}.'
+    yield f'Proof: {result.proof}.'
     yield f'Dropped: {"; ".join(describe_losses(result.dropped)) or "nothing"}.'
     if result.resets:
         yield f'Restarts, after a jump back in time or repeated failures: {result.resets}.'
     for doubt, rows in result.doubts.items():
-        yield f'Not covered by the proof, in {rows} rows: {doubt}.'
+        yield f'The guarantee is in doubt in {rows} rows: {doubt}.'
     if not result.errors:
         yield 'No state has a reference, so there is no error to report.'
         return

@@ -33,8 +33,8 @@ Key = tuple[int, int, Monomial]  # a monomial in one entry of a matrix
 Frame = dict[int, dict[int, Fraction]]
 
 MOST_MONOMIALS = 3000
-LARGEST_GRAM = 90
-MOST_GRAM_ENTRIES = 20_000
+LARGEST_GRAM = 64
+MOST_GRAM_ENTRIES = 15_000
 
 
 class TooLarge(Exception):

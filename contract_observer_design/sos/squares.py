@@ -12,7 +12,8 @@ from contract_observer_design.model.ranges import Ranges
 
 Element = tuple[int, Monomial]  # a row of the matrix, times a monomial
 
-_LARGEST_WHOLE = 30  # a larger Gram matrix is split into cliques, unless `dense` is asked for
+# A Gram matrix with more rows is split into cliques.
+_LARGEST_WHOLE, _LARGEST_DENSE = 30, 44
 _MOST_CORNERS = 32
 
 
@@ -81,12 +82,12 @@ class Squares:
         def shape(extra: tuple[Polynomial, ...], monomials: Iterable[Monomial]) -> Shape:
             return Shape(factors + extra, tuple((i, m) for m in monomials for i in rows[m]))
 
-        whole = self.dense or sum(map(len, rows.values())) <= _LARGEST_WHOLE
+        whole = sum(map(len, rows.values())) <= (_LARGEST_DENSE if self.dense else _LARGEST_WHOLE)
         for group in [basis] if whole else self._cliques(basis, targets):
             yield shape((), group)
         for variable, sides in self.boxed.items():
             lower = [m for m in basis if rows.get(product(m, ((variable, 1),)))]
-            for group in [lower] if self.dense else [[m] for m in lower]:
+            for group in [lower] if self.dense and whole else [[m] for m in lower]:
                 yield shape(sides, group)
         products = {product(a, b) for a in basis for b in basis} | targets if self.others else set()
         corners = list(self._corners(targets, rows))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from contract_observer import load
+from contract_observer import load, shipped
 from contract_observer.stream import Estimator, Sample
 from contract_observer.stream.losses import LossCounter
 
@@ -214,3 +214,11 @@ def test_the_mix_notices_a_fault_that_does_not_end(faults):
 
     faults['FAULTS'][:] = [lasting] * 3
     assert len(faults['run'](OBSERVERS / 'rotor.observer.yaml', 1, seed=0).unrecovered) == 2
+
+
+def test_a_very_short_first_step_does_not_make_the_usual_ones_gaps():
+    tanks = load(shipped.config_folder() / 'two_tanks.observer.yaml')
+    ours = Estimator(tanks, {'upper': 0.3, 'lower': 0.3})
+    for milliseconds in (0, 1, 100, 101, 200):
+        ours.update(Sample(milliseconds * 10**6, 0, (4e-4,), (0.3,)))
+        assert ours.doubts() == []

@@ -80,7 +80,8 @@ def run_python(observer, script):
             status = BAD_TIME if str(error).lower().startswith('time') else BAD_VALUE
         except StepError:
             status = FAILED
-        flags = (observer.status().damped, bool(observer.status().outside))
+        last = observer.status()
+        flags = (last.damped, bool(last.outside or last.held))
         rows.append([status, *flags, *estimate, *observer.output_values(), *observer.expected(u)])
     return Trace.of(rows, observer)
 
