@@ -11,6 +11,7 @@ import multiprocessing
 import os
 import runpy
 import sys
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -45,10 +46,10 @@ def report(label: str, figure: str, met: bool) -> bool:
     return met
 
 
-def timed(work):
+def timed(work, *arguments):
     """Return the CPU seconds of a call, and its result."""
     start = time.process_time()
-    result = work()
+    result = work(*arguments)
     return time.process_time() - start, result
 
 
@@ -97,23 +98,38 @@ def scaling(arguments: argparse.Namespace) -> list[bool]:
 
 
 def oracle(arguments: argparse.Namespace) -> list[bool]:
-    """Minimise one bound by the band structure, and as a generic semidefinite program."""
+    """Minimise the bounds of the paper's two examples by the band structure, and generically."""
     program = runpy.run_path(str(ROOT / 'test/design/learning/sdp_oracle.py'))['program']
-    family = family_of(PENDULUM, 2)
-    # Steps of 20 ms keep the generic solver's problem well scaled.
-    model = replace(PENDULUM, sample_time=10 * PENDULUM.sample_time)
-    data = trajectories(model, [simulated_segment(model, 1, 400 * 0.02)], [])[0]
-    ours, value = timed(lambda: solve(family, data))
+    paper, results = runpy.run_path(str(ROOT / 'benchmarks/paper.py')), []
+    with tempfile.TemporaryDirectory() as folder:
+        system = paper['random_system'](np.random.default_rng(0))
+        linear = paper['linear_model'](*system, Path(folder))
+    families = {
+        'a random system, DT': paper['linear_observers'](linear),
+        'fan_arcak, CT1': paper['cubic_observers'](read_model(paper['EXAMPLE'])),
+    }
+    for label, family in families.items():
+        ours, theirs, apart = np.transpose([race(family, seed, program) for seed in range(1, 6)])
+        figure = (
+            f'medians of 5 runs {np.median(ours):.3f} s against {np.median(theirs):.1f} s in '
+            f'Clarabel (x{np.median(theirs / ours):.0f}, at least x{min(theirs / ours):.0f}); '
+            f'our optimum is from {min(apart):+.0e} to {max(apart):+.0e} of its own away'
+        )
+        # Ours is the value at a strictly feasible point, so below Clarabel's it is the better one.
+        results.append(report(label, figure, np.median(theirs / ours) >= 10 and max(apart) <= 1e-4))
+    return results
+
+
+def race(family, seed: int, program) -> tuple[float, float, float]:
+    """Return both solvers' seconds on 400 steps, and our optimum's excess over the generic one."""
+    model = family.model
+    [data] = trajectories(model, [simulated_segment(model, seed, 400 * model.sample_time)], [])
+    ours, value = timed(solve, family, data)
     problem = program(family, data, 'midpoint')
     compiled, chain, undo = problem.get_problem_data('CLARABEL', solver_opts={})
-    theirs, solution = timed(lambda: chain.solve_via_data(problem, compiled))
+    theirs, solution = timed(chain.solve_via_data, problem, compiled)
     problem.unpack_results(solution, chain, undo)
-    apart = abs(value / problem.value - 1)
-    figure = (
-        f'{ours:.3f} s against {theirs:.1f} s in Clarabel alone (x{theirs / ours:.0f}); the optima '
-        f'differ by a share of {apart:.1g}'
-    )
-    return [report('T = 400', figure, theirs >= 10 * ours and apart <= 1e-4)]
+    return ours, theirs, value / problem.value - 1
 
 
 def ekf_velocities(log: Segment, noise, held: bool) -> np.ndarray:
@@ -190,7 +206,7 @@ def shipped(arguments: argparse.Namespace) -> list[bool]:
     results = []
     for name in plants():
         model = read_model(config_folder() / f'{name}.yaml')
-        seconds, outcome = timed(lambda: learn_observer(model))  # noqa: B023
+        seconds, outcome = timed(learn_observer, model)
         steady, transient = (
             np.exp(np.mean([np.log(change.after / change.before) for change in errors.values()]))
             for errors in (outcome.errors, outcome.transient_errors)

@@ -59,6 +59,18 @@ def proved(file: ObserverFile, rule: str = 'trapezoid') -> Observer:
     return Observer(file, verdict, rule)
 
 
+def cubic_observers(model: Model) -> Family:
+    """Return CT1 with a cubic f, and no least rate."""
+    plant = Plant(model)
+    return Form(plant, 'ct1', polynomial_gains(plant, L2, 3)).family(L2)
+
+
+def linear_observers(model: Model) -> Family:
+    """Return DT with constant gains, at a rate of a thousandth for each step."""
+    plant, slowest = Plant(model), Polynomial.of(Fraction(1, 1000))
+    return Form(plant, 'dt', constant_gains(plant, slowest)).family(slowest)
+
+
 def by_the_bound(family: Family, run: Segment) -> Observer:
     """Learn as the paper does: the least bound on one run, with no refinement."""
     [data] = trajectories(family.model, [run], [])
@@ -94,8 +106,7 @@ def convergence(model: Model, file: ObserverFile, images: Path) -> None:
 
 def example(model: Model, fastest: ObserverFile, images: Path) -> bool:
     """Hold learned observers against the rate-optimal one, on 50 runs of 5 s."""
-    plant = Plant(model)
-    cubics = Form(plant, 'ct1', polynomial_gains(plant, L2, 3)).family(L2)
+    cubics = cubic_observers(model)
     training = [simulated_segment(model, 1000 + k) for k in range(5)]
     validation = [simulated_segment(model, seed) for seed in range(50)]
     observers = {
@@ -128,7 +139,7 @@ def example(model: Model, fastest: ObserverFile, images: Path) -> bool:
     others = [squares(by_the_bound(cubics, run), starts['the true state']) for run in training[1:]]
     pairs = (shares(errors, baseline) for errors in others)
     print('Least bound on four other runs:', ', '.join(f'x{a:.2f} and x{b:.2f}' for a, b in pairs))
-    median, worst = shares(results['the true state']['learn, 40 runs'], baseline)
+    median, worst = shares(results['the true state']['learn, 1 run'], baseline)
     return median <= 1 / 2 and worst <= 1 / 3
 
 
@@ -180,8 +191,7 @@ def kalman(systems: int, folder: Path, images: Path) -> bool:
     for index in range(systems):
         A, C = random_system(np.random.default_rng(index))
         model = linear_model(A, C, folder)
-        plant, slowest = Plant(model), Polynomial.of(Fraction(1, 1000))
-        family = Form(plant, 'dt', constant_gains(plant, slowest)).family(slowest)
+        family = linear_observers(model)
         runs = [simulated_segment(model, 100 * index + k, VALIDATION_SAMPLES) for k in range(25)]
         best = kalman_squares(A, C, runs)
         for k, count in enumerate(PAPER_TABLE):

@@ -39,6 +39,42 @@ def _solve(factor: Array, right: Array, transposed: str) -> Array:
     return dtbtrs(factor, columns, uplo='L', trans=transposed)[0].reshape(right.shape)
 
 
+def log_determinant_slopes(factor: Array, diagonal: Array, below: Array) -> tuple[Array, Array]:
+    """Return the gradient and the Hessian of -log det K, where K is affine in theta.
+
+    `factor` is K's, and the blocks are K's slopes, with theta as their last axis. Block elimination
+    gives pivots and multipliers L. The pivots' slopes, and the diagonal blocks S of K's inverse,
+    each obey a recurrence in L that is a banded solve.
+    """
+    count, n, _, size = diagonal.shape
+    columns, (G, side) = factor.T.reshape(count, n, 2 * n), np.zeros((2, count, n, n))
+    for j in range(n):
+        G[:, j:, j], side[1:, :, j] = columns[:, j, : n - j], columns[:-1, j, n - j : 2 * n - j]
+    whiten = np.linalg.inv(G)
+    L = side @ preceding(whiten)
+    square = np.einsum('kia,kjb->kijab', L, L).reshape(count, n * n, n * n)
+    recurrence = lower_band(np.broadcast_to(np.eye(n * n), square.shape), -square)
+    crossed = _right(below, L)
+    pivots = forward(recurrence, diagonal - crossed - crossed.swapaxes(1, 2))
+    values, vectors = np.linalg.eigh(backward(recurrence, whiten.swapaxes(1, 2) @ whiten))
+    root = np.sqrt(abs(values))[:, :, None] * vectors.swapaxes(1, 2)  # of S
+    own = _left(whiten, _right(pivots, whiten))
+    shared = _left(root, _right(below - _left(L, preceding(pivots)), preceding(whiten)))
+    gradient = -np.einsum('kiip->p', own)
+    own, shared = own.reshape(-1, size), shared.reshape(-1, size)
+    return gradient, own.T @ own + 2 * (shared.T @ shared)
+
+
+def _left(matrices: Array, slopes: Array) -> Array:
+    """Return M X for each block X of the slopes."""
+    return (matrices @ slopes.reshape(*matrices.shape[:2], -1)).reshape(slopes.shape)
+
+
+def _right(slopes: Array, matrices: Array) -> Array:
+    """Return X M' for each block X of the slopes."""
+    return matrices[:, None] @ slopes
+
+
 def following(rows: Array) -> Array:
     """Return each row's successor, and zero for the last."""
     return np.concatenate([rows[1:], np.zeros_like(rows[:1])])

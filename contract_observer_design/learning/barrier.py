@@ -1,7 +1,7 @@
 """Minimises a smooth convex function of an observer's coefficients over the cone of its proofs.
 
-Newton's method follows the path of objective + mu * barrier. Every point on it is strictly inside
-the cone, so whatever it returns can be rounded to an exact proof.
+A primal-dual Newton method follows the path of objective + mu * barrier. Every point is
+strictly inside the cone, so whatever it returns can be rounded to an exact proof.
 """
 
 from __future__ import annotations
@@ -12,14 +12,15 @@ from typing import Protocol
 
 import numpy as np
 from scipy.linalg import cho_solve
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dpotrf, dsyev, dtrtri
 
 from contract_observer_design.model.calculus import Array
 from contract_observer_design.sos.cone import Cone
 
-_ROUNDS, _NEWTON_STEPS, _HALVINGS = 16, 30, 30
+_ROUNDS, _NEWTON_STEPS, _HALVINGS = 20, 40, 30
 _SHRINK = 0.1  # of mu, in each round
-_CENTRED = 0.05  # Newton's decrement, in units of mu
+_CENTRED = 0.3  # Newton's decrement, in units of mu
+_REACH = 0.92  # of the way to the boundary, in one step
 
 
 class Objective(Protocol):
@@ -30,6 +31,12 @@ class Objective(Protocol):
 
     def derivatives(self, theta: Array) -> tuple[Array, Array]:
         """Return the gradient and the Hessian."""
+
+    def wall(self, theta: Array) -> float:
+        """Return a barrier for the domain, at whose edge the value may be finite."""
+
+    def wall_derivatives(self, theta: Array) -> tuple[Array, Array]:
+        """Return the wall's gradient and Hessian."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,26 @@ class Quadratic:
         """Return the gradient and the Hessian."""
         return self.gradient + self.hessian @ (theta - self.centre), self.hessian
 
+    def wall(self, theta: Array) -> float:
+        """Return zero, since the domain has no edge."""
+        return 0.0
+
+    def wall_derivatives(self, theta: Array) -> tuple[Array, Array]:
+        """Return zeros."""
+        return np.zeros_like(self.gradient), np.zeros_like(self.hessian)
+
+
+@dataclass
+class _Path:
+    """Where the method stands."""
+
+    objective: Objective
+    x: Array
+    duals: list[Array]  # in units of mu; on the path, each is the inverse of its block
+    pull: Array  # a linear term beside the barrier
+    mu: float = 0.0
+    wall: bool = False  # It doubles the work, so it is left out until the edge is met.
+
 
 class Barrier:
     """-log det of a cone's blocks. The objective sees a point x only as theta = subspace @ x."""
@@ -61,76 +88,116 @@ class Barrier:
             used = np.unique(block.nonzero()[1])
             self._blocks.append((used, block[:, used].T.toarray().reshape(-1, k, k)))
 
-    def minimise(self, objective: Objective, x: Array, tolerance: float, gap: float = 1.0) -> Array:
+    def minimise(
+        self,
+        objective: Objective,
+        x: Array,
+        tolerance: float,
+        gap: float = 1.0,
+        growth: float = 1.0,
+    ) -> Array:
         """Return a point whose value is within a relative `tolerance` of the least.
 
         x is strictly inside the cone and the objective's domain, and `gap` guesses its excess.
+        `growth` guesses, from above, how many times larger than x the answer is.
         """
         value = objective.value(self._subspace @ x)
         excess = max(gap, tolerance) * value
+        # The barrier alone would fall without end along any ray.
+        pull = self._order * self._cone.trace / (growth * self._cone.trace @ x)
+        path = _Path(objective, x, [L.T @ L for L in self._inverse_factors(x)], pull)
         for _ in range(_ROUNDS):
             if not excess > 0:
                 break
-            x = self._centre(objective, x, excess / self._order)
-            value = objective.value(self._subspace @ x)
+            path.mu = excess / self._order
+            self._centre(path)
+            value = objective.value(self._subspace @ path.x)
             if excess <= 1.5 * tolerance * value:
                 break
-            excess = max(_SHRINK * excess, tolerance * value)
-        return x
+            shrink = max(_SHRINK, tolerance * value / excess)
+            excess, path.duals = excess * shrink, [Z / shrink for Z in path.duals]
+        return path.x
 
-    def _centre(self, objective: Objective, x: Array, mu: float) -> Array:
-        # The barrier alone would fall without end along any ray. This term is level with it there.
-        pull = self._order * self._cone.trace / (self._cone.trace @ x)
-        V = self._subspace
-
-        def merit(point: Array) -> float:
-            wall = self._value(point)
-            return (
-                wall if wall == math.inf else wall + pull @ point + objective.value(V @ point) / mu
-            )
-
-        height = merit(x)
+    def _centre(self, path: _Path) -> None:
+        """Minimise objective / mu + barrier."""
+        settled, pull = True, path.pull
         for _ in range(_NEWTON_STEPS):
-            gradient, hessian = self._derivatives(x)
-            slope, curvature = objective.derivatives(V @ x)
-            gradient += pull + slope @ V / mu
-            step = -_solve(hessian + V.T @ (curvature / mu) @ V, gradient)
-            decrement = -gradient @ step
-            if not decrement > _CENTRED:
-                break
-            for halving in range(_HALVINGS):
-                share = 0.5**halving
-                if (lower := merit(x + share * step)) <= height - 0.1 * share * decrement:
+            inverses = self._inverse_factors(path.x)
+            gradient, hessian = self._derivatives(path, inverses)
+            step = -_solve(hessian, gradient + pull)
+            decrement = -(gradient + pull) @ step
+            if not decrement > (_CENTRED if settled else 0):
+                return
+            share = min(map(_room, inverses, self._matrices(step)))
+            height = self._merit(path, path.x, pull)
+            if not path.wall and self._merit(path, path.x + share / 4 * step, pull) == math.inf:
+                path.wall = True
+                continue
+            for _ in range(_HALVINGS):
+                lower = self._merit(path, path.x + share * step, pull)
+                if lower <= height - 0.1 * share * decrement:
                     break
+                share /= 2
             else:
-                break
-            x, height = x + share * step, lower
-        return x
+                return
+            path.duals, settled = _next_duals(inverses, self._matrices(share * step), path.duals)
+            path.x = path.x + share * step
 
-    def _factors(self, x: Array) -> list[Array] | None:
-        factors = []
-        for used, tensor in self._blocks:
-            matrix = (x[used] @ tensor.reshape(len(used), -1)).reshape(tensor.shape[1:])
-            factor, failed = dpotrf(matrix, lower=1, clean=1)
-            if failed:
-                return None
-            factors.append(factor)
-        return factors
+    def _matrices(self, x: Array) -> list[Array]:
+        return [(x[used] @ B.reshape(len(B), -1)).reshape(B.shape[1:]) for used, B in self._blocks]
 
-    def _value(self, x: Array) -> float:
-        factors = self._factors(x)
-        if factors is None:
+    def _inverse_factors(self, x: Array) -> list[Array]:
+        return [_inverse_factor(matrix) for matrix in self._matrices(x)]
+
+    def _merit(self, path: _Path, x: Array, pull: Array) -> float:
+        factors = [dpotrf(matrix, lower=1) for matrix in self._matrices(x)]
+        if any(failed for _, failed in factors):
             return math.inf
-        return -2 * float(np.log(np.concatenate([L.diagonal() for L in factors])).sum())
+        barrier = -2 * np.log(np.concatenate([L.diagonal() for L, _ in factors])).sum()
+        theta = self._subspace @ x
+        wall = path.objective.wall(theta) if path.wall else 0.0
+        return float(barrier + pull @ x + wall + path.objective.value(theta) / path.mu)
 
-    def _derivatives(self, x: Array) -> tuple[Array, Array]:
-        gradient, hessian = np.zeros(len(x)), np.zeros((len(x), len(x)))
-        for (used, tensor), factor in zip(self._blocks, self._factors(x) or (), strict=True):
-            inverse = dtrtri(factor, lower=1)[0]
-            whitened = (inverse @ tensor @ inverse.T).reshape(len(used), -1)
-            gradient[used] -= whitened[:, :: len(factor) + 1].sum(axis=1)
-            hessian[np.ix_(used, used)] += whitened @ whitened.T
+    def _derivatives(self, path: _Path, inverses: list[Array]) -> tuple[Array, Array]:
+        """Return the gradient, and the Hessian with each block's dual for one of its inverses.
+
+        The true Hessian is so stiff near the boundary that Newton's method would creep along it.
+        """
+        V = self._subspace
+        slope, bend = (part / path.mu for part in path.objective.derivatives(V @ path.x))
+        if path.wall:
+            more = path.objective.wall_derivatives(V @ path.x)
+            slope, bend = slope + more[0], bend + more[1]
+        gradient, hessian = slope @ V, V.T @ bend @ V
+        for (used, B), inverse, Z in zip(self._blocks, inverses, path.duals, strict=True):
+            gradient[used] -= B.reshape(len(B), -1) @ (inverse.T @ inverse).ravel()
+            scaled = (inverse @ B @ dpotrf(Z, lower=1, clean=1)[0]).reshape(len(B), -1)
+            hessian[np.ix_(used, used)] += scaled @ scaled.T
         return gradient, hessian
+
+
+def _inverse_factor(matrix: Array) -> Array:
+    return dtrtri(dpotrf(matrix, lower=1, clean=1)[0], lower=1)[0]
+
+
+def _room(inverse_factor: Array, change: Array) -> float:
+    """Return the share of a change, at most all, that keeps a matrix well inside its cone."""
+    relative = inverse_factor @ change @ inverse_factor.T
+    return _REACH / max(_REACH, -dsyev(relative, compute_v=0)[0][0])
+
+
+def _next_duals(
+    inverses: list[Array], changes: list[Array], duals: list[Array]
+) -> tuple[list[Array], bool]:
+    """Take Newton's step toward S Z = I in each block. Also tells whether all of it was taken."""
+    found, whole = [], True
+    for inverse, change, Z in zip(inverses, changes, duals, strict=True):
+        target = inverse.T @ inverse @ (np.eye(len(Z)) - change @ Z)
+        step = (target + target.T) / 2 - Z
+        share = _room(_inverse_factor(Z), step)
+        found.append(Z + share * step)
+        whole &= share == 1
+    return found, whole
 
 
 def _solve(matrix: Array, right: Array) -> Array:

@@ -10,6 +10,7 @@ block tridiagonal. The paper has M = I: each step's multiplier is the deviation 
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import replace
 
@@ -23,6 +24,7 @@ from contract_observer_design.model.calculus import Array
 # CT1 says nothing of the step, so under large gains or long steps the paper's bound is infinite.
 # As the multiplier leans toward the step's middle, the bound is finite for every member of CT1.
 LEANS = (0.0, 0.25, 0.45, 0.49, 0.499)
+_GROWTH = 1e5  # The best metric may be far less even than the first.
 
 
 class Bound:
@@ -68,6 +70,15 @@ class Bound:
         whitened = band.forward(factor, R).reshape(D.size, -1)
         return gradient / len(D), 2 * whitened.T @ whitened / len(D)
 
+    def wall(self, theta: Array) -> float:
+        """Return -log det K."""
+        factor = self._factored(theta)[0]
+        return math.inf if factor is None else -2 * float(np.log(factor[0]).sum())
+
+    def wall_derivatives(self, theta: Array) -> tuple[Array, Array]:
+        """Return the wall's gradient and Hessian."""
+        return band.log_determinant_slopes(self._factored(theta)[0], *self._slopes)
+
     def scale(self, theta: Array) -> float | None:
         """Return a good factor for theta, or None if no factor makes the bound finite.
 
@@ -92,14 +103,29 @@ class Bound:
         early = self._early.reshape(-1, *[1] * (rows.ndim - 1))
         return (1 - self.lean) * rows + band.following(early * rows)
 
-    def _form(self, theta: Array) -> Array:
-        """Return M'H + H'M as a band."""
-        A, B = self._steps.blocks(self._tensor @ theta)
+    def _blocks(self, A: Array, B: Array) -> tuple[Array, Array]:
+        """Return the blocks of M'H + H'M, on the diagonal and below it."""
         half, below = A, -B
         if self.lean:
+            early = self._early.reshape(-1, *[1] * (A.ndim - 1))
             half = (1 - self.lean) * A - self.lean * band.following(B)
-            below = self._early[:, :, None] * A.transpose(0, 2, 1) - (1 - self.lean) * B
-        return band.lower_band(half + half.transpose(0, 2, 1), below)
+            below = early * A.swapaxes(1, 2) - (1 - self.lean) * B
+        return half + half.swapaxes(1, 2), below
+
+    def _form(self, theta: Array) -> Array:
+        """Return M'H + H'M as a band."""
+        return band.lower_band(*self._blocks(*self._steps.blocks(self._tensor @ theta)))
+
+    @functools.cached_property
+    def _slopes(self) -> tuple[Array, Array]:
+        """The slopes in theta of K's blocks."""
+        n, count, size = self._tensor.shape
+        A, B = (
+            times(slopes.reshape(-1, count), self._tensor).reshape(-1, n, n, size).swapaxes(1, 2)
+            for slopes in (-self._steps.after, self._steps.before)
+        )
+        diagonal, below = map(np.ascontiguousarray, self._blocks(A, B))
+        return diagonal, below
 
     def _factored(self, theta: Array) -> tuple[Array | None, Array]:
         """Return L and L^-1 r, where K = L L'."""
@@ -130,8 +156,8 @@ def least_bound(
     found = finite_bound(family, steps, W, centre if start is None else start)
     if found is None:
         return None if start is None else least_bound(family, steps, W, tolerance)
-    x = family.barrier.minimise(*found, tolerance)
+    x = family.barrier.minimise(*found, tolerance, growth=_GROWTH)
     # The answer may allow less lean than the start did.
     closer = finite_bound(family, steps, W, x) if found[0].lean else None
     better = closer and closer[0].lean < found[0].lean
-    return family.barrier.minimise(*closer, tolerance) if closer and better else x
+    return family.barrier.minimise(*closer, tolerance, growth=_GROWTH) if closer and better else x

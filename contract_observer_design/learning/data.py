@@ -47,7 +47,8 @@ class Trajectory:
     @functools.cached_property
     def rows(self) -> tuple[list[float], list[list[float]], list[list[float | None]]]:
         """The times, inputs and measurements as `Observer.step` takes them."""
-        measurements = np.where(np.isnan(self.measurements), None, self.measurements)  # type: ignore[call-overload]
+        measurements = self.measurements.astype(object)
+        measurements[np.isnan(self.measurements)] = None
         return self.time.tolist(), self.inputs.tolist(), measurements.tolist()
 
 

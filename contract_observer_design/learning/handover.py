@@ -106,4 +106,4 @@ def _both_alike(family: Family) -> Array:
     sizes = np.linalg.norm(rows, axis=1) + 1e-300
     theta = np.linalg.lstsq(rows / sizes[:, None], wanted.ravel() / sizes, rcond=None)[0]
     distance = Quadratic(theta, 1e-6, 0 * theta, np.eye(len(theta)) / (theta @ theta))
-    return family.barrier.minimise(distance, x, 1.0)
+    return family.barrier.minimise(distance, x, 0.3)

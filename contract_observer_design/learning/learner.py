@@ -139,7 +139,7 @@ def _fits(family: Family, lesson: Lesson, search: Search) -> dict[str, Fit]:
     """Design for noise, minimise the convex bound, and refine the better of the two."""
     task = lesson.task
     noises = [family.model.noise, *filter(None, [lesson.noise])]
-    # The error can have a second minimum at high gains, which follow a vibration that low ones skip.
+    # The error can have a second minimum at high gains, which follow a vibration.
     noises += [{k: x * (_BOLD if k in family.model.states else 1) for k, x in noises[-1].items()}]
     designs = [task.fit(family, _quietest(family, noise, search)) for noise in noises]
     fits = {'noise': min(designs, key=lambda fit: fit.cost)}

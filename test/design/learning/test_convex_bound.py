@@ -5,9 +5,15 @@ import dataclasses
 import numpy as np
 import pytest
 
+from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.model import read_model
 from contract_observer.proof import check
+from contract_observer.shipped import config_folder
 from contract_observer_design.learning.bound import Bound, finite_bound, least_bound
+from contract_observer_design.learning.family import Form
 from contract_observer_design.learning.steps import Steps, steps_along
+from contract_observer_design.model.plant import Plant
+from contract_observer_design.sets.bases import polynomial_gains
 
 W = np.ones(2)
 CASES = [
@@ -79,13 +85,14 @@ def test_the_gradient_and_hessian_match_differences_over_several_runs(family_of,
     bound = Bound(family.tensor, Steps.joined(runs), np.array([3.0, 0.5]), lean)
     theta = family.subspace @ family.interior.point
     theta *= 2 * bound.scale(theta)
-    gradient, hessian = bound.derivatives(theta)
     h = 1e-6 * np.linalg.norm(theta)
-    for k, step in enumerate(h * np.eye(len(theta))):
-        slope = (bound.value(theta + step) - bound.value(theta - step)) / (2 * h)
-        bend = (bound.derivatives(theta + step)[0] - bound.derivatives(theta - step)[0]) / (2 * h)
-        assert gradient[k] == pytest.approx(slope, abs=1e-6 * abs(gradient).max())
-        assert hessian[k] == pytest.approx(bend, abs=1e-6 * abs(hessian).max())
+    for value, slopes in ((bound.value, bound.derivatives), (bound.wall, bound.wall_derivatives)):
+        gradient, hessian = slopes(theta)
+        for k, step in enumerate(h * np.eye(len(theta))):
+            slope = (value(theta + step) - value(theta - step)) / (2 * h)
+            bend = (slopes(theta + step)[0] - slopes(theta - step)[0]) / (2 * h)
+            assert gradient[k] == pytest.approx(slope, abs=1e-6 * abs(gradient).max())
+            assert hessian[k] == pytest.approx(bend, abs=1e-6 * abs(hessian).max())
 
 
 @pytest.mark.parametrize('lean', [0.0, 0.3])
@@ -112,3 +119,20 @@ def test_the_optimum_is_zero_on_data_without_noise(family_of, run_of, kind):
         data.measurements[:, 0] = data.targets[:, 0]
     assert least(family, along_the_truth(family, data))[0] < 1e-20
     assert least(family, along_the_truth(family, run_of(family.model)))[0] > 1e-3
+
+
+def test_the_optimum_does_not_depend_on_the_start_when_it_lies_far_along_the_boundary(
+    run_of, member_of
+):
+    """From the centre the scale must grow fiftyfold. From the optimum, K nearly turns singular."""
+    plant = Plant(read_model(config_folder() / 'fan_arcak.yaml'))
+    family = Form(plant, 'ct1', polynomial_gains(plant, Polynomial(), 3)).family(Polynomial())
+    steps, ones = along_the_truth(family, run_of(plant.model, 1, 40.0)), np.ones(3)
+    bound, random = Bound(family.tensor, steps, ones), np.random.default_rng(0)
+    first = least_bound(family, steps, ones)
+    starts = [family.interior.point + 0.1 * member_of(family, random), first]
+    for start in starts:
+        again = least_bound(family, steps, ones, start=start)
+        assert bound.value(family.subspace @ again) == pytest.approx(
+            bound.value(family.subspace @ first), rel=1e-4
+        )

@@ -41,7 +41,7 @@ def with_gains(family, gains):
     size = cone.linear(problem.P)[0][1, 1] @ family.subspace.T
     centre = np.linalg.lstsq(np.vstack([rows, size]), [0, 0, 1], rcond=None)[0]
     distance = Quadratic(centre, 1e-9, 0 * centre, rows.T @ rows + np.outer(size, size))
-    return family.barrier.minimise(distance, family.interior.point, 1.0)
+    return family.barrier.minimise(distance, family.interior.point, 0.1)
 
 
 @pytest.mark.parametrize('absent', [False, True])
