@@ -38,13 +38,13 @@ class Trace:
     """A row for each line of a script."""
 
     status: np.ndarray
-    flags: np.ndarray  # damped, outside
+    flags: np.ndarray  # damped, outside, held
     estimates: np.ndarray
     derived: np.ndarray  # the outputs, then the expected measurements
 
     @classmethod
     def of(cls, rows, observer):
-        status, *rest = np.hsplit(np.array(rows, float), [1, 3, 3 + len(observer.states)])
+        status, *rest = np.hsplit(np.array(rows, float), [1, 4, 4 + len(observer.states)])
         return cls(status[:, 0], *rest)
 
 
@@ -81,7 +81,7 @@ def run_python(observer, script):
         except StepError:
             status = FAILED
         last = observer.status()
-        flags = (last.damped, bool(last.outside or last.held))
+        flags = (last.damped, bool(last.outside), bool(last.held))
         rows.append([status, *flags, *estimate, *observer.output_values(), *observer.expected(u)])
     return Trace.of(rows, observer)
 

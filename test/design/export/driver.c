@@ -78,6 +78,7 @@ int main(int argc, char **argv)
         write_value(take(&observer, rows + k));
         write_value(observer.effort.damped);
         write_value(observer.effort.outside);
+        write_value(observer.effort.held);
         write_values(observer.estimate, SUBJECT_STATES);
         subject_outputs(&observer, outputs);
         write_values(outputs, SUBJECT_OUTPUTS);

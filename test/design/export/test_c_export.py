@@ -96,8 +96,8 @@ def test_c_matches_python_through_every_safeguard_under_the_sanitizers(observers
     assert set(c.status) == {OK, BAD_TIME, BAD_VALUE}
     assert (c.status == python.status).all()
     assert mismatch(c.estimates, python.estimates) < 1e-9
-    # On the region's edge, the last bit decides whether a step counts as outside.
-    assert (c.flags[:, 0] == python.flags[:, 0]).all() and (c.flags == python.flags).mean() > 0.95
+    # On the region's edge, the last bit decides whether a step counts as held.
+    assert (c.flags == python.flags)[:, :2].all() and (c.flags == python.flags)[:, 2].mean() > 0.9
     taken = c.status == OK
     assert mismatch(c.derived[taken], python.derived[taken]) < 1e-9
 
