@@ -24,7 +24,7 @@ def explain_failure(search: Search, rate: Polynomial | None, refine: int) -> str
     probes = [*search.probes, *turning_points(plant)]
     # A mode that is hidden outright is named before one that is all but hidden.
     blocking = _blocking(plant, probes, rate, 1e-10) or _blocking(plant, probes, rate, 1e-6)
-    if search.too_large and not search.tried:
+    if search.too_large and not search.tried and not blocking:
         return (
             f'{sentences[0]} The program is too large to solve: it has '
             f'{next(iter(search.too_large))}. Lower --degree if you gave it, measure more of the '

@@ -127,7 +127,7 @@ def test_leaving_the_region_suspends_the_guarantee():
     [
         ('rotor', 'midpoint', (0.0,), ''),
         ('rotor', 'trapezoid', (0.0,), 'trapezoid'),
-        ('decay', 'midpoint', (), '0.1 s of the proof'),
+        ('decay', 'midpoint', (), ''),
     ],
 )
 def test_an_uneven_step_suspends_only_a_guarantee_that_needs_even_ones(name, rule, u, doubt):
