@@ -159,13 +159,6 @@ def test_a_least_rate_binds_and_the_models_own_does_not(model_path, truth):
     assert bound.errors['v'].after <= 1.02 * bound.errors['v'].before
 
 
-def test_a_nonlinear_e_is_learned_in_ct2():
-    model = read_model(config_folder() / 'nonlinear_rc.yaml')
-    outcome = learn_observer(model, [simulated_segment(model, 0, 2.0)])
-    assert (check(outcome.file).set, check(outcome.file).proof) == ('ct2', 'exact')
-    assert outcome.errors['v'].after <= outcome.errors['v'].before
-
-
 def test_the_command_reports_plots_and_repeats_itself(model_path, truth, tmp_path, capsys):
     path, log = str(model_path('linear', MISTUNED)), write_log(tmp_path / 'log.csv', truth[0], 'v')
     words = ['learn', path, '--data', log, '--map', 'v=true_v', '--seed', '3', '-o']

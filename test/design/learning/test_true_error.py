@@ -6,16 +6,22 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.algebra.polynomial import Polynomial, degree
+from contract_observer.model import read_model
 from contract_observer.observer import Observer
 from contract_observer.proof import check
+from contract_observer.shipped import config_folder
+from contract_observer_design.designer import find
 from contract_observer_design.learning.barrier import Quadratic
 from contract_observer_design.learning.family import Family, Form, strict_interior
-from contract_observer_design.learning.pinning import fastest_proof
+from contract_observer_design.learning.pinning import fastest_proof, pinned
 from contract_observer_design.learning.refinement import Task, refine
 from contract_observer_design.learning.smoother import reconstruct
 from contract_observer_design.learning.steps import sensitivities
 from contract_observer_design.learning.trials import Cost, Trial, estimates
+from contract_observer_design.model.plant import Plant
+from contract_observer_design.options import resolve
+from contract_observer_design.search import Search
 
 START = np.array([0.3, -0.5])
 
@@ -118,3 +124,19 @@ def test_the_reconstruction_beats_any_filter_and_knows_its_own_error(family_of, 
     squares = np.mean((found.paths[0] - data.targets) ** 2, axis=0)
     assert (squares < 0.9 * np.mean((filtered - data.targets) ** 2, axis=0)).all()
     assert found.variances == pytest.approx(squares, rel=0.5)
+
+
+def test_a_nonlinear_e_is_refined_and_proved_in_ct2(run_of):
+    plant = Plant(read_model(config_folder() / 'nonlinear_rc.yaml'))
+    found = find(Search(plant), resolve(plant, {}))
+    family, data = Family(found.problem, found.interior), run_of(plant.model)
+    everywhere = np.ones(len(data.time), dtype=bool)
+    trial = Trial(data, data.targets[0], everywhere, ~everywhere)
+    task = Task([trial], Cost(np.ones(1), np.zeros(1)), 'midpoint')
+    start = task.fit(family, family.interior.point)
+    refined = refine(family, task, start, rounds=3)
+    file = family.proved(refined.x)
+    assert refined.cost < start.cost
+    assert (check(file).set, check(file).proof) == ('ct2', 'exact')
+    assert max(degree(monomial) for monomial in file.e[0].table) > 1
+    assert pinned(Form.of(found.problem), file, found.rate) is not None
