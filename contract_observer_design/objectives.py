@@ -130,13 +130,13 @@ def _quieter(
     def matrix(array: Array) -> Any:
         return cp.reshape(array.reshape(-1, cone.size) @ x, array.shape[:2], order='C')
 
-    bounds = [cp.Variable((1, 1)) for _ in range(G0.shape[1])]
-    constraints = [*cone.constraints(x), matrix(linear.S / weight) >> W / weight]
-    for k, bound in enumerate(bounds):
-        column = matrix(linear.G[:, k : k + 1] / math.sqrt(start * level))
-        constraints.append(cp.bmat([[bound, column.T], [column, matrix(linear.P / level)]]) >> 0)
+    constraints, bounds = [*cone.constraints(x), matrix(linear.S / weight) >> W / weight], []
+    for k in range(0, G0.shape[1], n):  # blocks of n columns make the least work for the solver
+        G = matrix(linear.G[:, k : k + n] / math.sqrt(start * level))
+        bounds.append(cp.Variable((G.shape[1],) * 2, symmetric=True))
+        constraints.append(cp.bmat([[bounds[-1], G.T], [G, matrix(linear.P / level)]]) >> 0)
     diagonals = sparse.vstack([b[:: k + 1] for b, k in zip(cone.blocks, cone.orders, strict=True)])
     weights = 1 / (abs(diagonals @ guess) + 0.01 * diagonals @ interior.point)
-    cost = cp.sum(cp.hstack(bounds)) + ridge * (weights @ diagonals / len(weights)) @ x
+    cost = sum(map(cp.trace, bounds)) + ridge * (weights @ diagonals / len(weights)) @ x
     found = minimise(cost, constraints, solver) and cone.trace @ x.value > 0
     return x.value if found and cone.margin(x.value) > -1e-5 * (cone.trace @ x.value) else None

@@ -9,10 +9,13 @@ from fractions import Fraction
 import numpy as np
 
 from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, degree, symbols_of
+from contract_observer.errors import DesignError
 from contract_observer.model import Model
 from contract_observer.yaml_reader import Node
 from contract_observer_design.model.calculus import Point, applied, jacobian
 from contract_observer_design.model.ranges import Ranges, Undefined
+
+_MOST_STATES = 28
 
 
 class Plant:
@@ -20,6 +23,12 @@ class Plant:
 
     def __init__(self, model: Model) -> None:
         self.model, self.states = model, model.states
+        if len(self.states) > _MOST_STATES:
+            raise DesignError(
+                f'{model.source.file}: the program is too large to solve: it has '
+                f'{len(self.states)} states, against a limit of {_MOST_STATES}. Split the plant '
+                'into parts that can be observed by themselves.'
+            )
         self.a, self.region = model.equations.a, model.equations.region
         self.g = dict(zip(model.measurements, model.equations.g, strict=True))
         self.ranges = Ranges(self.region)

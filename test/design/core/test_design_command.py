@@ -28,6 +28,7 @@ SPRING = {'x': 'v', 'v': '-x'}
         (SPRING, {}, ['--set', 'dt'], 2, 'Use ct1 or ct2'),
         (SPRING, {'design': {'solver': 'scz'}}, [], 2, "design.solver cannot be 'scz'. Did you"),
         ({'x': '-x', 'v': '0.3*v'}, {}, [], 1, 'v cannot be observed from y'),
+        ({'x': 'v', 'v': '-x', **{f'z{k}': f'-z{k}' for k in range(40)}}, {}, [], 1, '42 states'),
         ({'x': 'u*v', 'v': '0'}, {'inputs': ['u']}, [], 1, 'where u = 0'),
         ({'x': '-x', 'v': '-2*v'}, {}, ['--rate', '3'], 1, 'best feasible rate is about 2:'),
         ({'x': 'v', 'v': 'sin(x)*v^2'}, {}, ['--set', 'ct1'], 1, 'region: [-10 <= v <= 10]'),
