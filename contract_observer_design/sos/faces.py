@@ -66,8 +66,14 @@ def find_interior(program: SosProgram, solver: str) -> Interior | None:
                 nearly = Interior(cone, x.value, False)
             else:
                 nearly = None
-            if not face.shrink(cone, matrices, [block.dual_value for block in blocks]):
+            kernel = face.kernel(cone, matrices, [block.dual_value for block in blocks])
+            if not kernel:
                 break
+            # A vector with one entry needs no rounding, and imposing it sharpens the others. If
+            # that leaves no solution, the last one was false far from the origin.
+            if certain := [item for item in kernel if len(item[1]) == 1]:
+                nearly = None
+            face.shrink(certain or kernel)
     except _Empty:
         pass
     return nearly
@@ -126,11 +132,10 @@ class _Face:
             self._impose(rows)
         return Cone(self.program, self.scales, self.elimination, self.frames)
 
-    def shrink(self, cone: Cone, matrices: list[Array], duals: list[Array]) -> bool:
-        """Impose the kernels of a solution. Returns False if it shows none that can be trusted."""
-        # The cone of the last round may yet be returned, so its parts must not change.
-        self.elimination = self.elimination.copy()
-        self.frames = [dict(frame) for frame in self.frames]
+    def kernel(
+        self, cone: Cone, matrices: list[Array], duals: list[Array]
+    ) -> list[tuple[int, Vector]]:
+        """Return the kernel vectors that a solution shows, each with its block."""
         found = []
         for k, matrix, dual in zip(cone.origins, matrices, duals, strict=True):
             rows, powers = list(self.frames[k]), self.scales.rows[k]
@@ -141,9 +146,13 @@ class _Face:
                     for a, c in vector.items()
                 }
                 found.append((k, unscaled))
-        # A vector with one entry needs no rounding, and imposing it sharpens the others.
-        self._impose([item for item in found if len(item[1]) == 1] or found)
-        return bool(found)
+        return found
+
+    def shrink(self, vectors: Iterable[tuple[int, Vector]]) -> None:
+        """Impose kernel vectors. The last cone may yet be returned, so its parts are copied."""
+        self.elimination = self.elimination.copy()
+        self.frames = [dict(frame) for frame in self.frames]
+        self._impose(vectors)
 
     def _impose(self, vectors: Iterable[tuple[int, Vector]]) -> None:
         equations = []
