@@ -97,7 +97,11 @@ def test_refinement_reaches_the_best_gains_of_a_grid_from_poor_ones(family_of, r
     assert check(family.proved(refined.x)).proof == 'exact'
 
 
-def test_the_stated_rate_of_a_linear_observer_is_near_its_slowest_pole(family_of, run_of):
+@pytest.mark.parametrize('most_to_reduce', [0, 400])
+def test_the_stated_rate_of_a_linear_observer_is_near_its_slowest_pole(
+    family_of, run_of, monkeypatch, most_to_reduce
+):
+    monkeypatch.setattr('contract_observer_design.learning.pinning._MOST_TO_REDUCE', most_to_reduce)
     family = family_of('ct1', 'linear')
     file = family.proved(with_gains(family, (8, 9)))
     faster = fastest_proof(Form.of(family.problem), file)
