@@ -57,7 +57,7 @@ class Observer:
         if rule not in RULES:
             raise InputError(f'There is no integration rule {rule!r}.{suggestion(rule, RULES)}')
         model, system = file.model, system_of(file)
-        self.name, self.verdict, self.rule = model.name, verdict, rule
+        self.model, self.name, self.verdict, self.rule = model, model.name, verdict, rule
         self.states, self.inputs, self.angles = model.states, model.inputs, model.angles
         self.measurements, self.outputs = tuple(model.measurements), tuple(model.outputs)
         self.sample_time, self.discrete = system.sample_time, system.discrete
@@ -134,11 +134,11 @@ class Observer:
         iterations, correction = self._kept('newton') or (0, 0.0)
         effort, bounds = self._unusual[1], self._general.system.bounds
         if self._unusual[0] is not self._memory:
+            damped = any(self._kept('damped'))
             if not any(self._kept('breach')):
-                return Status(int(iterations), correction, False, (), ())
-            effort = Effort(
-                broken=frozenset(self._general.region.broken(self._estimate, self._kept('u')))
-            )
+                return Status(int(iterations), correction, damped, (), ())
+            sides = self._general.region.broken(self._estimate, self._kept('u'))
+            effort = Effort(damped=damped, broken=frozenset(sides))
         enforced = self._general.system.enforced
         held = dict.fromkeys(self._region[k] for k in sorted(effort.broken) if k in enforced)
         outside = [self._region[k] for k in sorted(effort.broken) if k not in enforced]
@@ -191,6 +191,8 @@ def _give_up(*arguments: object) -> None:
 def _checked(label: str, values: Any, names: Sequence[str], absent: bool = False) -> Any:
     """Return one finite float for each name, or None where that is allowed."""
     try:
+        if isinstance(values, str):
+            raise TypeError
         numbers = tuple(None if value is None and absent else float(value) for value in values)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f'{label} must hold one number for each of {list(names)}.') from None

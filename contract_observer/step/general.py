@@ -78,7 +78,7 @@ class GeneralStep:
             rows = zip(now.known, measured, self.measure(z, u)[0])
             measured = [value if known else expected for known, value, expected in rows]
         earlier = [last.get('y', measured)[k] for k in self.system.angles]
-        report = (float(self.effort.iterations), self.effort.correction, 0.0)
+        report = (float(self.effort.iterations), self.effort.correction, 0.0, 0.0)
         kept = (*ahead, *u, *measured, *earlier, *turns, age, *report)
         if not all(map(math.isfinite, (*z, *f, *kept))):
             raise OverflowError('a value is not finite')

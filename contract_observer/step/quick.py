@@ -2,7 +2,8 @@
 
 It covers the midpoint rule and the discrete observer when nothing is unusual. At anything else (a
 bad value, a wrapped angle, the region's edge, stiffness, a slow Newton iteration) it gives up, and
-`general.py` takes the same step with every safeguard.
+`general.py` takes the same step with every safeguard. An observer whose gains are high for its
+sample time gets the damping of stiff steps here too.
 """
 
 from __future__ import annotations
@@ -33,6 +34,7 @@ from contract_observer.step.program import (
     Statement,
     names,
 )
+from contract_observer.step.python_code import compile_formula
 from contract_observer.step.system import System
 
 _SMALLEST_PIVOT = 0.01
@@ -50,6 +52,7 @@ def memory_layout(system: System) -> dict[str, list[str]]:
         'turns': names('turns', len(system.angles)),  # what unwrapping adds to each angle
         'age': ['age'],  # the time since the reset, which stops counting after the handover
         'newton': ['iterations', 'correction'],
+        'damped': ['damped'],  # 1 if the quick step was
         'breach': ['breach'],  # negative if the quick step broke an inequality that is not enforced
     }
 
@@ -92,7 +95,7 @@ def quick_program(system: System, early: bool = False, precision: Precision = DO
     step.body.append(Require((*finite, *((ZERO, value) for value in inside))))
     before = [last['y'][k] for k in system.angles]
     memory = [name for group in layout.values() for name in group]
-    kept = [*ahead, *u, *y, *before, *last['turns'], age, *last['newton'], breach]
+    kept = [*ahead, *u, *y, *before, *last['turns'], age, *last['newton'], step.damped, breach]
     return Program(
         {'elapsed': ['h'], 'u': system.u, 'y': system.y, 'z': system.z, 'memory': memory},
         step.body,
@@ -106,6 +109,7 @@ class _Builder:
     def __init__(self, system: System, early: bool, precision: Precision) -> None:
         self.system, self.early, self.precision = system, early, precision
         self.body: list[Statement] = []
+        self.damped = ZERO
 
     def law(self, age: Expr) -> list[Expr]:
         """Return f at a time after the reset."""
@@ -123,31 +127,58 @@ class _Builder:
     def midpoint(
         self, z: list[Expr], u: list[Expr], y: list[Expr], last: dict[str, list[Expr]]
     ) -> tuple[list[Expr], list[Expr], list[Expr]]:
-        """Solve e(m) - (h/2) f(m) = e(z), then e(next z) = 2 e(m) - e(z).
+        """Solve e(m) - theta h f(m) = e(z), and extend the line from e(z) through e(m).
 
-        Returns the next z, the slope of z, and the region's inequalities at m.
+        Returns the next z, the slope of z, and the region's inequalities on the way.
         """
-        system, n = self.system, range(len(z))
-        half, unknowns = symbol('half'), names('m', len(z))
-        self.body.append(Assign('half', _HALF * _H))
-        u, y = (
-            [_HALF * (old + new) for old, new in zip(last[key], values, strict=True)]
-            for key, values in (('u', u), ('y', y))
-        )
-        sides = (system.e, self.law(last['age'][0] + half))
-        e, f = (self.at(side, _symbols(unknowns), u, y) for side in sides)
+        system, n, unknowns = self.system, range(len(z)), names('m', len(z))
+        enforced = [system.region[k] for k in system.enforced]
+
+        def signals(part: Expr) -> tuple[list[Expr], list[Expr], list[Expr]]:
+            inputs, readings = (
+                [
+                    _HALF * (old + new) if part is _HALF else old + part * (new - old)
+                    for old, new in zip(last[key], values, strict=True)
+                ]
+                for key, values in (('u', u), ('y', y))
+            )
+            return self.law(last['age'][0] + part * _H), inputs, readings
+
+        guess = [z[i] + _HALF * _H * last['ahead'][i] for i in n]
+        theta, inside, weight = _HALF, [], symbol('weight')
+        if _is_usually_stiff(system, self.early):
+            law, *middle = signals(_HALF)
+            theta = self.damping(self.at(_decays(system, law), guess, *middle))
+            inside = self.at(enforced, guess, *middle)
+        self.body.append(Assign('weight', theta * _H))
+        law, u, y = signals(theta)
+        e, f = (self.at(side, _symbols(unknowns), u, y) for side in (system.e, law))
         e_before = self.at(system.e, z, u, y)
-        residual = [e[i] - e_before[i] - half * f[i] for i in n]
+        residual = [e[i] - e_before[i] - weight * f[i] for i in n]
         E, J = jacobian(e, unknowns), jacobian(residual, unknowns)
         mild = [(J[i][i], number(1 + STIFF / 2) * E[i][i]) for i in n if J[i][i] is not E[i][i]]
         # A linear equation needs no better start than z.
         curved = any(not entry.symbols.isdisjoint(unknowns) for row in J for entry in row)
-        start = [z[i] + half * last['ahead'][i] if curved else z[i] for i in n]
-        m = self.newton(residual, J, unknowns, start, mild)
-        target = [at_m + (at_m - e_before[i]) for i, at_m in enumerate(self.at(system.e, m, u, y))]
-        estimate = self.invert(target, [m[i] + (m[i] - z[i]) for i in n])
-        ahead = [(m[i] - z[i]) / half if system.explicit else (estimate[i] - z[i]) / _H for i in n]
-        return estimate, ahead, self.at([system.region[k] for k in system.enforced], m, u, y)
+        m = self.newton(
+            residual, J, unknowns, guess if curved else z, mild if theta is _HALF else []
+        )
+        beyond, e_m = ONE / theta - ONE, self.at(system.e, m, u, y)
+        target = [e_m[i] + beyond * (e_m[i] - e_before[i]) for i in n]
+        estimate = self.invert(target, [m[i] + beyond * (m[i] - z[i]) for i in n])
+        slopes = (
+            (m[i] - z[i]) / weight if system.explicit else (estimate[i] - z[i]) / _H for i in n
+        )
+        ahead = [(ONE - self.damped) * slope for slope in slopes]
+        return estimate, ahead, inside + self.at(enforced, m, u, y)
+
+    def damping(self, decays: list[Expr]) -> Expr:
+        """Return theta: 1/2, or 1 - 2/s where h times the fastest decay is some s above 4."""
+        excess = ZERO
+        for decay in decays:
+            more = _H * decay - number(STIFF) - excess
+            excess = excess + _HALF * (more + call('abs', more))
+        self.damped = call('sign', excess)
+        return ONE - number(STIFF / 2) / (number(STIFF) + excess)
 
     def invert(self, target: list[Expr], start: list[Expr]) -> list[Expr]:
         """Solve e(z) = target."""
@@ -200,6 +231,23 @@ class _Builder:
         M = self.system.metric
         total = add(number(math.sqrt(M[i][i] / M[0][0])) * call('abs', x) for i, x in enumerate(z))
         return number(self.precision.slack * math.sqrt(M[0][0] / M[k][k])) * total + _TINY
+
+
+def _decays(system: System, f: list[Expr]) -> list[Expr]:
+    """Return -F_ii / E_ii for each state."""
+    rows = zip(system.e, f, system.z, strict=True)
+    return [-jacobian([b], [x])[0][0] / jacobian([a], [x])[0][0] for a, b, x in rows]
+
+
+def _is_usually_stiff(system: System, early: bool) -> bool:
+    """Guess from the origin whether ordinary steps are damped. Only their speed depends on this."""
+    decays = _decays(system, system.blend if early else system.f)
+    arguments = {'origin': [*system.z, *system.u, *system.y], 'share': ['share0']}
+    try:
+        rates = compile_formula(arguments, decays)([0.0] * len(arguments['origin']), [1.0])
+    except (ArithmeticError, ValueError):
+        return False
+    return max(rates) * (system.sample_time or 0.0) > STIFF / 2
 
 
 def _solve(

@@ -107,3 +107,16 @@ def test_an_input_outside_the_region_is_reported_for_that_step_alone():
         observer.step(0.002 * k, [torque], [0.0])
         reports.append(observer.status().outside)
     assert reports == [(), (), *[('-50 <= torque <= 50',)] * 2, (), ()]
+
+
+def test_an_observer_that_is_stiff_at_its_sample_time_is_damped_by_the_generated_step():
+    system = dataclasses.replace(system_of(read_observer(ROTOR)), sample_time=0.1)
+    general, quick = GeneralStep(system, 'midpoint'), compile_program(quick_program(system))
+    z, memory = general(0.0, [0.0], [0.0], [1.0, 0.0], ())
+    # The fastest diagonal decay is 60 per second, so steps above 1/15 s are stiff.
+    for k, h in enumerate([0.1, 0.01, 0.066, 0.067, 5, 0.02, 0.1]):
+        arguments = ([math.cos(k)], [math.sin(k)], z, memory)
+        estimate, kept = quick((h,), *arguments)
+        z, memory = general(h, *arguments)
+        assert estimate == pytest.approx(z, rel=1e-10)
+        assert kept[general.slices['damped']] == (h > 1 / 15,)
