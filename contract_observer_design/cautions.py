@@ -27,14 +27,15 @@ def _too_fast(plant: Plant, file: ObserverFile, points: Sequence[Point]) -> Iter
         return
     E, F = jacobian(file.e, plant.states), jacobian(file.law.f, plant.states)
 
-    def fastest(matrices: Iterator[np.ndarray]) -> float:
-        return float(np.median([abs(np.linalg.eigvals(matrix)).max() for matrix in matrices]))
+    def speeds(matrices: Iterator[np.ndarray]) -> np.ndarray:
+        return np.median([np.sort(abs(np.linalg.eigvals(matrix))) for matrix in matrices], axis=0)
 
-    pole = fastest(np.linalg.solve(p.values_of(E), p.values_of(F)) for p in points)
-    own = fastest(point.values_of(plant.A) for point in points)
-    if pole * plant.model.sample_time > _FASTEST_POLE and pole > 2 * own:
+    poles = speeds(np.linalg.solve(p.values_of(E), p.values_of(F)) for p in points)
+    own = speeds(point.values_of(plant.A) for point in points)
+    pole = poles[poles > 2 * own].max(initial=0)  # of those that the gains have made fast
+    if pole * plant.model.sample_time > _FASTEST_POLE:
         yield (
-            f"The observer's fastest pole, {pole:.3g} /s, is beyond what a sample time of "
+            f"The observer's pole at {pole:.3g} /s is beyond what a sample time of "
             f'{float(plant.model.sample_time):g} s can follow, so it will pass noise through and '
             'converge more slowly than its rate. Ask for a lower rate, narrow the region, or '
             'soften the steepest term.'

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from contract_observer.errors import InputError, StepError
-from contract_observer.file import read_observer
 from contract_observer.files import PathLike
 from contract_observer.observer import Observer, load
 from contract_observer.stream import Estimate, Estimator, read_parameters
@@ -23,6 +22,8 @@ from contract_observer_design.scoring import Score, Scorer, angle_states
 
 DEFAULT_SKIP = 20
 _ODD_RATE = 10  # Steps this many times longer or shorter than the model's are worth a word.
+_ODD_RESIDUAL = 20  # So is a residual this many times the model's noise.
+_RESIDUAL_STRIDE = 7  # rows
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class RunResult:
         rows: The samples that gave an estimate.
         proof: 'exact' or 'numerical'.
         errors: The score of each state that has a reference.
+        residuals: For each measurement, the RMS of y - g(estimate) after the skipped rows, from
+            a sample of the rows.
         dropped: How much was left out, by cause.
         doubts: For each reason why the proof did not cover a step, such as a stale signal or a
             broken inequality of the region, the rows that it concerns.
@@ -45,6 +48,7 @@ class RunResult:
     rows: int
     proof: str
     errors: Mapping[str, Score]
+    residuals: Mapping[str, float]
     dropped: Mapping[str, int]
     doubts: Mapping[str, int]
     left_region: bool
@@ -88,7 +92,7 @@ def run(
     with open_log(log, loaded, options) as source:
         estimator = Estimator(loaded, {**source.parameters.initial_state, **(initial or {})})
         picture = None if plot is None else ReplayPlot(estimator.names, source.references)
-        angles = angle_states(read_observer(observer).model) if source.references else set()
+        angles = angle_states(loaded.model)
         scorers = {name: Scorer(name in angles) for name in source.references}
         tally = _Tally(loaded, scorers, skip, picture)
         _replay(source, estimator, tally, output)
@@ -133,6 +137,7 @@ class _Tally:
         self._places = [(observer.states.index(n), scorer) for n, scorer in self._scorers.items()]
         self._doubts: Counter[str] = Counter()
         self._left_region = False
+        self._residuals = {name: Scorer(False) for name in observer.measurements}
         self._resets = self._since_start = self._previous = self._elapsed = self._odd_steps = 0
         step = (observer.sample_time or math.nan) * 1e9
         self._shortest, self._longest = step / _ODD_RATE, step * _ODD_RATE
@@ -152,6 +157,10 @@ class _Tally:
             math.nan if truth is None else scorer.add(values[index], truth, settled)
             for (index, scorer), truth in zip(self._places, sample.reference)
         ]
+        if settled and (self._since_start - self._skip) % _RESIDUAL_STRIDE == 1:
+            for scorer, miss in zip(self._residuals.values(), self._observer.innovations()):
+                if miss is not None:
+                    scorer.add(miss, 0.0, True)
         if doubts := estimator.doubts():
             self._doubts.update(doubts)
             status = self._observer.status()
@@ -164,6 +173,7 @@ class _Tally:
             rows=estimator.steps,
             proof=self._observer.verdict.proof,
             errors={name: scorer.score() for name, scorer in self._scorers.items()},
+            residuals={name: scorer.score().rms for name, scorer in self._residuals.items()},
             dropped={**reading.dropped, **estimator.dropped},
             doubts=dict(self._doubts),
             left_region=self._left_region,
@@ -184,6 +194,13 @@ class _Tally:
                 f"far from the model's {observer.sample_time:g} s. If that is not so, "
                 'give --time-unit or --sample-time.'
             )
+        for name, scorer in self._residuals.items():
+            residual, noise = scorer.score().rms, observer.model.noise.get(name, math.inf)
+            if residual > _ODD_RESIDUAL * noise > 0:
+                warnings.append(
+                    f'The residual of {name}, {residual:.3g}, is far above its noise of {noise:g}. '
+                    'Unless that is the first transient (see --skip), check units and the model.'
+                )
         if estimator.dropped:
             warnings.append(f'The last step that failed: {estimator.failure}')
         return warnings

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import importlib
 import io
+import json
 import os
 import sys
 from collections.abc import Sequence
@@ -42,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(arguments.execute(arguments))
     except Error as error:
         print(error, file=sys.stderr)
+        if '--json' in words:
+            print(json.dumps({'error': str(error)}))
         return 2 if isinstance(error, InputError) else 1
     except ModuleNotFoundError as error:
         package = (error.name or '').partition('.')[0]

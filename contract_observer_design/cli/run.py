@@ -76,6 +76,8 @@ def _lines(result: RunResult, arguments: argparse.Namespace) -> Iterator[str]:
         yield f'Restarts, after a jump back in time or repeated failures: {result.resets}.'
     for doubt, rows in result.doubts.items():
         yield f'The guarantee is in doubt in {rows} rows: {doubt}.'
+    if found := [f'{n} {x:.4g}' for n, x in result.residuals.items() if not math.isnan(x)]:
+        yield f'RMS residual after {arguments.skip} rows: {", ".join(found)}.'
     if not result.errors:
         yield 'No state has a reference, so there is no error to report.'
         return

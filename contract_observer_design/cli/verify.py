@@ -25,7 +25,7 @@ def execute(arguments: argparse.Namespace) -> int:
         emit(arguments, dataclasses.asdict(verdict), verdict.describe() + made)
     if failed:
         print(
-            f'{arguments.observer}: the proof fails: {verdict.reason}. '
+            f'{arguments.observer}: not accepted: {verdict.reason}. '
             'Design or learn the observer again.',
             file=sys.stderr,
         )

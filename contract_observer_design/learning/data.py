@@ -13,6 +13,7 @@ import numpy as np
 from contract_observer.errors import InputError, suggestion
 from contract_observer.model import Model
 from contract_observer.plant import DEFAULT_DURATION, DEFAULT_STEP, simulate
+from contract_observer_design.learning.spikes import remove_spikes
 from contract_observer_design.logs import Segment
 from contract_observer_design.model.calculus import Array
 from contract_observer_design.scoring import angle_states
@@ -98,8 +99,9 @@ def trajectories(model: Model, segments: Sequence[Segment], notes: list[str]) ->
     count, given = (sum(len(data.time) for data in group) for group in (found, whole))
     if count < FEWEST_SAMPLES:
         raise InputError(
-            f'The data is too poor to learn from: it has {count} samples in unbroken runs of '
-            f'{_SHORTEST} or more, and at least {FEWEST_SAMPLES} are needed. Record for longer.'
+            f'The data is too poor to learn from: it has {given} samples, of which {count} are in '
+            f'unbroken runs of {_SHORTEST} or more. At least {FEWEST_SAMPLES} such are needed. '
+            'Record for longer.'
         )
     if count < given:
         notes.append(f'{given - count} samples in runs of under {_SHORTEST} were left out.')
@@ -121,6 +123,13 @@ def _trajectory(model: Model, segment: Segment, notes: list[str]) -> Trajectory:
         else:
             targets[:, model.states.index(state)] = values
     y[np.isinf(y)], targets[np.isinf(targets)] = np.nan, np.nan
+    turning = {*model.angles, *angle_states(model)}
+    for name, column in zip((*model.measurements, *model.states), (*y.T, *targets.T), strict=True):
+        if count := remove_spikes(column, name in turning):
+            notes.append(
+                f'{name} has wild samples ({count}), which were smoothed over for learning. On the '
+                'robot, give a measurement that spikes a gate.'
+            )
     for state in angle_states(model):
         column = targets[:, model.states.index(state)]
         column[~np.isnan(column)] = np.unwrap(column[~np.isnan(column)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -20,6 +21,7 @@ from contract_observer_design.learning.trials import (
 )
 from contract_observer_design.model.calculus import Array
 
+_NOISIER = 20  # times the model's noise: more suggests a wrong unit
 _FEW_SAMPLES = 200
 _PROBED = 500  # steps, to see whether they are damped
 _FEWEST_FOR_COVARIANCE = 10  # rows for each state
@@ -69,9 +71,10 @@ def outcome_of(
     """Measure both observers, and store the learned one's covariance if references allow it."""
     steady, transient = (_traces(designed, file, task) for task in (lesson.task, starts))
     held = errors(lesson.task.trials, [trace.after for trace in steady], held=True)
-    if lesson.referenced.all():
-        file = replace(file, covariance=_covariance(held))
     changes = _changes(file, lesson, steady)
+    misfits = list(_misfits(file, lesson, changes))
+    if lesson.referenced.all() and not misfits:
+        file = replace(file, covariance=_covariance(held))
     samples = sum(map(len, lesson.paths))
     return Outcome(
         file=file,
@@ -79,7 +82,7 @@ def outcome_of(
         held_back=len(held),
         errors=changes,
         transient_errors=_changes(file, lesson, transient),
-        notes=tuple(dict.fromkeys([*notes, *_doubts(file, lesson, changes, samples)])),
+        notes=tuple(dict.fromkeys([*notes, *_doubts(file, lesson, samples), *misfits])),
         steady=steady,
         transient=transient,
     )
@@ -113,9 +116,7 @@ def _covariance(rows: Array) -> Matrix | None:
     return tuple(tuple(rounded(entry, 7) for entry in row) for row in moment)
 
 
-def _doubts(
-    file: ObserverFile, lesson: Lesson, changes: Mapping[str, Change], samples: int
-) -> Iterator[str]:
+def _doubts(file: ObserverFile, lesson: Lesson, samples: int) -> Iterator[str]:
     if samples < _FEW_SAMPLES:
         yield f'The data is poor: {samples} samples are few, so the gains may owe much to chance.'
     if file.made['stage'] == 'design':
@@ -131,6 +132,16 @@ def _doubts(
             'The best gains are high for this sample rate, so most steps are damped and take '
             'longer. The proof still holds. Faster sampling may lower the error.'
         )
+    for name, level in (lesson.noise or {}).items():
+        if level > _NOISIER * file.model.noise.get(name, math.inf) > 0:
+            yield (
+                f'The data needs a noise of {level:.3g} on {name}, where the model has '
+                f'{file.model.noise[name]:g}. Check the units of the log, and the model.'
+            )
+
+
+def _misfits(file: ObserverFile, lesson: Lesson, changes: Mapping[str, Change]) -> Iterator[str]:
+    """Doubt each reference that the estimate does not follow at all."""
     targets = np.concatenate([part.targets for part in lesson.data])
     for (state, change), column in zip(changes.items(), targets.T, strict=True):
         motion = np.nanstd(column)
@@ -138,5 +149,5 @@ def _doubts(
             yield (
                 f'The error of {state} ({change.after:.3g}) is about as large as its motion '
                 f'({motion:.3g}). Check the sign and unit of its reference, and the model, or '
-                'record more motion.'
+                'record more motion. No covariance is stored.'
             )

@@ -1,6 +1,7 @@
 """What `design` and `verify` tell a user, and their exit statuses."""
 
 import json
+import math
 import subprocess
 import sys
 
@@ -101,3 +102,18 @@ def test_verify_imports_no_solver(config):
     )
     command = [sys.executable, '-c', code, 'verify', str(config / 'pendulum.observer.yaml')]
     assert subprocess.check_output(command, text=True).splitlines()[-1] == 'set()'
+
+
+def test_a_failure_under_json_is_one_object_too(model, tmp_path, capsys):
+    path = model({'x': '-x', 'v': 'v'}, {'y': 'x'})
+    assert main(['design', str(path), '-o', str(tmp_path / 'o.yaml'), '--json']) == 1
+    assert 'not detectable' in json.loads(capsys.readouterr().out)['error']
+
+
+def test_run_warns_of_an_angle_in_degrees_without_any_reference(config, tmp_path, capsys):
+    for factor, warned in ((1, False), (57.3, True)):
+        rows = (f'{k / 500},0,{factor * math.cos(4.4 * k / 500)}\n' for k in range(1000))
+        (tmp_path / 'log.csv').write_text('time,torque,position\n' + ''.join(rows))
+        words = ['run', str(config / 'pendulum.observer.yaml'), str(tmp_path / 'log.csv')]
+        assert main([*words, '--skip', '100']) == 0
+        assert ('far above its noise' in capsys.readouterr().err) == warned
