@@ -178,7 +178,9 @@ class _Builder:
             more = _H * decay - number(STIFF) - excess
             excess = excess + _HALF * (more + call('abs', more))
         self.damped = call('sign', excess)
-        return ONE - number(STIFF / 2) / (number(STIFF) + excess)
+        # As a variable, theta is safe from the substitutions into the law that takes it.
+        self.body.append(Assign('theta', ONE - number(STIFF / 2) / (number(STIFF) + excess)))
+        return symbol('theta')
 
     def invert(self, target: list[Expr], start: list[Expr]) -> list[Expr]:
         """Solve e(z) = target."""

@@ -109,9 +109,13 @@ def test_an_input_outside_the_region_is_reported_for_that_step_alone():
     assert reports == [(), (), *[('-50 <= torque <= 50',)] * 2, (), ()]
 
 
-def test_an_observer_that_is_stiff_at_its_sample_time_is_damped_by_the_generated_step():
+@pytest.mark.parametrize('early', [False, True])
+def test_an_observer_that_is_stiff_at_its_sample_time_is_damped_by_the_generated_step(early):
     system = dataclasses.replace(system_of(read_observer(ROTOR)), sample_time=0.1)
-    general, quick = GeneralStep(system, 'midpoint'), compile_program(quick_program(system))
+    if early:
+        drag = symbol('share0') * (call('tanh', symbol('z1')) + symbol('y0'))
+        system = dataclasses.replace(system, blend=[system.f[0], system.f[1] - drag], handover=9.0)
+    general, quick = GeneralStep(system, 'midpoint'), compile_program(quick_program(system, early))
     z, memory = general(0.0, [0.0], [0.0], [1.0, 0.0], ())
     # The fastest diagonal decay is 60 per second, so steps above 1/15 s are stiff.
     for k, h in enumerate([0.1, 0.01, 0.066, 0.067, 5, 0.02, 0.1]):
