@@ -20,6 +20,7 @@ from contract_observer_design.sos.cone import Cone
 _ROUNDS, _NEWTON_STEPS, _HALVINGS = 20, 40, 30
 _SHRINK = 0.1  # of mu, in each round
 _CENTRED = 0.3  # Newton's decrement, in units of mu
+_RETRY = 100
 _REACH = 0.92  # of the way to the boundary, in one step
 
 
@@ -75,6 +76,7 @@ class _Path:
     duals: list[Array]  # in units of mu; on the path, each is the inverse of its block
     pull: Array  # a linear term beside the barrier
     mu: float = 0.0
+    stalled: bool = False  # whether a round ran out of steps
     wall: bool = False  # It doubles the work, so it is left out until the edge is met.
 
 
@@ -101,6 +103,16 @@ class Barrier:
         x is strictly inside the cone and the objective's domain, and `gap` guesses its excess.
         `growth` guesses, from above, how many times larger than x the answer is.
         """
+        first = self._follow(objective, x, tolerance, gap, growth)
+        if not (first.wall and first.stalled):
+            return first.x
+        # A larger multiple of the start is farther from the edge of the domain.
+        second = self._follow(objective, _RETRY * x, tolerance, gap, growth)
+        return min(first.x, second.x, key=lambda point: objective.value(self._subspace @ point))
+
+    def _follow(
+        self, objective: Objective, x: Array, tolerance: float, gap: float, growth: float
+    ) -> _Path:
         value = objective.value(self._subspace @ x)
         excess = max(gap, tolerance) * value
         # The barrier alone would fall without end along any ray.
@@ -116,7 +128,7 @@ class Barrier:
                 break
             shrink = max(_SHRINK, tolerance * value / excess)
             excess, path.duals = excess * shrink, [Z / shrink for Z in path.duals]
-        return path.x
+        return path
 
     def _centre(self, path: _Path) -> None:
         """Minimise objective / mu + barrier."""
@@ -142,6 +154,7 @@ class Barrier:
                 return
             path.duals, settled = _next_duals(inverses, self._matrices(share * step), path.duals)
             path.x = path.x + share * step
+        path.stalled = True
 
     def _matrices(self, x: Array) -> list[Array]:
         return [(x[used] @ B.reshape(len(B), -1)).reshape(B.shape[1:]) for used, B in self._blocks]

@@ -39,7 +39,8 @@ def pinned(form: Form, file: ObserverFile, *rates: Polynomial) -> tuple[Problem,
         differences = [unknown - scale * known for unknown, known in pairs]
     for difference in differences:
         problem.program.require_zero(difference)
-    small = problem.program.count <= _MOST_TO_REDUCE
+    # Only the inverse of a linear e brings long fractions.
+    small = problem.program.count <= _MOST_TO_REDUCE or not form.basis.linear
     interior = strict_interior(problem) if small else _unreduced_interior(problem)
     return (problem, interior) if interior else None
 

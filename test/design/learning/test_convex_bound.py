@@ -121,18 +121,13 @@ def test_the_optimum_is_zero_on_data_without_noise(family_of, run_of, kind):
     assert least(family, along_the_truth(family, run_of(family.model)))[0] > 1e-3
 
 
-def test_the_optimum_does_not_depend_on_the_start_when_it_lies_far_along_the_boundary(
-    run_of, member_of
-):
-    """From the centre the scale must grow fiftyfold. From the optimum, K nearly turns singular."""
+def test_the_optimum_does_not_depend_on_the_start_when_k_nearly_turns_singular(run_of):
+    """On this run the first steps from the cone's centre meet the edge of the bound's domain."""
     plant = Plant(read_model(config_folder() / 'fan_arcak.yaml'))
     family = Form(plant, 'ct1', polynomial_gains(plant, Polynomial(), 3)).family(Polynomial())
-    steps, ones = along_the_truth(family, run_of(plant.model, 1, 40.0)), np.ones(3)
-    bound, random = Bound(family.tensor, steps, ones), np.random.default_rng(0)
-    first = least_bound(family, steps, ones)
-    starts = [family.interior.point + 0.1 * member_of(family, random), first]
-    for start in starts:
-        again = least_bound(family, steps, ones, start=start)
-        assert bound.value(family.subspace @ again) == pytest.approx(
-            bound.value(family.subspace @ first), rel=1e-4
-        )
+    steps, other = (along_the_truth(family, run_of(plant.model, seed, 40.0)) for seed in (5, 2))
+    ones = np.ones(3)
+    starts = (None, least_bound(family, other, ones))
+    first, second = (family.subspace @ least_bound(family, steps, ones, start=x) for x in starts)
+    bound = Bound(family.tensor, steps, ones)
+    assert bound.value(first) == pytest.approx(bound.value(second), rel=1e-4)
