@@ -114,6 +114,7 @@ def example(model: Model, fastest: ObserverFile, images: Path) -> bool:
         'least bound': by_the_bound(cubics, training[0]),
         'learn, 1 run': proved(learn_observer(model, training[:1], rule='trapezoid').file),
         'learn, 40 runs': proved(learn_observer(model, rule='trapezoid').file),
+        'learn, defaults': proved(learn_observer(model).file, 'midpoint'),
     }
 
     def squares(observer, start):

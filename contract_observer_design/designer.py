@@ -62,7 +62,7 @@ def design(
     with progress('designing', unit=' programs') as bar:
         search.on_attempt = lambda: bar.update(1)
         found = find(search, options)
-        file = _finish(search, found, options)
+        file = finish(search, found, options)
     lines, warnings = tuple(equations(file)), tuple(cautions(plant, file, search.points))
     return Design(save(file, output), found.problem.basis.name, lines, warnings)
 
@@ -96,7 +96,7 @@ def find(search: Search, options: Options) -> Found:
     return found
 
 
-def _finish(search: Search, found: Found, options: Options) -> ObserverFile:
+def finish(search: Search, found: Found, options: Options) -> ObserverFile:
     """Choose among the feasible observers, refine the choice, and prove it."""
     point = _choose(search, found)
     for _ in range(options.refine if found.rung.kind != 'ct1' and found.interior.strict else 0):

@@ -21,7 +21,7 @@ from contract_observer_design.learning.handover import Transients, transients, w
 from contract_observer_design.learning.lesson import Lesson, make_lesson
 from contract_observer_design.learning.outcome import Outcome, outcome_of
 from contract_observer_design.learning.pinning import fastest_proof, scaled_rate
-from contract_observer_design.learning.refinement import Fit, refine
+from contract_observer_design.learning.refinement import Fit, Task, refine
 from contract_observer_design.learning.steps import Steps, steps_along
 from contract_observer_design.learning.trials import estimates
 from contract_observer_design.logs import Segment
@@ -75,11 +75,11 @@ def learn_observer(
     with progress('learning', unit=' trials') as bar, np.errstate(all='ignore'):
         search.on_attempt = tick = lambda: bar.update(1)
         found = designer.find(search, options)
-        designed = _exact(designer._finish(search, found, options))
+        designed = _exact(designer.finish(search, found, options))
         lesson = make_lesson(designed, data, rule, random)
         lesson = replace(lesson, task=replace(lesson.task, on_run=tick))
         least = found.rate if rate is not None else scaled_rate(found.rate, _WEAK)
-        first = _Candidate(designed, Form.of(found.problem), 'design', _judge(lesson, designed))
+        first = _Candidate(designed, Form.of(found.problem), 'design', _cost(lesson.task, designed))
         best = first
         for form, family in _families(search, found, least):
             needed = best.cost - (0.0 if form.basis is found.problem.basis else _BETTER)
@@ -100,8 +100,7 @@ def _exact(file: ObserverFile) -> ObserverFile:
     return file
 
 
-def _judge(lesson: Lesson, file: ObserverFile) -> float:
-    task = lesson.task
+def _cost(task: Task, file: ObserverFile) -> float:
     return task.cost.of(task.trials, estimates(file, task.trials, task.rule), held=True)
 
 
@@ -130,7 +129,7 @@ def _best_of(
     costs = {stage: task.cost.of(task.trials, fit.runs, held=True) for stage, fit in fits.items()}
     for stage in sorted(costs, key=costs.__getitem__):
         file = family.proved(fits[stage].x) if costs[stage] < needed else None
-        if file and (cost := _judge(lesson, file)) < needed:
+        if file and (cost := _cost(lesson.task, file)) < needed:
             return _Candidate(file, form, stage, cost)
     return None
 
@@ -164,10 +163,15 @@ def _quietest(family: Family, noise: Mapping[str, float], search: Search) -> Arr
 def _finish(
     best: _Candidate, designed: _Candidate, least: Polynomial, lesson: Lesson, runs: Transients
 ) -> ObserverFile:
-    """State the best rate, and shorten the first transient if that costs no accuracy."""
+    """State the best rate, and shorten the first transient if that costs little."""
     file = fastest_proof(best.form, best.file)
     spared = scaled_rate(file.law.rate, _SPARED)
     faster = all(c >= least.table[monomial] for monomial, c in spared.table.items())
     both = with_handover(best.form, best.file, [spared, least] if faster else [least], runs)
-    allowed = min(best.cost + _BETTER, designed.cost) + 1e-9
-    return both if both and _judge(lesson, both) <= allowed else file
+    if both is None:
+        return file
+    # The faster law lets more noise through after a start that was already right. That must cost
+    # less than it gains after a wrong one.
+    gain = _cost(runs.task, file) - _cost(runs.task, both)
+    allowed = min(best.cost + max(_BETTER, gain), designed.cost) + 1e-9
+    return both if _cost(lesson.task, both) <= allowed else file

@@ -4,21 +4,17 @@ from __future__ import annotations
 
 import math
 
-import cvxpy as cp
-
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.file import ObserverFile
 from contract_observer.numbers import rounded
 from contract_observer.step.system import explicit_form
-from contract_observer_design.learning.family import Family, Form, strict_interior
+from contract_observer_design.learning.family import Family, Form
 from contract_observer_design.model.calculus import vector
 from contract_observer_design.sets import Problem
-from contract_observer_design.sos import Interior, TooLarge, faces
-from contract_observer_design.sos.cone import minimise
+from contract_observer_design.sos import Interior, TooLarge, find_interior
 
 _GROWTH, _ATTEMPTS, _CLOSE = 4, 9, 1.1
 _MOST_TO_REDUCE = 400  # unknowns
-_INSIDE = 1e-11
 
 
 def pinned(form: Form, file: ObserverFile, *rates: Polynomial) -> tuple[Problem, Interior] | None:
@@ -39,25 +35,11 @@ def pinned(form: Form, file: ObserverFile, *rates: Polynomial) -> tuple[Problem,
         differences = [unknown - scale * known for unknown, known in pairs]
     for difference in differences:
         problem.program.require_zero(difference)
-    # Only the inverse of a linear e brings long fractions.
+    # Just past the best rate a solution shows false kernels. The inverse of a linear e brings long
+    # fractions, with which imposing those kernels on a large program can take minutes.
     small = problem.program.count <= _MOST_TO_REDUCE or not form.basis.linear
-    interior = strict_interior(problem) if small else _unreduced_interior(problem)
-    return (problem, interior) if interior else None
-
-
-def _unreduced_interior(problem: Problem) -> Interior | None:
-    """Solve once, with no facial reduction.
-
-    Just past the best rate a solution shows false kernels. With the long fractions of pinned gains,
-    imposing them exactly on a large program can take minutes.
-    """
-    try:
-        cone = faces._Face(problem.program).cone()
-    except faces._Empty:
-        return None
-    x, margin = cp.Variable(cone.size), cp.Variable()
-    solved = minimise(-margin, [*cone.constraints(x, margin), cone.trace @ x == 1], 'clarabel')
-    return Interior(cone, x.value, True) if solved and cone.margin(x.value) > _INSIDE else None
+    interior = find_interior(problem.program, 'clarabel', reduce=small)
+    return (problem, interior) if interior and interior.strict else None
 
 
 def scaled_rate(rate: Polynomial, factor: float) -> Polynomial:

@@ -44,8 +44,11 @@ class _Empty(Exception):
     """A block that must be definite has a kernel."""
 
 
-def find_interior(program: SosProgram, solver: str) -> Interior | None:
-    """Return a feasible point in a cone that has room around it, or None if none was found."""
+def find_interior(program: SosProgram, solver: str, reduce: bool = True) -> Interior | None:
+    """Return a feasible point in a cone that has room around it, or None if none was found.
+
+    Without `reduce` it solves once, and looks for no kernel.
+    """
     nearly = None
     try:
         face = _Face(program)
@@ -58,7 +61,7 @@ def find_interior(program: SosProgram, solver: str) -> Interior | None:
             reached = cone.margin(x.value)
             if reached > _INSIDE:
                 return Interior(cone, x.value, True)
-            if margin.value < _OUTSIDE:
+            if margin.value < _OUTSIDE or not reduce:
                 break
             matrices = cone.matrices(x.value)
             definite = (m for m, strict in zip(matrices, cone.strict, strict=True) if strict)
