@@ -36,6 +36,7 @@ from contract_observer_design.model.plant import Plant
 from contract_observer_design.sets.bases import constant_gains
 
 ROOT = Path(__file__).resolve().parent.parent
+DATA = Path(os.environ.get('CONTRACT_OBSERVER_DATA') or ROOT.parent / 'shared' / 'data')
 LOGS = ('ddp', 'direct_collocation', 'sac', 'energy_shaping')
 PENDULUM = read_model(config_folder() / 'pendulum.yaml')
 
@@ -178,7 +179,7 @@ def tuned_ekf(log: Segment):
 
 def logs(arguments: argparse.Namespace) -> list[bool]:
     """Learn and tune on a log's first half. Run all of it from zero, and score the second half."""
-    folder, results = Path(os.environ.get('CONTRACT_OBSERVER_DATA', '.')) / 'pendulum', []
+    folder, results = DATA / 'pendulum', []
     if not folder.is_dir():
         print('logs: skipped. Set CONTRACT_OBSERVER_DATA to the folder of the recordings.')
         return results
