@@ -12,6 +12,7 @@ DECIMAL = r'(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?'
 MINUS_SIGNS = str.maketrans(dict.fromkeys('\u2212\u2013\u2010\u2011\uff0d', '-'))
 
 _NUMBER = re.compile(rf'([+-]?{DECIMAL})(?:/([0-9]+))?')
+_PLAIN = re.compile(r'(-?[0-9]{1,99})(?:\.([0-9]{1,99})|/([1-9][0-9]{0,99}))?')
 _LARGEST = 10**limits.DECIMAL_EXPONENT
 _LONGEST = 10**limits.DIGITS
 
@@ -20,6 +21,9 @@ def parse_number(text: str) -> Fraction:
     """Read a decimal or a ratio of integers exactly."""
     if len(text) > 2 * limits.DIGITS + 2:
         raise InputError(f'has a number of more than {limits.DIGITS} digits. Round it.')
+    if plain := _PLAIN.fullmatch(text):  # the thousands in a certificate take this quick way
+        top, places = plain[1] + (plain[2] or ''), len(plain[2] or '')
+        return Fraction(int(top), int(plain[3] or 1) * 10**places)
     match = _NUMBER.fullmatch(text.strip().translate(MINUS_SIGNS))
     if not match:
         hint = ' Write a decimal point, not a comma.' if re.search(r'\d,\d', text) else ''

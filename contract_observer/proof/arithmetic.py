@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
@@ -32,9 +33,20 @@ class Poly:
         for monomial, c in entries:
             table[monomial] = table[monomial] + c if monomial in table else c
         self.table = {monomial: c for monomial, c in table.items() if c}
-        self.variables = {variable for monomial in self.table for variable, _ in monomial}
-        self.constant = self.table.get(frozenset(), Fraction(0))
-        self._hash = hash(frozenset(self.table))
+
+    @functools.cached_property
+    def variables(self) -> set[Variable]:
+        """The signals and calls that its monomials are made of."""
+        return {variable for monomial in self.table for variable, _ in monomial}
+
+    @property
+    def constant(self) -> Fraction:
+        """The coefficient of 1."""
+        return self.table.get(frozenset(), Fraction(0))
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash(frozenset(self.table))
 
     def __hash__(self) -> int:
         return self._hash
@@ -125,22 +137,38 @@ def dot(left: Sequence[Poly], right: Sequence[Poly | Fraction]) -> Poly:
 
 def form(vector: Sequence[Poly], matrix: Sequence[Sequence[Fraction]]) -> Poly:
     """Return vector' matrix vector."""
-    return dot(vector, [dot(vector, row) for row in matrix])
+    weight = sum(p._weight() for p in vector)
+    require(weight**2 <= limits.PRODUCTS, 'it is too large to check')
+    parts = [(i, m, c) for i, p in enumerate(vector) for m, c in p.table.items()]
+    return Poly(
+        (_times(first, second), a * b * (matrix[i][j] + matrix[j][i] if k < l else matrix[i][i]))
+        for k, (i, first, a) in enumerate(parts)
+        for l, (j, second, b) in enumerate(parts[k:], k)
+    )
 
 
 def is_positive(matrix: Sequence[Sequence[Fraction]], strictly: bool = False) -> bool:
-    """Tell whether a matrix is symmetric and positive semidefinite, or strictly so.
-
-    This is the LDL' factorisation in Bareiss's form, which stays in the integers: each pivot has
-    the sign of the entry of D.
-    """
-    n, scale, previous = len(matrix), 1, 1
+    """Tell whether a matrix is symmetric and positive semidefinite, or strictly so."""
+    n, scale = len(matrix), 1
     if any(matrix[i][j] != matrix[j][i] for i in range(n) for j in range(i)):
         return False
+    # Short numbers are quicker. Rounding moves each entry by less than 1, so it moves no eigenvalue
+    # by n or more, and a rounded matrix that can spare n on its diagonal settles the matter.
+    rows = [[(x.numerator << 40) // x.denominator for x in row[k:]] for k, row in enumerate(matrix)]
+    if _factorises([[first - n, *rest] for first, *rest in rows], strictly=True):
+        return True
     for denominator in {x.denominator for row in matrix for x in row}:
         scale = math.lcm(scale, denominator)
         require(n**5 * scale.bit_length() ** 2 <= limits.GRAM_WORK, 'it is too large to check')
-    rows = [[int(x * scale) for x in row[k:]] for k, row in enumerate(matrix)]
+    return _factorises([[int(x * scale) for x in r[k:]] for k, r in enumerate(matrix)], strictly)
+
+
+def _factorises(rows: list[list[int]], strictly: bool) -> bool:
+    """Tell whether an upper triangle has an LDL' factorisation with D >= 0, or strictly so.
+
+    Bareiss's form stays in the integers, and each pivot has the sign of its entry of D.
+    """
+    n, previous = len(rows), 1
     bits = max((x.bit_length() for row in rows for x in row), default=0)
     require(n**5 * bits**2 <= limits.GRAM_WORK, 'it is too large to check')
     while rows:

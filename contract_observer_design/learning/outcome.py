@@ -129,8 +129,8 @@ def _doubts(file: ObserverFile, lesson: Lesson, samples: int) -> Iterator[str]:
         > 0.5
     ):
         yield (
-            'The best gains are high for this sample rate, so most steps are damped and take '
-            'longer. The proof still holds. Faster sampling may lower the error.'
+            'The best gains are high for this sample rate, so most steps are damped. '
+            'The proof still holds. Faster sampling may lower the error.'
         )
     for name, level in (lesson.noise or {}).items():
         if level > _NOISIER * file.model.noise.get(name, math.inf) > 0:
