@@ -12,6 +12,7 @@ import contract_observer_design
 from contract_observer_design.cli.columns import aligned, printable, warn
 from contract_observer_design.cli.report import emit
 from contract_observer_design.logs import add_log_arguments, log_options
+from contract_observer_design.logs.options import add_data_argument
 
 if TYPE_CHECKING:  # FilterPy is optional, and --help must work without it.
     from contract_observer_design.comparison import Comparison
@@ -21,13 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add = parser.add_argument
     add('model', metavar='MODEL', help='the model file')
-    add(
-        '--data',
-        nargs='+',
-        action='extend',
-        default=[],
-        metavar='LOG',
-        help='the last log is scored and the others train; one log is cut in half '
+    add_data_argument(
+        parser,
+        'the last log is scored and the others train; one log is cut in half '
         '(default: simulate the model)',
     )
     add(

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
-import sys
 
 import contract_observer_design
-from contract_observer_design.cli.report import emit
+from contract_observer_design.cli.columns import warn
+from contract_observer_design.cli.report import emit, observer_lines
 
 _OPTIONS = ('set', 'rate', 'l2', 'degree', 'sparse', 'refine', 'solver', 'step')
 
@@ -31,16 +31,9 @@ def execute(arguments: argparse.Namespace) -> int:
     """Run the command."""
     options = {name: getattr(arguments, name) for name in _OPTIONS}
     result = contract_observer_design.design(arguments.model, arguments.output, **options)
-    lines = [
-        result.verdict.summary(),
-        f'Region: {", ".join(result.verdict.region) or "everywhere"}',
-        f'Basis: {result.basis}',
-        "Observer (a state's name stands for its estimate):",
-        *(f'  {line}' for line in result.equations),
-        f'Wrote {arguments.output}',
-    ]
+    lines = observer_lines(result.verdict, result.basis, result.equations)
+    lines.append(f'Wrote {arguments.output}')
     data = dataclasses.asdict(result)
     emit(arguments, data.pop('verdict') | data, '\n'.join(lines))
-    for warning in result.warnings:
-        print(f'Warning: {warning}', file=sys.stderr)
+    warn(result.warnings)
     return 0

@@ -8,9 +8,10 @@ import math
 from collections.abc import Iterator
 
 from contract_observer_design.cli.columns import aligned, printable, warn
-from contract_observer_design.cli.report import emit
+from contract_observer_design.cli.report import emit, observer_lines
 from contract_observer_design.learning import Learned, learn
 from contract_observer_design.logs import add_log_arguments, log_options
+from contract_observer_design.logs.options import add_data_argument
 
 _OPTIONS = ('data', 'rate', 'seed', 'rule', 'set', 'degree', 'plot')
 
@@ -20,14 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add('model', metavar='MODEL', help='the model file')
     add('-o', '--output', metavar='OBSERVER', required=True, help='the observer file to write')
-    add(
-        '--data',
-        nargs='+',
-        action='extend',
-        default=[],
-        metavar='LOG',
-        help='CSV logs or bags (default: simulate the model with its noise)',
-    )
+    add_data_argument(parser, 'CSV logs or bags (default: simulate the model with its noise)')
     add('--rate', metavar='R', help='the least rate (default: whatever is most accurate)')
     add('--seed', type=int, default=0, metavar='N', help='default: 0')
     add(
@@ -55,11 +49,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _lines(result: Learned, arguments: argparse.Namespace) -> Iterator[str]:
-    yield result.verdict.summary()
-    yield f'Region: {", ".join(result.verdict.region) or "everywhere"}'
-    yield f'Basis: {result.basis}'
-    yield "Observer (a state's name stands for its estimate):"
-    yield from (f'  {line}' for line in result.equations)
+    yield from observer_lines(result.verdict, result.basis, result.equations)
     if result.handover:
         yield f'After a start, a faster law hands over to this one within {result.handover:g} s.'
     source = 'logged' if arguments.data else 'simulated'

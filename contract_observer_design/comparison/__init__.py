@@ -19,8 +19,9 @@ from contract_observer_design.comparison.filters import Tuning
 from contract_observer_design.comparison.picture import draw
 from contract_observer_design.comparison.runs import Run, halves, logged_runs, simulated_runs
 from contract_observer_design.logs import LogOptions, load_log
+from contract_observer_design.logs.options import require_log
 from contract_observer_design.logs.output import protect
-from contract_observer_design.logs.source import describe_losses
+from contract_observer_design.logs.source import reading_warnings
 
 __all__ = ['Comparison', 'Row', 'Tuning', 'compare']
 
@@ -84,8 +85,7 @@ def compare(
     if starts < 0 or seed < 0:
         raise InputError('The far starts and the seed of a comparison must be zero or more.')
     options = options or LogOptions()
-    if not logs and options != LogOptions():
-        raise InputError('There are options for reading a log, but no log. Add --data LOG.')
+    require_log(logs, options)
     protect([plot], [model, *logs, *files, options.topics])
     if plot is not None:
         plots.check_path(plot)
@@ -158,8 +158,7 @@ def _logged(
     runs = []
     for path in paths:
         log = load_log(path, model, options)
-        losses = [f'Left out: {loss}.' for loss in describe_losses(log.reading.dropped)]
-        warnings += [f'{path}: {note}' for note in (*log.reading.notes, *losses)]
+        warnings += reading_warnings(path, log.reading)
         runs.append(logged_runs(model, log, str(path), warnings))
     *others, last = map(str, paths)
     if any(os.path.samefile(other, last) for other in others):

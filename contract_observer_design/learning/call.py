@@ -17,7 +17,8 @@ from contract_observer_design.learning.learner import learn_observer
 from contract_observer_design.learning.outcome import Change
 from contract_observer_design.learning.plot import plot_outcome
 from contract_observer_design.logs import LogOptions, load_log
-from contract_observer_design.logs.source import describe_losses
+from contract_observer_design.logs.options import require_log
+from contract_observer_design.logs.source import reading_warnings
 from contract_observer_design.readable import equations
 
 
@@ -86,12 +87,9 @@ def learn(
     if plot is not None:
         plot_outcome(plot, outcome)
     reading = [
-        f'{path}: {note}'
+        note
         for path, log in zip(paths, logs, strict=True)
-        for note in (
-            *log.reading.notes,
-            *(f'Left out: {loss}.' for loss in describe_losses(log.reading.dropped)),
-        )
+        for note in reading_warnings(path, log.reading)
     ]
     return Learned(
         verdict=verdict,
@@ -117,8 +115,7 @@ def _check_targets(
 ) -> None:
     """Refuse, before the long work, what would be ignored, fail at the end or destroy an input."""
     options = options or LogOptions()
-    if not logs and options != LogOptions():
-        raise InputError('There are options for reading a log, but no log. Add --data LOG.')
+    require_log(logs, options)
     check_output(model, output)
     if plot is not None:
         plots.check_path(plot)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from contract_observer.errors import InputError, excerpt, suggestion
@@ -61,6 +61,19 @@ def add_log_arguments(parser: argparse.ArgumentParser, topics: bool = True) -> N
     group.add_argument(
         '--time-unit', choices=list(NANOSECONDS), help='the unit of the time column, if unmarked'
     )
+
+
+def add_data_argument(parser: argparse.ArgumentParser, meaning: str) -> None:
+    """Add --data, for a command that takes any number of logs."""
+    parser.add_argument(
+        '--data', nargs='+', action='extend', default=[], metavar='LOG', help=meaning
+    )
+
+
+def require_log(logs: Collection[PathLike], options: LogOptions) -> None:
+    """Refuse options that would be ignored, because there is no log to read with them."""
+    if not logs and options != LogOptions():
+        raise InputError('There are options for reading a log, but no log. Add --data LOG.')
 
 
 def log_options(arguments: argparse.Namespace) -> LogOptions:

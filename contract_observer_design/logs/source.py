@@ -78,3 +78,9 @@ class Source(ABC):
                 'times do not advance. Are the times rounded, or out of order?',
             )
         return Reading(*self._describe(), self._sources, self._messages, dropped, notes)
+
+
+def reading_warnings(path: object, reading: Reading) -> list[str]:
+    """Return a log's notes and losses as sentences that each name the log."""
+    losses = [f'Left out: {loss}.' for loss in describe_losses(reading.dropped)]
+    return [f'{path}: {note}' for note in (*reading.notes, *losses)]
