@@ -13,7 +13,7 @@ class Expr:
     """A number, a symbol, a sum ('add'), a product ('mul') or a call of one of FUNCTIONS.
 
     Build them with the functions and operators of this module. In a product, a constant factor
-    comes first.
+    comes first. A comparison gives an expression too, for the branches of a generated program.
     """
 
     __slots__ = ('__weakref__', 'args', 'depth', 'op', 'symbols', 'value')
@@ -23,17 +23,32 @@ class Expr:
     symbols: frozenset[str]
     depth: int
 
-    def __add__(self, other: Expr) -> Expr:
-        return add((self, other))
+    def __add__(self, other: Operand) -> Expr:
+        return add((self, as_expression(other)))
 
-    def __sub__(self, other: Expr) -> Expr:
-        return add((self, -other))
+    def __radd__(self, other: Operand) -> Expr:
+        return as_expression(other) + self
 
-    def __mul__(self, other: Expr) -> Expr:
-        return multiply((self, other))
+    def __sub__(self, other: Operand) -> Expr:
+        return self + -other
 
-    def __truediv__(self, other: Expr) -> Expr:
-        return self * call('inv', other)
+    def __rsub__(self, other: Operand) -> Expr:
+        return as_expression(other) - self
+
+    def __mul__(self, other: Operand) -> Expr:
+        return multiply((self, as_expression(other)))
+
+    def __rmul__(self, other: Operand) -> Expr:
+        return as_expression(other) * self
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return self * call('inv', as_expression(other))
+
+    def __rtruediv__(self, other: Operand) -> Expr:
+        return as_expression(other) / self
+
+    def __abs__(self) -> Expr:
+        return call('abs', self)
 
     def __neg__(self) -> Expr:
         return multiply((number(-1), self))
@@ -44,9 +59,23 @@ class Expr:
         half = self ** (exponent // 2)
         return half * half * self if exponent % 2 else half * half
 
+    def __le__(self, other: Operand) -> Expr:
+        return _node('<=', (self, as_expression(other)))
+
+    def __lt__(self, other: Operand) -> Expr:
+        return _node('<', (self, as_expression(other)))
+
+    def __ge__(self, other: Operand) -> Expr:
+        return as_expression(other) <= self
+
+    def __gt__(self, other: Operand) -> Expr:
+        return as_expression(other) < self
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _node, (self.op, self.args, self.value)
 
+
+Operand = Expr | Fraction | float
 
 _nodes: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
 
@@ -65,6 +94,11 @@ def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
 def number(value: Fraction | float) -> Expr:
     """Return a constant."""
     return _node('number', value=Fraction(value))
+
+
+def as_expression(value: Operand) -> Expr:
+    """Return an expression as it is, and a plain number as a constant."""
+    return value if isinstance(value, Expr) else number(value)
 
 
 def symbol(name: str) -> Expr:
