@@ -15,7 +15,7 @@ from contract_observer.file import read_observer
 from contract_observer.observer import load
 from contract_observer.plant import simulate
 from contract_observer.step.python_code import compile_formula
-from contract_observer_design.model.plant import Plant
+from contract_observer_design.analysis.plant import Plant
 
 FARTHEST = 1000  # times a state's usual size, on a side where the region sets no limit
 SHRINK = 1e-8  # a run ends when the promise has fallen by this factor, well above rounding

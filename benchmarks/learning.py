@@ -26,13 +26,13 @@ from contract_observer.observer import Observer
 from contract_observer.proof import check
 from contract_observer.shipped import config_folder, plants
 from contract_observer.step.python_code import compile_formula
+from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.learning import learn_observer, simulated_segment
 from contract_observer_design.learning.bound import finite_bound, least_bound
 from contract_observer_design.learning.data import trajectories
 from contract_observer_design.learning.family import Form
 from contract_observer_design.learning.steps import steps_along
 from contract_observer_design.logs import LogOptions, Segment, load_log
-from contract_observer_design.model.plant import Plant
 from contract_observer_design.sets.bases import constant_gains
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -24,14 +24,14 @@ from contract_observer.proof import check
 from contract_observer.shipped import config_folder
 from contract_observer.step.python_code import compile_program
 from contract_observer.step.system import equation_program, system_of
+from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.learning import learn_observer, simulated_segment
 from contract_observer_design.learning.bound import least_bound
 from contract_observer_design.learning.data import trajectories
 from contract_observer_design.learning.family import Family, Form
 from contract_observer_design.learning.steps import steps_along
 from contract_observer_design.logs import Segment
-from contract_observer_design.model.plant import Plant
-from contract_observer_design.plots import PALETTE, figure
+from contract_observer_design.report.plots import PALETTE, figure
 from contract_observer_design.sets.bases import constant_gains, polynomial_gains
 
 EXAMPLE = config_folder() / 'fan_arcak.yaml'

@@ -21,7 +21,7 @@ from contract_observer import shipped
 from contract_observer.algebra.expression import symbol
 from contract_observer.plant import simulate
 from contract_observer.step.python_code import compile_formula
-from contract_observer_design.plots import ERROR, ESTIMATE, REFERENCE, figure
+from contract_observer_design.report.plots import ERROR, ESTIMATE, REFERENCE, figure
 
 DESIGN_SECONDS, CHECK_SECONDS = 60, 1
 LATE_ERROR = 0.01  # of a state's usual size

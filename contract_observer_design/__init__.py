@@ -10,12 +10,12 @@ from typing import Any
 
 _CALLS = {
     'demo': 'contract_observer_design.demonstration',
-    'design': 'contract_observer_design.designer',
+    'design': 'contract_observer_design.synthesis.designer',
     'verify': 'contract_observer.proof',
-    'simulate': 'contract_observer_design.simulation',
+    'simulate': 'contract_observer_design.logs.simulation',
     'learn': 'contract_observer_design.learning',
-    'run': 'contract_observer_design.replay',
-    'inspect': 'contract_observer_design.inspection',
+    'run': 'contract_observer_design.replay.runner',
+    'inspect': 'contract_observer_design.logs.inspection',
     'export': 'contract_observer_design.c_export',
     'compare': 'contract_observer_design.comparison',
 }

@@ -10,9 +10,9 @@ from itertools import groupby
 
 from contract_observer_design.cli.columns import aligned, printable, warn
 from contract_observer_design.cli.report import emit
-from contract_observer_design.inspection import inspect
 from contract_observer_design.logs import add_log_arguments, log_options
 from contract_observer_design.logs.contents import Contents, TopicSummary
+from contract_observer_design.logs.inspection import inspect
 from contract_observer_design.logs.timing import Timing
 
 

@@ -12,7 +12,7 @@ from contract_observer_design.cli.report import emit
 from contract_observer_design.logs import add_log_arguments, log_options
 from contract_observer_design.logs.options import numeric_assignments
 from contract_observer_design.logs.source import describe_losses
-from contract_observer_design.replay import DEFAULT_SKIP, RunResult, run
+from contract_observer_design.replay.runner import DEFAULT_SKIP, RunResult, run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ import argparse
 from dataclasses import asdict
 
 from contract_observer_design.cli.report import emit
-from contract_observer_design.simulation import simulate
+from contract_observer_design.logs.simulation import simulate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

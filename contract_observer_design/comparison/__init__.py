@@ -13,7 +13,6 @@ from contract_observer.errors import DesignError, InputError
 from contract_observer.file import read_observer
 from contract_observer.files import PathLike
 from contract_observer.model import Model, read_model
-from contract_observer_design import plots
 from contract_observer_design.comparison.contest import DIFFERENCES, Contest, Row
 from contract_observer_design.comparison.filters import Tuning
 from contract_observer_design.comparison.picture import draw
@@ -22,6 +21,7 @@ from contract_observer_design.logs import LogOptions, load_log
 from contract_observer_design.logs.options import require_log
 from contract_observer_design.logs.output import protect
 from contract_observer_design.logs.source import reading_warnings
+from contract_observer_design.report import plots
 
 __all__ = ['Comparison', 'Row', 'Tuning', 'compare']
 
@@ -139,8 +139,8 @@ def _made(
 def learn_into(path: PathLike, model: Model, training: Sequence[Run]) -> Sequence[str]:
     """Learn from runs, or without any from simulations. Write the file, and return the notes."""
     # Imported late: given observers need no solver.
-    from contract_observer_design.certificate import save
     from contract_observer_design.learning import learn_observer
+    from contract_observer_design.synthesis.certificate import save
 
     outcome = learn_observer(model, [run.segment() for run in training])
     save(outcome.file, path)

@@ -25,7 +25,7 @@ from contract_observer_design.comparison.runs import (
 )
 from contract_observer_design.comparison.subject import Subject
 from contract_observer_design.comparison.tuning import tuned_filters
-from contract_observer_design.progress import progress
+from contract_observer_design.report.progress import progress
 
 DIFFERENCES = 'differences'
 _TIMED_SAMPLES, _STRETCH = 1500, 150

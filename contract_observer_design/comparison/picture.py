@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from contract_observer.files import PathLike
-from contract_observer_design import plots
 from contract_observer_design.comparison.contest import Contest, Row, quietly
 from contract_observer_design.comparison.runs import Run
+from contract_observer_design.report import plots
 
 _WINDOWS = 80
 

@@ -11,7 +11,7 @@ from contract_observer.file import ObserverFile
 from contract_observer.step.system import system_of
 from contract_observer_design.comparison.motion import Motion, scaled_region
 from contract_observer_design.comparison.runs import BREAKDOWNS, Estimator, Run
-from contract_observer_design.scoring import angle_states
+from contract_observer_design.replay.scoring import angle_states
 
 
 def rms(values: np.ndarray) -> float:

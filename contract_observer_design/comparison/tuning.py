@@ -11,7 +11,7 @@ import numpy as np
 from contract_observer_design.comparison.filters import Extended, Filter, Tuning, Unscented
 from contract_observer_design.comparison.runs import Run
 from contract_observer_design.comparison.subject import Subject, rms
-from contract_observer_design.progress import Progress, progress
+from contract_observer_design.report.progress import Progress, progress
 
 _WORTHWHILE = 0.995  # a smaller gain is more likely a fit to the training noise
 _SURELY = 0.96  # what it takes to overrule the noise that a simulation is known to have

@@ -15,9 +15,9 @@ from contract_observer.files import PathLike
 from contract_observer.model import Model, read_model
 from contract_observer.plant import DEFAULT_DURATION, DEFAULT_STEP
 from contract_observer.proof import Verdict
-from contract_observer_design import plots
 from contract_observer_design.demonstration import display
 from contract_observer_design.demonstration.nodes import Schedule, running
+from contract_observer_design.report import plots
 
 DEFAULT_PLANT = 'fan_arcak'  # the example of Manchester's paper
 SECONDS = 4.0  # of the user's time, on a machine that keeps up
@@ -53,7 +53,9 @@ def demo(
     for module in ('rclpy', 'matplotlib'):
         if importlib.util.find_spec(module) is None:
             raise ModuleNotFoundError(f'No module named {module!r}', name=module)
-    from contract_observer_design.designer import design  # late: --help need not wait for cvxpy
+    from contract_observer_design.synthesis.designer import (
+        design,  # late: --help need not wait for cvxpy
+    )
 
     model = read_model(path)
     readings = []

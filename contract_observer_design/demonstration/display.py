@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from contract_observer.files import PathLike
-from contract_observer_design import plots
 from contract_observer_design.demonstration.nodes import Reading
+from contract_observer_design.report import plots
 
 # Where rows end, as shares of the run: dense at the start, where a fast observer does its work.
 MARKS = (0, 1 / 256, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dtbtrs
 
-from contract_observer_design.model.calculus import Array
+from contract_observer_design.arrays import Floats
 
 
-def lower_band(diagonal: Array, below: Array) -> Array:
+def lower_band(diagonal: Floats, below: Floats) -> Floats:
     """Pack blocks for LAPACK. `below[k]` is left of `diagonal[k]`, so `below[0]` is not used."""
     count, n, _ = diagonal.shape
     band = np.zeros((count, n, 2 * n))
@@ -18,28 +18,30 @@ def lower_band(diagonal: Array, below: Array) -> Array:
     return band.reshape(-1, 2 * n).T
 
 
-def cholesky(band: Array) -> Array | None:
+def cholesky(band: Floats) -> Floats | None:
     """Return the lower factor of a symmetric band, or None if that is not positive definite."""
     factor, failed = dpbtrf(band, lower=1)
     return None if failed or not np.isfinite(factor[0]).all() else factor
 
 
-def forward(factor: Array, right: Array) -> Array:
+def forward(factor: Floats, right: Floats) -> Floats:
     """Solve L x = right. Its axes are sample, state and, if there are several, column."""
     return _solve(factor, right, 'N')
 
 
-def backward(factor: Array, right: Array) -> Array:
+def backward(factor: Floats, right: Floats) -> Floats:
     """Solve L' x = right."""
     return _solve(factor, right, 'T')
 
 
-def _solve(factor: Array, right: Array, transposed: str) -> Array:
+def _solve(factor: Floats, right: Floats, transposed: str) -> Floats:
     columns = right.reshape(factor.shape[1], -1)
     return dtbtrs(factor, columns, uplo='L', trans=transposed)[0].reshape(right.shape)
 
 
-def log_determinant_slopes(factor: Array, diagonal: Array, below: Array) -> tuple[Array, Array]:
+def log_determinant_slopes(
+    factor: Floats, diagonal: Floats, below: Floats
+) -> tuple[Floats, Floats]:
     """Return the gradient and the Hessian of -log det K, where K is affine in theta.
 
     `factor` is K's, and the blocks are K's slopes, with theta as their last axis. Block elimination
@@ -65,21 +67,21 @@ def log_determinant_slopes(factor: Array, diagonal: Array, below: Array) -> tupl
     return gradient, own.T @ own + 2 * (shared.T @ shared)
 
 
-def _left(matrices: Array, slopes: Array) -> Array:
+def _left(matrices: Floats, slopes: Floats) -> Floats:
     """Return M X for each block X of the slopes."""
     return (matrices @ slopes.reshape(*matrices.shape[:2], -1)).reshape(slopes.shape)
 
 
-def _right(slopes: Array, matrices: Array) -> Array:
+def _right(slopes: Floats, matrices: Floats) -> Floats:
     """Return X M' for each block X of the slopes."""
     return matrices[:, None] @ slopes
 
 
-def following(rows: Array) -> Array:
+def following(rows: Floats) -> Floats:
     """Return each row's successor, and zero for the last."""
     return np.concatenate([rows[1:], np.zeros_like(rows[:1])])
 
 
-def preceding(rows: Array) -> Array:
+def preceding(rows: Floats) -> Floats:
     """Return each row's predecessor, and zero for the first."""
     return np.concatenate([np.zeros_like(rows[:1]), rows[:-1]])

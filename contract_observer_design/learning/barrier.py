@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import cho_solve
 from scipy.linalg.lapack import dpotrf, dsyev, dtrtri
 
-from contract_observer_design.model.calculus import Array
+from contract_observer_design.arrays import Floats
 from contract_observer_design.sos.cone import Cone
 
 _ROUNDS, _NEWTON_STEPS, _HALVINGS = 20, 40, 30
@@ -27,16 +27,16 @@ _REACH = 0.92  # of the way to the boundary, in one step
 class Objective(Protocol):
     """A convex function of the coefficients theta that is never negative."""
 
-    def value(self, theta: Array) -> float:
+    def value(self, theta: Floats) -> float:
         """Return the value, which is infinite outside the function's domain."""
 
-    def derivatives(self, theta: Array) -> tuple[Array, Array]:
+    def derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the gradient and the Hessian."""
 
-    def wall(self, theta: Array) -> float:
+    def wall(self, theta: Floats) -> float:
         """Return a barrier for the domain, at whose edge the value may be finite."""
 
-    def wall_derivatives(self, theta: Array) -> tuple[Array, Array]:
+    def wall_derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the wall's gradient and Hessian."""
 
 
@@ -44,25 +44,25 @@ class Objective(Protocol):
 class Quadratic:
     """height + gradient'd + d'(hessian)d / 2, with d = theta - centre."""
 
-    centre: Array
+    centre: Floats
     height: float
-    gradient: Array
-    hessian: Array
+    gradient: Floats
+    hessian: Floats
 
-    def value(self, theta: Array) -> float:
+    def value(self, theta: Floats) -> float:
         """Return the value."""
         d = theta - self.centre
         return float(self.height + self.gradient @ d + d @ self.hessian @ d / 2)
 
-    def derivatives(self, theta: Array) -> tuple[Array, Array]:
+    def derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the gradient and the Hessian."""
         return self.gradient + self.hessian @ (theta - self.centre), self.hessian
 
-    def wall(self, theta: Array) -> float:
+    def wall(self, theta: Floats) -> float:
         """Return zero, since the domain has no edge."""
         return 0.0
 
-    def wall_derivatives(self, theta: Array) -> tuple[Array, Array]:
+    def wall_derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return zeros."""
         return np.zeros_like(self.gradient), np.zeros_like(self.hessian)
 
@@ -72,9 +72,9 @@ class _Path:
     """Where the method stands."""
 
     objective: Objective
-    x: Array
-    duals: list[Array]  # in units of mu; on the path, each is the inverse of its block
-    pull: Array  # a linear term beside the barrier
+    x: Floats
+    duals: list[Floats]  # in units of mu; on the path, each is the inverse of its block
+    pull: Floats  # a linear term beside the barrier
     mu: float = 0.0
     stalled: bool = False  # whether a round ran out of steps
     wall: bool = False  # It doubles the work, so it is left out until the edge is met.
@@ -83,7 +83,7 @@ class _Path:
 class Barrier:
     """-log det of a cone's blocks. The objective sees a point x only as theta = subspace @ x."""
 
-    def __init__(self, cone: Cone, subspace: Array) -> None:
+    def __init__(self, cone: Cone, subspace: Floats) -> None:
         self._cone, self._subspace, self._order = cone, subspace, sum(cone.orders)
         self._blocks = []
         for block, k in zip(cone.blocks, cone.orders, strict=True):
@@ -93,11 +93,11 @@ class Barrier:
     def minimise(
         self,
         objective: Objective,
-        x: Array,
+        x: Floats,
         tolerance: float,
         gap: float = 1.0,
         growth: float = 1.0,
-    ) -> Array:
+    ) -> Floats:
         """Return a point whose value is within a relative `tolerance` of the least.
 
         x is strictly inside the cone and the objective's domain, and `gap` guesses its excess.
@@ -111,7 +111,7 @@ class Barrier:
         return min(first.x, second.x, key=lambda point: objective.value(self._subspace @ point))
 
     def _follow(
-        self, objective: Objective, x: Array, tolerance: float, gap: float, growth: float
+        self, objective: Objective, x: Floats, tolerance: float, gap: float, growth: float
     ) -> _Path:
         value = objective.value(self._subspace @ x)
         excess = max(gap, tolerance) * value
@@ -156,13 +156,13 @@ class Barrier:
             path.x = path.x + share * step
         path.stalled = True
 
-    def _matrices(self, x: Array) -> list[Array]:
+    def _matrices(self, x: Floats) -> list[Floats]:
         return [(x[used] @ B.reshape(len(B), -1)).reshape(B.shape[1:]) for used, B in self._blocks]
 
-    def _inverse_factors(self, x: Array) -> list[Array]:
+    def _inverse_factors(self, x: Floats) -> list[Floats]:
         return [_inverse_factor(matrix) for matrix in self._matrices(x)]
 
-    def _merit(self, path: _Path, x: Array, pull: Array) -> float:
+    def _merit(self, path: _Path, x: Floats, pull: Floats) -> float:
         factors = [dpotrf(matrix, lower=1) for matrix in self._matrices(x)]
         if any(failed for _, failed in factors):
             return math.inf
@@ -171,7 +171,7 @@ class Barrier:
         wall = path.objective.wall(theta) if path.wall else 0.0
         return float(barrier + pull @ x + wall + path.objective.value(theta) / path.mu)
 
-    def _derivatives(self, path: _Path, inverses: list[Array]) -> tuple[Array, Array]:
+    def _derivatives(self, path: _Path, inverses: list[Floats]) -> tuple[Floats, Floats]:
         """Return the gradient, and the Hessian with each block's dual for one of its inverses.
 
         The true Hessian is so stiff near the boundary that Newton's method would creep along it.
@@ -189,21 +189,22 @@ class Barrier:
         return gradient, hessian
 
 
-def _inverse_factor(matrix: Array) -> Array:
+def _inverse_factor(matrix: Floats) -> Floats:
     return dtrtri(dpotrf(matrix, lower=1, clean=1)[0], lower=1)[0]
 
 
-def _room(inverse_factor: Array, change: Array) -> float:
+def _room(inverse_factor: Floats, change: Floats) -> float:
     """Return the share of a change, at most all, that keeps a matrix well inside its cone."""
     relative = inverse_factor @ change @ inverse_factor.T
     return _REACH / max(_REACH, -dsyev(relative, compute_v=0)[0][0])
 
 
 def _next_duals(
-    inverses: list[Array], changes: list[Array], duals: list[Array]
-) -> tuple[list[Array], bool]:
+    inverses: list[Floats], changes: list[Floats], duals: list[Floats]
+) -> tuple[list[Floats], bool]:
     """Take Newton's step toward S Z = I in each block. Also tells whether all of it was taken."""
-    found, whole = [], True
+    found: list[Floats] = []
+    whole = True
     for inverse, change, Z in zip(inverses, changes, duals, strict=True):
         target = inverse.T @ inverse @ (np.eye(len(Z)) - change @ Z)
         step = (target + target.T) / 2 - Z
@@ -213,7 +214,7 @@ def _next_duals(
     return found, whole
 
 
-def _solve(matrix: Array, right: Array) -> Array:
+def _solve(matrix: Floats, right: Floats) -> Floats:
     """Solve with a matrix that is positive semidefinite but for rounding. Zero if it is not."""
     sizes = np.sqrt(abs(matrix.diagonal())) + 1e-150
     scaled = matrix / sizes / sizes[:, None]

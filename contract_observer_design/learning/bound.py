@@ -16,10 +16,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from contract_observer_design.arrays import Floats
 from contract_observer_design.learning import band
 from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.steps import Steps, times
-from contract_observer_design.model.calculus import Array
 
 # CT1 says nothing of the step, so under large gains or long steps the paper's bound is infinite.
 # As the multiplier leans toward the step's middle, the bound is finite for every member of CT1.
@@ -34,27 +34,27 @@ class Bound:
     its end.
     """
 
-    def __init__(self, tensor: Array, steps: Steps, W: Array, lean: float = 0.0) -> None:
+    def __init__(self, tensor: Floats, steps: Steps, W: Floats, lean: float = 0.0) -> None:
         self._tensor, self._W, self.lean = tensor, W, lean
         self._steps = replace(steps, before=steps.before * ~steps.first[:, None, None])
         self._early = lean * ~steps.first[:, None]
-        self._last: tuple[bytes, Array | None, Array] = (b'', None, None)
+        self._last: tuple[bytes, Floats | None, Floats] = (b'', None, np.empty(0))
 
-    def linearised_error(self, theta: Array) -> float:
+    def linearised_error(self, theta: Floats) -> float:
         """Return the mean of D'W D itself, which is not convex."""
         C = self._tensor @ theta
         D = self._steps.response(C, (self._steps.values @ C.T)[:, :, None])[:, :, 0]
         return float(np.mean(D**2 @ self._W))
 
-    def value(self, theta: Array) -> float:
+    def value(self, theta: Floats) -> float:
         """Return the bound, which is infinite unless K is positive definite."""
         factor, half = self._factored(theta)
         return math.inf if factor is None else float(np.vdot(half, half)) / len(half)
 
-    def derivatives(self, theta: Array) -> tuple[Array, Array]:
+    def derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the gradient and the Hessian, which is 2 R'K^-1 R with R = dr - dK K^-1 r."""
         steps, tensor = self._steps, self._tensor
-        factor, half = self._factored(theta)
+        factor, half = self._inside(theta)
         D = band.backward(factor, half)
         earlier = band.preceding(D)
         multiplier = (1 - self.lean) * D + self._early * earlier
@@ -70,16 +70,16 @@ class Bound:
         whitened = band.forward(factor, R).reshape(D.size, -1)
         return gradient / len(D), 2 * whitened.T @ whitened / len(D)
 
-    def wall(self, theta: Array) -> float:
+    def wall(self, theta: Floats) -> float:
         """Return -log det K."""
         factor = self._factored(theta)[0]
         return math.inf if factor is None else -2 * float(np.log(factor[0]).sum())
 
-    def wall_derivatives(self, theta: Array) -> tuple[Array, Array]:
+    def wall_derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the wall's gradient and Hessian."""
-        return band.log_determinant_slopes(self._factored(theta)[0], *self._slopes)
+        return band.log_determinant_slopes(self._inside(theta)[0], *self._slopes)
 
-    def scale(self, theta: Array) -> float | None:
+    def scale(self, theta: Floats) -> float | None:
         """Return a good factor for theta, or None if no factor makes the bound finite.
 
         A factor leaves the observer as it is, and changes only the bound.
@@ -96,14 +96,14 @@ class Bound:
             factor, value = 3 * factor, larger
         return factor if math.isfinite(value) else None
 
-    def _spread(self, rows: Array) -> Array:
+    def _spread(self, rows: Floats) -> Floats:
         """Multiply by M'."""
         if not self.lean:
             return rows
         early = self._early.reshape(-1, *[1] * (rows.ndim - 1))
         return (1 - self.lean) * rows + band.following(early * rows)
 
-    def _blocks(self, A: Array, B: Array) -> tuple[Array, Array]:
+    def _blocks(self, A: Floats, B: Floats) -> tuple[Floats, Floats]:
         """Return the blocks of M'H + H'M, on the diagonal and below it."""
         half, below = A, -B
         if self.lean:
@@ -112,12 +112,12 @@ class Bound:
             below = early * A.swapaxes(1, 2) - (1 - self.lean) * B
         return half + half.swapaxes(1, 2), below
 
-    def _form(self, theta: Array) -> Array:
+    def _form(self, theta: Floats) -> Floats:
         """Return M'H + H'M as a band."""
         return band.lower_band(*self._blocks(*self._steps.blocks(self._tensor @ theta)))
 
     @functools.cached_property
-    def _slopes(self) -> tuple[Array, Array]:
+    def _slopes(self) -> tuple[Floats, Floats]:
         """The slopes in theta of K's blocks."""
         n, count, size = self._tensor.shape
         A, B = (
@@ -127,7 +127,7 @@ class Bound:
         diagonal, below = map(np.ascontiguousarray, self._blocks(A, B))
         return diagonal, below
 
-    def _factored(self, theta: Array) -> tuple[Array | None, Array]:
+    def _factored(self, theta: Floats) -> tuple[Floats | None, Floats]:
         """Return L and L^-1 r, where K = L L'."""
         if theta.tobytes() != self._last[0]:
             K = self._form(theta)
@@ -137,8 +137,14 @@ class Bound:
             self._last = theta.tobytes(), factor, r if factor is None else band.forward(factor, r)
         return self._last[1:]
 
+    def _inside(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Return the same at a point where the bound is known to be finite."""
+        factor, half = self._factored(theta)
+        assert factor is not None
+        return factor, half
 
-def finite_bound(family: Family, steps: Steps, W: Array, x: Array) -> tuple[Bound, Array] | None:
+
+def finite_bound(family: Family, steps: Steps, W: Floats, x: Floats) -> tuple[Bound, Floats] | None:
     """Return the bound of least lean that is finite at a multiple of x, and that multiple."""
     for lean in LEANS[:1] if family.model.discrete else LEANS:
         bound = Bound(family.tensor, steps, W, lean)
@@ -149,8 +155,8 @@ def finite_bound(family: Family, steps: Steps, W: Array, x: Array) -> tuple[Boun
 
 
 def least_bound(
-    family: Family, steps: Steps, W: Array, tolerance: float = 1e-6, start: Array | None = None
-) -> Array | None:
+    family: Family, steps: Steps, W: Floats, tolerance: float = 1e-6, start: Floats | None = None
+) -> Floats | None:
     """Return the point of a family whose bound is least, or None if no finite bound is found."""
     centre = family.interior.point
     found = finite_bound(family, steps, W, centre if start is None else start)

@@ -10,16 +10,16 @@ from contract_observer.errors import InputError
 from contract_observer.files import PathLike
 from contract_observer.model import read_model
 from contract_observer.proof import Verdict
-from contract_observer_design import plots
-from contract_observer_design.certificate import save
-from contract_observer_design.designer import check_output
 from contract_observer_design.learning.learner import learn_observer
 from contract_observer_design.learning.outcome import Change
 from contract_observer_design.learning.plot import plot_outcome
 from contract_observer_design.logs import LogOptions, load_log
 from contract_observer_design.logs.options import require_log
 from contract_observer_design.logs.source import reading_warnings
-from contract_observer_design.readable import equations
+from contract_observer_design.report import plots
+from contract_observer_design.report.readable import equations
+from contract_observer_design.synthesis.certificate import save
+from contract_observer_design.synthesis.designer import check_output
 
 
 @dataclass(frozen=True)

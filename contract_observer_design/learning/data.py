@@ -13,10 +13,10 @@ import numpy as np
 from contract_observer.errors import InputError, suggestion
 from contract_observer.model import Model
 from contract_observer.plant import DEFAULT_DURATION, DEFAULT_STEP, simulate
+from contract_observer_design.arrays import Flags, Floats, Integers
 from contract_observer_design.learning.spikes import remove_spikes
 from contract_observer_design.logs import Segment
-from contract_observer_design.model.calculus import Array
-from contract_observer_design.scoring import angle_states
+from contract_observer_design.replay.scoring import angle_states
 
 FEWEST_SAMPLES = 40
 
@@ -30,10 +30,10 @@ _FEWEST_RUNS, _MOST_RUNS = 4, 40
 class Trajectory:
     """Samples without a long gap. Each array has a row for each, and angles are unwrapped."""
 
-    time: Array
-    inputs: Array
-    measurements: Array  # NaN where absent
-    targets: Array  # what each state's estimate should be; NaN where that is not known
+    time: Floats
+    inputs: Floats
+    measurements: Floats  # NaN where absent
+    targets: Floats  # what each state's estimate should be; NaN where that is not known
 
     def part(self, rows: slice) -> Trajectory:
         """Return some of the samples."""
@@ -41,9 +41,9 @@ class Trajectory:
         return Trajectory(*(array[rows] for array in arrays))
 
     @property
-    def referenced(self) -> Array:
+    def referenced(self) -> Flags:
         """Whether each state has a target anywhere."""
-        return ~np.isnan(self.targets).all(axis=0)
+        return np.asarray(~np.isnan(self.targets).all(axis=0))
 
     @functools.cached_property
     def rows(self) -> tuple[list[float], list[list[float]], list[list[float | None]]]:
@@ -53,7 +53,7 @@ class Trajectory:
         return self.time.tolist(), self.inputs.tolist(), measurements.tolist()
 
 
-def stretches(marked: Array) -> Array:
+def stretches(marked: Flags) -> Integers:
     """Return the first index, and one past the last, of each stretch of marked samples."""
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
 
@@ -144,7 +144,7 @@ def _trajectory(model: Model, segment: Segment, notes: list[str]) -> Trajectory:
     return Trajectory(time, np.asarray(segment.inputs, dtype=float), y, targets)
 
 
-def _copies(reference: Array, measurement: Array) -> bool:
+def _copies(reference: Floats, measurement: Floats) -> bool:
     both = np.isfinite(reference + measurement)
     return bool(both.any() and np.array_equal(np.asarray(reference)[both], measurement[both]))
 

@@ -11,15 +11,15 @@ import numpy as np
 from contract_observer.algebra.polynomial import Monomial, Polynomial
 from contract_observer.errors import ProofError
 from contract_observer.file import Handover, Identity, Law, ObserverFile
-from contract_observer_design.certificate import certify, save
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.arrays import Floats, Polynomials
 from contract_observer_design.learning.barrier import Barrier
 from contract_observer_design.learning.functions import Functions
-from contract_observer_design.model.calculus import Array
-from contract_observer_design.model.plant import Plant
 from contract_observer_design.sets import Basis, Problem
 from contract_observer_design.sos import Interior, TooLarge, find_interior
 from contract_observer_design.sos.cone import Cone
 from contract_observer_design.sos.program import split
+from contract_observer_design.synthesis.certificate import certify, save
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Form:
     kind: str
     basis: Basis
     step: Fraction | None = None
-    Q: Array | None = None
+    Q: Polynomials | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> Form:
@@ -89,11 +89,11 @@ class Family:
         self.columns = np.cumsum([0, *(table.shape[1] for table in tables)])  # where each begins
         self._P = cone.linear(problem.P)[0]
 
-    def coefficients(self, x: Array) -> Array:
+    def coefficients(self, x: Floats) -> Floats:
         """Return the coefficient of each monomial in each row."""
         return self.tensor @ (self.subspace @ x)
 
-    def draft(self, x: Array) -> ObserverFile:
+    def draft(self, x: Floats) -> ObserverFile:
         """Return the observer at a point, fit to be run but without a certificate."""
         e, *rest = np.hsplit(self.coefficients(x), self.columns[1:-1])
         laws = [Law(_polynomials(f, self._f), Polynomial(), Identity()) for f in rest]
@@ -107,7 +107,7 @@ class Family:
             handover=Handover(laws[1], self.handover) if self.handover else None,
         )
 
-    def proved(self, x: Array) -> ObserverFile | None:
+    def proved(self, x: Floats) -> ObserverFile | None:
         """Round a point to an observer whose text the checker accepts, or return None."""
         cone = self.interior.cone
         x = x / (cone.trace @ x)
@@ -122,11 +122,11 @@ class Family:
         return None
 
 
-def _monomials(vectors: Sequence[Array]) -> list[Monomial]:
+def _monomials(vectors: Sequence[Polynomials]) -> list[Monomial]:
     return sorted({m for vector in vectors for row in vector for _, m, _ in split(row)})
 
 
-def _table(vector: Array, monomials: list[Monomial], cone: Cone) -> Array:
+def _table(vector: Polynomials, monomials: list[Monomial], cone: Cone) -> Floats:
     """Return each row's coefficient of each monomial, as a linear function of x."""
     table = np.zeros((len(vector), len(monomials), cone.size))
     column = {monomial: k for k, monomial in enumerate(monomials)}
@@ -136,5 +136,5 @@ def _table(vector: Array, monomials: list[Monomial], cone: Cone) -> Array:
     return table
 
 
-def _polynomials(rows: Array, monomials: list[Monomial]) -> tuple[Polynomial, ...]:
+def _polynomials(rows: Floats, monomials: list[Monomial]) -> tuple[Polynomial, ...]:
     return tuple(Polynomial(dict(zip(monomials, map(Fraction, row), strict=True))) for row in rows)

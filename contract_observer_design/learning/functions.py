@@ -14,7 +14,7 @@ from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.model import Model
 from contract_observer.step.program import formula
 from contract_observer.step.python_code import compile_program
-from contract_observer_design.model.calculus import Array
+from contract_observer_design.arrays import Floats
 
 _ON_ARRAYS: dict[str, Any] = {
     **{name: np.vectorize(function, otypes=[float]) for name, function in FUNCTIONS.items()},
@@ -32,9 +32,9 @@ _ON_ARRAYS: dict[str, Any] = {
 class Values:
     """Functions at each sample. The first axis is the sample, and the last is the function."""
 
-    values: Array
-    by_state: Array  # the middle axis is the state
-    by_measurement: Array
+    values: Floats
+    by_state: Floats  # the middle axis is the state
+    by_measurement: Floats
 
 
 class Functions:
@@ -50,7 +50,7 @@ class Functions:
         self._count, self._measurements = len(expressions), len(model.measurements)
         self._evaluate = compile_program(formula(signals, results), _ON_ARRAYS)
 
-    def __call__(self, z: Array, u: Array, y: Array | None = None) -> Values:
+    def __call__(self, z: Floats, u: Floats, y: Floats | None = None) -> Values:
         """Evaluate at each row. What is not defined there is NaN or infinite."""
         y = np.zeros((len(z), self._measurements)) if y is None else y
         with np.errstate(all='ignore'):
@@ -62,7 +62,7 @@ class Functions:
         )
 
 
-def _table(columns: Sequence[Any], rows: int) -> Array:
+def _table(columns: Sequence[Any], rows: int) -> Floats:
     table = np.empty((len(columns), rows))
     for k, column in enumerate(columns):
         table[k] = column

@@ -13,13 +13,13 @@ import numpy as np
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.file import ObserverFile
 from contract_observer.numbers import rounded
+from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.barrier import Quadratic
 from contract_observer_design.learning.family import Family, Form
 from contract_observer_design.learning.lesson import Lesson
 from contract_observer_design.learning.pinning import pinned
 from contract_observer_design.learning.refinement import Task, refine
 from contract_observer_design.learning.trials import Trial, estimates
-from contract_observer_design.model.calculus import Array
 
 _LONGEST, _SHORTEST = 600, 4  # samples in a transient
 _SAMPLES = 3000  # in all transients together
@@ -58,7 +58,7 @@ def transients(lesson: Lesson, file: ObserverFile, random: np.random.Generator) 
 
 def _trials(
     lesson: Lesson, length: int, count: int, random: np.random.Generator
-) -> list[tuple[Trial, Array]]:
+) -> list[tuple[Trial, Floats]]:
     """Return runs with their true starts. Some begin as the node does: at zero, with the log."""
     usable = [
         pair for pair in zip(lesson.data, lesson.paths, strict=True) if len(pair[1]) >= length
@@ -97,7 +97,7 @@ def with_handover(
     return family.proved(fit.x) if after < before - _WORTHWHILE else None
 
 
-def _both_alike(family: Family) -> Array:
+def _both_alike(family: Family) -> Floats:
     """Return a point near the centre at which the second law is almost the first."""
     x, (_, first, second, _) = family.interior.point, family.columns
     wanted = family.coefficients(x)

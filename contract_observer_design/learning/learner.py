@@ -13,7 +13,8 @@ from contract_observer.errors import DesignError, InputError, suggestion
 from contract_observer.file import ObserverFile
 from contract_observer.model import Model
 from contract_observer.observer import RULES
-from contract_observer_design import designer
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.bound import least_bound
 from contract_observer_design.learning.data import simulated, trajectories
 from contract_observer_design.learning.family import Family, Form
@@ -25,13 +26,12 @@ from contract_observer_design.learning.refinement import Fit, Task, refine
 from contract_observer_design.learning.steps import Steps, steps_along
 from contract_observer_design.learning.trials import estimates
 from contract_observer_design.logs import Segment
-from contract_observer_design.model.calculus import Array
-from contract_observer_design.model.plant import Plant
-from contract_observer_design.objectives import quietest
-from contract_observer_design.options import resolve
-from contract_observer_design.progress import progress
-from contract_observer_design.search import Found, Search
+from contract_observer_design.report.progress import progress
 from contract_observer_design.sos import TooLarge
+from contract_observer_design.synthesis import designer
+from contract_observer_design.synthesis.objectives import quietest
+from contract_observer_design.synthesis.options import resolve
+from contract_observer_design.synthesis.search import Found, Search
 
 _WEAK = 1 / 20  # of the designed rate: what is asked where the user asks for no rate
 _MOST_UNKNOWNS = 1200  # in a basis that is only tried in case it pays
@@ -149,7 +149,7 @@ def _fits(family: Family, lesson: Lesson, search: Search) -> dict[str, Fit]:
     return fits | {'refinement': refine(family, task, min(fits.values(), key=lambda fit: fit.cost))}
 
 
-def _quietest(family: Family, noise: Mapping[str, float], search: Search) -> Array:
+def _quietest(family: Family, noise: Mapping[str, float], search: Search) -> Floats:
     """Return what `design` would choose for some levels of noise, moved inside the cone."""
     problem, interior = copy.copy(family.problem), family.interior
     problem.plant = copy.copy(problem.plant)

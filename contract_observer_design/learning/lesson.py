@@ -10,12 +10,12 @@ import numpy as np
 
 from contract_observer.errors import InputError
 from contract_observer.file import ObserverFile
+from contract_observer_design.arrays import Flags, Floats
 from contract_observer_design.learning.data import Trajectory, read_states, stretches
 from contract_observer_design.learning.functions import Functions
 from contract_observer_design.learning.refinement import Task
 from contract_observer_design.learning.smoother import reconstruct
 from contract_observer_design.learning.trials import Cost, Trial, errors, estimates, mean_squares
-from contract_observer_design.model.calculus import Array
 
 _BLOCK = 50  # samples, where that makes from 16 to 64 blocks; every fourth is held back
 _PIECE = 500  # samples
@@ -29,19 +29,19 @@ class Lesson:
     """Data in which every state has a target."""
 
     data: Sequence[Trajectory]
-    paths: Sequence[Array]  # the best knowledge of the states, with no sample missing
-    inside: Sequence[Array]  # whether each sample is in the model's region
-    referenced: Array  # for each state, whether its targets were given and not reconstructed
-    doubt: Array  # the variance of each reconstructed target; zero for a reference
-    spread: Array  # how far each state moves
+    paths: Sequence[Floats]  # the best knowledge of the states, with no sample missing
+    inside: Sequence[Flags]  # whether each sample is in the model's region
+    referenced: Flags  # for each state, whether its targets were given and not reconstructed
+    doubt: Floats  # the variance of each reconstructed target; zero for a reference
+    spread: Floats  # how far each state moves
     noise: Mapping[str, float]  # what the reconstruction found, if there was one
     task: Task
 
-    def wrong_guess(self, state: Array, random: np.random.Generator) -> Array:
+    def wrong_guess(self, state: Floats, random: np.random.Generator) -> Floats:
         """Return a first guess that is off by about as much as the states move."""
         return _wrong_guess(state, self.spread, random)
 
-    def fitted_pieces(self, samples: int) -> list[tuple[Trajectory, Array]]:
+    def fitted_pieces(self, samples: int) -> list[tuple[Trajectory, Floats]]:
         """Return about so many samples, in the region and not held back, with their paths."""
         pieces = []
         for k, (data, path) in enumerate(zip(self.data, self.paths, strict=True)):
@@ -85,21 +85,21 @@ def make_lesson(
     cost = Cost(weights / weights.sum(), floors + (1e-9 * spread) ** 2)
     region = Functions(designed.model, designed.model.equations.region)
     sides = (region(path, part.inputs).values for part, path in zip(data, paths, strict=True))
-    inside = [(values >= 0).all(axis=1) for values in sides]
+    inside = [np.asarray((values >= 0).all(axis=1)) for values in sides]
     return Lesson(data, paths, inside, referenced, doubt, spread, noise, Task(trials, cost, rule))
 
 
-def _wrong_guess(state: Array, spread: Array, random: np.random.Generator) -> Array:
+def _wrong_guess(state: Floats, spread: Floats, random: np.random.Generator) -> Floats:
     return state + spread * random.standard_normal(len(state))
 
 
-def _held(count: int, index: int) -> Array:
+def _held(count: int, index: int) -> Flags:
     """Mark the samples to hold back. They are spread out, so that each kind of motion has some."""
     blocks = min(max(count // _BLOCK, 16), 64)
     return (np.arange(count) * blocks // count + index) % 4 == 2
 
 
-def _trials(data: Trajectory, truth: Array, guess: Array, index: int) -> list[Trial]:
+def _trials(data: Trajectory, truth: Floats, guess: Floats, index: int) -> list[Trial]:
     """Score the first half from the true start, and the second from a wrong one.
 
     So every sample counts once, and an observer pays if it is too slow to forget its first guess.
@@ -113,7 +113,7 @@ def _trials(data: Trajectory, truth: Array, guess: Array, index: int) -> list[Tr
     ]
 
 
-def _pilots(designed: ObserverFile, data: Sequence[Trajectory], rule: str) -> list[Array]:
+def _pilots(designed: ObserverFile, data: Sequence[Trajectory], rule: str) -> list[Floats]:
     """Run the designed observer, from the first reading of each state that has one."""
     model, trials = designed.model, []
     for part in data:
@@ -121,11 +121,12 @@ def _pilots(designed: ObserverFile, data: Sequence[Trajectory], rule: str) -> li
         for measurement, state in read_states(model).items():
             readings[:, state] = part.measurements[:, measurement]
         first = readings[np.isnan(readings).argmin(axis=0), np.arange(len(model.states))]
-        trials.append(Trial(part, np.nan_to_num(first), None, None))
+        unscored = np.zeros(len(part.time), dtype=bool)
+        trials.append(Trial(part, np.nan_to_num(first), unscored, unscored))
     return _finite(estimates(designed, trials, rule))
 
 
-def _finite(runs: list[Array]) -> list[Array]:
+def _finite(runs: list[Floats]) -> list[Floats]:
     if not all((abs(run) < 1e100).all() for run in runs):
         raise InputError(
             'The designed observer has no finite estimate on this data, so there is nothing to '

@@ -10,6 +10,7 @@ import numpy as np
 
 from contract_observer.file import Matrix, ObserverFile
 from contract_observer.numbers import rounded
+from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.lesson import Lesson
 from contract_observer_design.learning.refinement import Task
 from contract_observer_design.learning.trials import (
@@ -19,7 +20,6 @@ from contract_observer_design.learning.trials import (
     estimates,
     mean_squares,
 )
-from contract_observer_design.model.calculus import Array
 
 _NOISIER = 20  # times the model's noise: more suggests a wrong unit
 _FEW_SAMPLES = 200
@@ -41,8 +41,8 @@ class Trace:
     """One run of both observers, to be drawn."""
 
     trial: Trial
-    before: Array
-    after: Array
+    before: Floats
+    after: Floats
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def _traces(designed: ObserverFile, file: ObserverFile, task: Task) -> list[Trac
 
 
 def _changes(file: ObserverFile, lesson: Lesson, traces: Sequence[Trace]) -> dict[str, Change]:
-    def rms(runs: list[Array]) -> list[float]:
+    def rms(runs: list[Floats]) -> list[float]:
         rows = errors([trace.trial for trace in traces], runs, held=True)
         unknown = np.where(np.isnan(rows).all(axis=0), np.nan, 0.0)
         return list(map(float, np.sqrt(mean_squares(rows) + lesson.doubt + unknown)))
@@ -104,7 +104,7 @@ def _changes(file: ObserverFile, lesson: Lesson, traces: Sequence[Trace]) -> dic
     return dict(zip(file.model.states, changes, strict=True))
 
 
-def _covariance(rows: Array) -> Matrix | None:
+def _covariance(rows: Floats) -> Matrix | None:
     """Return the errors' second moment, so that a bias counts too."""
     rows = rows[np.isfinite(rows).all(axis=1)]
     if len(rows) < _FEWEST_FOR_COVARIANCE * rows.shape[1]:

@@ -8,8 +8,8 @@ from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.file import ObserverFile
 from contract_observer.numbers import rounded
 from contract_observer.step.system import explicit_form
+from contract_observer_design.arrays import vector
 from contract_observer_design.learning.family import Family, Form
-from contract_observer_design.model.calculus import vector
 from contract_observer_design.sets import Problem
 from contract_observer_design.sos import Interior, TooLarge, find_interior
 

@@ -9,7 +9,7 @@ import numpy as np
 from contract_observer.files import PathLike
 from contract_observer_design.learning.data import stretches
 from contract_observer_design.learning.outcome import Outcome, Trace
-from contract_observer_design.plots import ESTIMATE, REFERENCE, figure, literal
+from contract_observer_design.report.plots import ESTIMATE, REFERENCE, figure, literal
 
 _MOST_POINTS = 6000
 _SHADE = '#fdf0d5'

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.barrier import Quadratic
 from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.steps import sensitivities
 from contract_observer_design.learning.trials import Cost, Trial, errors, estimates, mean_squares
-from contract_observer_design.model.calculus import Array
 
 _SHARES = (1.0, 0.4, 0.15, 0.04)  # of a step, tried in turn
 _POINTS = 16
@@ -22,8 +22,8 @@ _POINTS = 16
 class Fit:
     """A point of a family, its estimates in each trial, and their cost."""
 
-    x: Array
-    runs: list[Array]
+    x: Floats
+    runs: list[Floats]
     cost: float
 
 
@@ -36,7 +36,7 @@ class Task:
     rule: str
     on_run: Callable[[], object] = lambda: None
 
-    def fit(self, family: Family, x: Array) -> Fit:
+    def fit(self, family: Family, x: Floats) -> Fit:
         """Run the observer at a point."""
         runs = estimates(family.draft(x), self.trials, self.rule)
         self.on_run()
@@ -85,7 +85,7 @@ def local_model(family: Family, task: Task, fit: Fit) -> Quadratic:
     return Quadratic(family.subspace @ fit.x, 1.0, gradient, hessian)
 
 
-def _metric_change(family: Family, task: Task, fit: Fit) -> Array:
+def _metric_change(family: Family, task: Task, fit: Fit) -> Floats:
     """Return the form that gives the square of E's relative change.
 
     The gains are E^-1 times coefficients, so the local model holds only while this is small.

@@ -15,10 +15,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from contract_observer.model import Model
+from contract_observer_design.arrays import Floats
 from contract_observer_design.learning import band
 from contract_observer_design.learning.data import Trajectory
 from contract_observer_design.learning.functions import Functions
-from contract_observer_design.model.calculus import Array
 
 _NOISE_SAMPLES, _NOISE_PIECES = 6000, 6  # the levels of noise are fitted to no more than this
 _REACH = 6.0  # how far a level's logarithm may move in one round
@@ -33,8 +33,8 @@ _NEWTON_STEPS = 8
 class Reconstruction:
     """The path of each trajectory, and the variance that is left in each state."""
 
-    paths: list[Array]
-    variances: Array
+    paths: list[Floats]
+    variances: Floats
     noise: dict[str, float]  # the levels that were found, as in a model's noise section
 
 
@@ -45,12 +45,12 @@ class _Misses:
     Row k is about sample k and the step that leads to it. What is not known there is all zero.
     """
 
-    values: Array  # the axes are sample, channel
-    now: Array  # sample, channel, state: the slope in the state at the sample
-    before: Array  # the slope in the state one sample earlier
-    known: Array
+    values: Floats  # the axes are sample, channel
+    now: Floats  # sample, channel, state: the slope in the state at the sample
+    before: Floats  # the slope in the state one sample earlier
+    known: Floats
 
-    def normal_equations(self, weights: Array, ridge: Array) -> tuple[Array, Array]:
+    def normal_equations(self, weights: Floats, ridge: Floats) -> tuple[Floats, Floats]:
         """Return the Hessian's band and the gradient of half the weighted sum of squares."""
         now, before = ((J * weights[:, None]).transpose(0, 2, 1) for J in (self.now, self.before))
         diagonal = now @ self.now + band.following(before @ self.before) + np.diag(ridge)
@@ -58,14 +58,14 @@ class _Misses:
         gradient = now @ values + band.following(before @ values)
         return band.lower_band(diagonal, now @ self.before), gradient[:, :, 0]
 
-    def moved(self, step: Array) -> Array:
+    def moved(self, step: Floats) -> Floats:
         """Return the values after a small move of the path."""
         change = np.einsum('kcj,kj->kc', self.now, step)
         return self.values + change + np.einsum('kcj,kj->kc', self.before, band.preceding(step))
 
 
 def reconstruct(
-    model: Model, data: Sequence[Trajectory], pilots: Sequence[Array], random: np.random.Generator
+    model: Model, data: Sequence[Trajectory], pilots: Sequence[Floats], random: np.random.Generator
 ) -> Reconstruction:
     """Smooth each trajectory, starting from an observer's estimates."""
     smoother, paths = _Smoother(model, data, pilots), list(pilots)
@@ -98,7 +98,7 @@ def _integrals(model: Model) -> dict[int, int]:
 
 
 class _Smoother:
-    def __init__(self, model: Model, data: Sequence[Trajectory], pilots: Sequence[Array]) -> None:
+    def __init__(self, model: Model, data: Sequence[Trajectory], pilots: Sequence[Floats]) -> None:
         self._discrete, self._data = model.discrete, data
         self._a, self._g = (Functions(model, p) for p in (model.equations.a, model.equations.g))
         self._referenced = np.flatnonzero(np.any([d.referenced for d in data], axis=0))
@@ -115,7 +115,7 @@ class _Smoother:
         self._integrals = _integrals(model)
         self._step = float(np.median(np.concatenate([np.diff(part.time) for part in data])))
 
-    def _tied(self, levels: Array) -> Array:
+    def _tied(self, levels: Floats) -> Floats:
         """Give an integral only the noise that its integrand gains within one step.
 
         With any more, a vibration of a position could pass for noise that its speed does not share.
@@ -126,7 +126,7 @@ class _Smoother:
                 levels[integral] = levels[integrand] + math.log(self._step / math.sqrt(12))
         return levels
 
-    def fit_noise(self, paths: Sequence[Array], shifts: Sequence[float]) -> None:
+    def fit_noise(self, paths: Sequence[Floats], shifts: Sequence[float]) -> None:
         """Maximise the likelihood of the log, with the plant linearised along the paths."""
         misses, start = self._pieces(paths), self.levels
         counts = misses.known.sum(axis=0)
@@ -134,7 +134,7 @@ class _Smoother:
         parts = [misses.normal_equations(unit, 0 * self._ridge) for unit in units]
         bands, gradients = np.array([b.T for b, _ in parts]), np.array([g for _, g in parts])
 
-        def surprise(free: Array) -> float:
+        def surprise(free: Floats) -> float:
             levels = self._tied(free)
             weights = np.exp(-2 * levels)
             hessian = np.tensordot(weights, bands, 1).T
@@ -156,7 +156,7 @@ class _Smoother:
         ]
         self.levels = self._tied(min(found, key=lambda result: result.fun).x)
 
-    def smooth(self, data: Trajectory, path: Array) -> Array:
+    def smooth(self, data: Trajectory, path: Floats) -> Floats:
         """Return the most likely path, by damped Gauss-Newton steps."""
         weights, misses = np.exp(-2 * self.levels), self._misses(data, path)
         for _ in range(_NEWTON_STEPS):
@@ -176,14 +176,14 @@ class _Smoother:
                 break
         return path
 
-    def draw(self, data: Trajectory, path: Array, random: np.random.Generator) -> Array:
+    def draw(self, data: Trajectory, path: Floats, random: np.random.Generator) -> Floats:
         """Return one draw of the path's own error."""
         weights = np.exp(-2 * self.levels)
         factor = band.cholesky(self._misses(data, path).normal_equations(weights, self._ridge)[0])
         noise = random.standard_normal(path.shape)
         return 0 * noise if factor is None else band.backward(factor, noise)
 
-    def _pieces(self, paths: Sequence[Array]) -> _Misses:
+    def _pieces(self, paths: Sequence[Floats]) -> _Misses:
         """Return the misses of pieces that are spread over all the data, as one run."""
         length = _NOISE_SAMPLES // _NOISE_PIECES
         pieces = [
@@ -196,7 +196,7 @@ class _Smoother:
         parts = ((m.values, m.now, m.before, m.known) for m in found)
         return _Misses(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _misses(self, data: Trajectory, x: Array) -> _Misses:
+    def _misses(self, data: Trajectory, x: Floats) -> _Misses:
         (count, n), u = x.shape, data.inputs
         g, identity = self._g(x, u), np.eye(n)
         channels = n + g.values.shape[1] + len(self._referenced)

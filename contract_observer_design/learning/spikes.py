@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from contract_observer_design.model.calculus import Array
+from contract_observer_design.arrays import Floats, Integers
 
 _FEWEST = 100  # samples, to know what is usual
 _WILD = 10  # times the bend that 95% of the samples stay within
 
 
-def remove_spikes(column: Array, wraps: bool) -> int:
+def remove_spikes(column: Floats, wraps: bool) -> int:
     """Put the mean of its neighbours in the place of each spike, and return how many there were.
 
     A spike jumps away from both neighbours, which agree with each other. NaN is passed over.
@@ -21,7 +21,7 @@ def remove_spikes(column: Array, wraps: bool) -> int:
     if len(seen) < _FEWEST:
         return 0
 
-    def change(later: Array, earlier: Array) -> Array:
+    def change(later: Integers, earlier: Integers) -> Floats:
         difference = column[later] - column[earlier]
         return (difference + math.pi) % math.tau - math.pi if wraps else difference
 

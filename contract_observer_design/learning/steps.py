@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from contract_observer.step.quick import STIFF
+from contract_observer_design.arrays import Flags, Floats
 from contract_observer_design.learning import band
 from contract_observer_design.learning.data import Trajectory
 from contract_observer_design.learning.family import Family
-from contract_observer_design.model.calculus import Array
 
 # Where in a step each rule evaluates f, and with what weight.
 _NODES = {
@@ -31,10 +31,10 @@ _NUDGE = 1e-6  # of a node
 class Steps:
     """The monomials of each step, and their slopes in the states before and after it."""
 
-    values: Array  # the axes are step, monomial
-    before: Array  # step, state, monomial
-    after: Array
-    first: Array  # whether a step is the first of its run, and so starts at D = 0
+    values: Floats  # the axes are step, monomial
+    before: Floats  # step, state, monomial
+    after: Floats
+    first: Flags  # whether a step is the first of its run, and so starts at D = 0
 
     @classmethod
     def joined(cls, runs: Sequence[Steps]) -> Steps:
@@ -42,7 +42,7 @@ class Steps:
         parts = ((run.values, run.before, run.after, run.first) for run in runs)
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def blocks(self, C: Array) -> tuple[Array, Array]:
+    def blocks(self, C: Floats) -> tuple[Floats, Floats]:
         """Return A and B of each step."""
         n, count = C.shape
         A, B = (
@@ -51,7 +51,7 @@ class Steps:
         )
         return -A, B
 
-    def response(self, C: Array, misses: Array) -> Array:
+    def response(self, C: Floats, misses: Floats) -> Floats:
         """Return the deviation after each step. The axes of both are step, state, column."""
         A, B = self.blocks(C)
         inverse = np.linalg.inv(A)
@@ -61,18 +61,18 @@ class Steps:
         )
 
 
-def times(values: Array, tensor: Array) -> Array:
+def times(values: Floats, tensor: Floats) -> Floats:
     """Return the slope of C values in theta. The axes are step, row, theta."""
     n, count, size = tensor.shape
     return (values @ tensor.transpose(1, 0, 2).reshape(count, -1)).reshape(-1, n, size)
 
 
-def steps_along(family: Family, data: Trajectory, z: Array, rule: str) -> Steps:
+def steps_along(family: Family, data: Trajectory, z: Floats, rule: str) -> Steps:
     """Linearise a rule along the states z, with no step damped."""
     return _steps(family, data, z, _NODES['discrete' if family.model.discrete else rule])
 
 
-def sensitivities(family: Family, x: Array, data: Trajectory, z: Array, rule: str) -> Array:
+def sensitivities(family: Family, x: Floats, data: Trajectory, z: Floats, rule: str) -> Floats:
     """Return the slope in theta of the estimates z after each step, for the observer at x.
 
     It leaves out the projection onto the region, the substeps that bridge a missing measurement,
@@ -92,7 +92,7 @@ def sensitivities(family: Family, x: Array, data: Trajectory, z: Array, rule: st
     return steps.response(C, times(steps.values, family.tensor) + through_node)
 
 
-def _stiffness(steps: Steps, C: Array, tensor: Array) -> tuple[Array, Array | None]:
+def _stiffness(steps: Steps, C: Floats, tensor: Floats) -> tuple[Floats, Floats | None]:
     """Return the largest -h (E^-1 F)_ii of each step, or STIFF if that is more, and its slope.
 
     The slope is None if no step is stiff.
@@ -110,12 +110,16 @@ def _stiffness(steps: Steps, C: Array, tensor: Array) -> tuple[Array, Array | No
     return np.maximum(stiffness, STIFF), slope * (stiffness > STIFF)[:, None]
 
 
-def _steps(family: Family, data: Trajectory, z: Array, nodes: Sequence[tuple[Any, float]]) -> Steps:
+def _steps(
+    family: Family, data: Trajectory, z: Floats, nodes: Sequence[tuple[Any, float]]
+) -> Steps:
     discrete = family.model.discrete
     h = np.ones(len(z) - 1) if discrete else np.diff(data.time)
     e = family.e(z, data.inputs)
     kept = 0.0 if discrete else 1.0
-    parts = [[kept * e.values[:-1] - e.values[1:], kept * e.by_state[:-1], -e.by_state[1:]]]
+    parts: list[list[Any]] = [
+        [kept * e.values[:-1] - e.values[1:], kept * e.by_state[:-1], -e.by_state[1:]]
+    ]
     parts += [[0.0, 0.0, 0.0] for _ in family.problem.laws]
     for place, weight in nodes:
         node = np.broadcast_to(place, h.shape)
@@ -129,15 +133,17 @@ def _steps(family: Family, data: Trajectory, z: Array, nodes: Sequence[tuple[Any
     return Steps(values, before, after, np.arange(len(h)) == 0)
 
 
-def _scaled(factors: Array, rows: Array) -> Array:
+def _scaled(factors: Floats | Flags, rows: Floats) -> Floats:
     return rows * factors.reshape(-1, *[1] * (rows.ndim - 1))
 
 
-def _between(rows: Array, node: Array) -> Array:
+def _between(rows: Floats, node: Floats) -> Floats:
     return _scaled(1 - node, rows[:-1]) + _scaled(node, rows[1:])
 
 
-def _at_node(family: Family, data: Trajectory, z: Array, node: Array) -> tuple[Array, Array, Array]:
+def _at_node(
+    family: Family, data: Trajectory, z: Floats, node: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Return f's monomials at one place in each step, and their slopes in the step's two ends."""
     y, u, m = data.measurements.copy(), _between(data.inputs, node), _between(z, node)
     for k, name in enumerate(family.model.measurements):

@@ -12,8 +12,8 @@ from contract_observer.errors import InputError, StepError
 from contract_observer.file import ObserverFile
 from contract_observer.observer import Observer
 from contract_observer.proof import Verdict
+from contract_observer_design.arrays import Flags, Floats
 from contract_observer_design.learning.data import Trajectory
-from contract_observer_design.model.calculus import Array
 
 _UNCHECKED = Verdict('invalid', '', '', 0.0, (), (), reason='it is still being learned')
 
@@ -23,12 +23,12 @@ class Trial:
     """One run of an observer: its data, its first guess, and the samples that count."""
 
     data: Trajectory
-    start: Array
-    fitted: Array  # for each sample, whether learning sees its error
-    held: Array  # whether its error is held back, to judge what was learned
+    start: Floats
+    fitted: Flags  # for each sample, whether learning sees its error
+    held: Flags  # whether its error is held back, to judge what was learned
 
 
-def estimates(file: ObserverFile, trials: Sequence[Trial], rule: str) -> list[Array]:
+def estimates(file: ObserverFile, trials: Sequence[Trial], rule: str) -> list[Floats]:
     """Return the estimates of each trial. They are infinite where the observer fails."""
     observer = Observer(file, _UNCHECKED, rule)
     runs = []
@@ -41,7 +41,7 @@ def estimates(file: ObserverFile, trials: Sequence[Trial], rule: str) -> list[Ar
     return runs
 
 
-def damped_share(file: ObserverFile, data: Trajectory, start: Array, rule: str) -> float:
+def damped_share(file: ObserverFile, data: Trajectory, start: Floats, rule: str) -> float:
     """Return the share of steps that the runtime has to damp."""
     observer, damped = Observer(file, _UNCHECKED, rule), 0
     observer.reset(start.tolist())
@@ -51,13 +51,13 @@ def damped_share(file: ObserverFile, data: Trajectory, start: Array, rule: str) 
     return damped / len(data.time)
 
 
-def errors(trials: Sequence[Trial], runs: Sequence[Array], held: bool) -> Array:
+def errors(trials: Sequence[Trial], runs: Sequence[Floats], held: bool) -> Floats:
     """Return the errors that are fitted, or those held back. NaN where a state is not known."""
     pairs = zip(trials, runs, strict=True)
     return np.concatenate([(z - t.data.targets)[t.held if held else t.fitted] for t, z in pairs])
 
 
-def mean_squares(rows: Array) -> Array:
+def mean_squares(rows: Floats) -> Floats:
     """Return each column's mean square, over the rows that have it. Zero if none has."""
     with np.errstate(over='ignore'):
         return np.nansum(rows**2, axis=0) / np.maximum((~np.isnan(rows)).sum(axis=0), 1)
@@ -71,10 +71,10 @@ class Cost:
     another's.
     """
 
-    weights: Array
-    floors: Array
+    weights: Floats
+    floors: Floats
 
-    def of(self, trials: Sequence[Trial], runs: Sequence[Array], held: bool = False) -> float:
+    def of(self, trials: Sequence[Trial], runs: Sequence[Floats], held: bool = False) -> float:
         """Return the cost of some estimates."""
         squares = mean_squares(errors(trials, runs, held))
         return float(self.weights @ np.log(squares + self.floors))

@@ -23,7 +23,7 @@ from contract_observer_design.logs.bags.decoding import DecodeError, decoder
 from contract_observer_design.logs.bags.storage import Channel
 from contract_observer_design.logs.contents import Contents, TopicSummary
 from contract_observer_design.logs.timing import TimingMeter
-from contract_observer_design.progress import progress
+from contract_observer_design.report.progress import progress
 
 _MESSAGES_FOR_FIELDS = 50  # Joints may come split over several messages.
 _MOST_FIELDS = 500

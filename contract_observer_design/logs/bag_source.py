@@ -22,7 +22,7 @@ from contract_observer_design.logs.bags.decoding import DecodeError, decoder, fu
 from contract_observer_design.logs.bags.storage import Channel
 from contract_observer_design.logs.signals import with_defaults
 from contract_observer_design.logs.source import Source
-from contract_observer_design.progress import progress
+from contract_observer_design.report.progress import progress
 
 
 class BagSource(Source):

@@ -15,7 +15,7 @@ from contract_observer_design.logs.signals import Signals
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.time_source import TimeSource
 from contract_observer_design.logs.units import DEGREE, si_factor
-from contract_observer_design.progress import Progress
+from contract_observer_design.report.progress import Progress
 
 # A row's time in nanoseconds and in seconds, and its values, None where a cell is empty.
 Row = tuple[int, float, list[float | None]]

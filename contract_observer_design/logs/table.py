@@ -13,7 +13,7 @@ from contract_observer_design.logs.cells import NumberFormat, decimal_marks, is_
 from contract_observer_design.logs.dates import is_moment
 from contract_observer_design.logs.headers import Column, listing, read_header
 from contract_observer_design.logs.layout import DELIMITERS, find_layout, is_comment
-from contract_observer_design.progress import Progress
+from contract_observer_design.report.progress import Progress
 
 _ROWS_PER_UPDATE = 4096
 _ROWS_TO_JUDGE = 200

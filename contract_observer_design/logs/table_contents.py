@@ -16,7 +16,7 @@ from contract_observer_design.logs.signals import Signals
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.time_source import TimeSource
 from contract_observer_design.logs.timing import TimingMeter
-from contract_observer_design.progress import progress
+from contract_observer_design.report.progress import progress
 
 
 def table_contents(path: Path, options: LogOptions) -> Contents:

@@ -16,7 +16,7 @@ from contract_observer_design.logs.source import Source
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.time_source import TimeSource
 from contract_observer_design.logs.times import format_time
-from contract_observer_design.progress import progress
+from contract_observer_design.report.progress import progress
 
 _TIMES_KEPT = 1 << 16  # More than the aligner ever holds back.
 

@@ -19,9 +19,10 @@ from contract_observer.algebra.polynomial import (
     product,
     quotient,
 )
-from contract_observer_design.model.calculus import Array, jacobian, vector
-from contract_observer_design.model.plant import Plant
-from contract_observer_design.model.relations import simplified
+from contract_observer_design.analysis.calculus import jacobian
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.relations import simplified
+from contract_observer_design.arrays import Polynomials, flat, vector
 from contract_observer_design.sos import TooLarge
 from contract_observer_design.sos.squares import divisors
 
@@ -36,7 +37,7 @@ class Basis:
     e: tuple[Monomial, ...]
     f: tuple[Monomial, ...]
     dense: bool = False  # whether to look for the larger kind of certificate
-    frame: Array | None = None  # coordinates of the error in which the certificate is sparse
+    frame: Polynomials | None = None  # coordinates of the error in which the certificate is sparse
 
     @property
     def linear(self) -> bool:
@@ -86,7 +87,7 @@ def nonlinear_metric(plant: Plant, rate: Polynomial, order: int) -> Basis:
     return Basis(basis.name, tuple(e), basis.f, dense=True)
 
 
-def wanted_f(plant: Plant, e: Array) -> list[Polynomial]:
+def wanted_f(plant: Plant, e: Polynomials) -> list[Polynomial]:
     """Return what correctness asks f to be at the true state: E a, or in discrete time e(a)."""
     if plant.model.discrete:
         return [p.substitute(dict(zip(plant.states, plant.a, strict=True))) for p in e]
@@ -111,7 +112,7 @@ def assemble(
     model: Sequence[Polynomial],
     gains: Iterable[Monomial],
     dense: bool = False,
-    frame: Array | None = None,
+    frame: Polynomials | None = None,
     also: Iterable[Polynomial] = (),
 ) -> Basis:
     """Make a basis with a linear e from the model's monomials, and gains times innovations."""
@@ -169,7 +170,7 @@ def _state_gains(plant: Plant, model: set[Monomial]) -> set[Monomial]:
         | {product(gain, gain) for gain in cofactors}
         | _support(
             entry
-            for entry in plant.C.flat
+            for entry in flat(plant.C)
             if all(t.function in PLANT_FUNCTIONS for t in entry.terms())
         )
     )

@@ -9,9 +9,10 @@ from fractions import Fraction
 from scipy.linalg import block_diag
 
 from contract_observer.algebra.polynomial import Polynomial
-from contract_observer_design.model.calculus import Array, jacobian, vector
-from contract_observer_design.model.plant import Plant
-from contract_observer_design.model.relations import simplified
+from contract_observer_design.analysis.calculus import jacobian
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.relations import simplified
+from contract_observer_design.arrays import Polynomials, vector
 from contract_observer_design.sets.bases import Basis, wanted_f
 from contract_observer_design.sets.conditions import CONDITIONS, Jacobians
 from contract_observer_design.sos import SosProgram
@@ -22,10 +23,10 @@ from contract_observer_design.sos.program import Claim
 class LawProblem:
     """An f with unknown coefficients, and the unknowns of its certificate."""
 
-    f: Array
+    f: Polynomials
     rate: Polynomial
     jacobians: Jacobians
-    H: Array | None
+    H: Polynomials | None
     correctness: list[Mapping[Polynomial, Polynomial]]  # for each state, each zero's multiplier
     contraction: Claim
 
@@ -52,7 +53,7 @@ class Problem:
             self.floor = program.positive_diagonal(n)
             self.well_posed = program.require_psd(self.E + self.E.T - self.floor, self.ranges)
 
-    def add_law(self, rate: Polynomial, Q: Array | None = None) -> LawProblem:
+    def add_law(self, rate: Polynomial, Q: Polynomials | None = None) -> LawProblem:
         """Add an f that is correct and contracts at a rate. A rate of zero asks for L2."""
         plant, program, n = self.plant, self.program, len(self.P)
         usable = [m for m in self.basis.f if self.ranges.defines(Polynomial.of(m))]

@@ -15,9 +15,10 @@ import numpy as np
 
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.numbers import rounded
-from contract_observer_design.model.calculus import Array, applied, jacobian, vector, zeros
-from contract_observer_design.model.plant import Plant
-from contract_observer_design.model.ranges import Ranges
+from contract_observer_design.analysis.calculus import applied, jacobian
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.ranges import Ranges
+from contract_observer_design.arrays import Polynomials, flat, vector, zeros
 from contract_observer_design.sets.bases import Basis, assemble, input_gains, measured_model
 from contract_observer_design.sets.conditions import decay
 from contract_observer_design.sos import Interior, SosProgram, find_interior
@@ -36,7 +37,7 @@ def corrected_model(plant: Plant, rate: Polynomial, solver: str) -> Basis | None
     ranges = Ranges(p for p in limits if p.symbols().isdisjoint(hidden))
     if (
         not q
-        or not any(entry.variables() for entry in A.flat)
+        or not any(entry.variables() for entry in flat(A))
         or not all(map(ranges.defines, model))
     ):
         return None
@@ -57,13 +58,18 @@ def corrected_model(plant: Plant, rate: Polynomial, solver: str) -> Basis | None
 
 
 def _correction(
-    plant: Plant, A_vv: Array, A_qv: Array, rate: Polynomial, ranges: Ranges, solver: str
-) -> Array:
+    plant: Plant,
+    A_vv: Polynomials,
+    A_qv: Polynomials,
+    rate: Polynomial,
+    ranges: Ranges,
+    solver: str,
+) -> Polynomials | None:
     """Find a small K under which A_vv - K A_qv contracts, a little faster than asked if it can."""
     for faster in (rate * Fraction(5, 4), rate):
         program = SosProgram()
-        P, PK = program.positive_matrix(len(A_vv)), zeros(len(A_vv), len(A_qv))
-        PK.flat = [program.unknown() for _ in range(PK.size)]
+        P = program.positive_matrix(len(A_vv))
+        PK = vector(program.unknown() for _ in range(A_qv.size)).reshape(len(A_vv), len(A_qv))
         F = P @ A_vv - PK @ A_qv
         H = zeros(*P.shape) if rate else program.positive_diagonal(len(P))
         if plant.model.sample_time and plant.model.discrete:
@@ -77,7 +83,7 @@ def _correction(
     return None
 
 
-def _smallest(interior: Interior, P: Array, PK: Array, solver: str) -> Array:
+def _smallest(interior: Interior, P: Polynomials, PK: Polynomials, solver: str) -> Polynomials:
     cone, x = interior.cone, cp.Variable(interior.cone.size)
     of_P, of_PK = cone.linear(P)[0], cone.linear(PK)[0]
     rows = np.sqrt((of_P @ interior.point).diagonal())

@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from contract_observer_design.model.calculus import Array
+from contract_observer_design.arrays import Floats, Polynomials, flat
 from contract_observer_design.sos.elimination import Elimination, to_flint, to_fraction
 from contract_observer_design.sos.program import Frame, Solution, SosProgram, split
 from contract_observer_design.sos.scaling import Scales
@@ -87,11 +87,11 @@ class Cone:
         traces = (b[:: k + 1].sum(axis=0) for b, k in zip(self.blocks, self.orders, strict=True))
         self.trace = np.asarray(sum(traces)).ravel() / sum(self.orders)
 
-    def matrices(self, x: Array) -> list[Array]:
+    def matrices(self, x: Floats) -> list[Floats]:
         """Return each block at a point."""
         return [(b @ x).reshape(k, k) for b, k in zip(self.blocks, self.orders, strict=True)]
 
-    def margin(self, x: Array) -> float:
+    def margin(self, x: Floats) -> float:
         """Return the least eigenvalue of any block at a point."""
         return min(float(np.linalg.eigvalsh(matrix)[0]) for matrix in self.matrices(x))
 
@@ -102,11 +102,13 @@ class Cone:
             for block, k in zip(self.blocks, self.orders, strict=True)
         ]
 
-    def linear(self, polynomials: Array, points: Iterable[Mapping[str, float]] = ({},)) -> Array:
+    def linear(
+        self, polynomials: Polynomials, points: Iterable[Mapping[str, float]] = ({},)
+    ) -> Floats:
         """Evaluate an array of polynomials with unknowns. The axes are point, the array's, x."""
         entries = [
             (place, unknown, monomial, float(c))
-            for place, polynomial in enumerate(polynomials.flat)
+            for place, polynomial in enumerate(flat(polynomials))
             for unknown, monomial, c in split(polynomial)
         ]
         places = ([entry[0] for entry in entries], [entry[1] for entry in entries])
@@ -117,7 +119,7 @@ class Cone:
             results.append((matrix @ self.unknowns).toarray())
         return np.array(results).reshape(len(results), *polynomials.shape, self.size)
 
-    def rounded(self, x: Array, decimals: int) -> tuple[Array, Solution]:
+    def rounded(self, x: Floats, decimals: int) -> tuple[Floats, Solution]:
         """Round a point. Returns the rounded point, and the exact values of all unknowns there."""
         whole = np.rint(x * 10.0**decimals)
         free = {

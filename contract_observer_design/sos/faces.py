@@ -15,7 +15,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.linalg import qr
 
-from contract_observer_design.model.calculus import Array
+from contract_observer_design.arrays import Floats
 from contract_observer_design.sos.cone import Cone, minimise
 from contract_observer_design.sos.elimination import Elimination
 from contract_observer_design.sos.program import Equation, Frame, SosProgram
@@ -36,7 +36,7 @@ class Interior:
     """A cone and its most central point. Unless `strict`, that is only nearly feasible."""
 
     cone: Cone
-    point: Array
+    point: Floats
     strict: bool
 
 
@@ -136,7 +136,7 @@ class _Face:
         return Cone(self.program, self.scales, self.elimination, self.frames)
 
     def kernel(
-        self, cone: Cone, matrices: list[Array], duals: list[Array]
+        self, cone: Cone, matrices: list[Floats], duals: list[Floats]
     ) -> list[tuple[int, Vector]]:
         """Return the kernel vectors that a solution shows, each with its block."""
         found = []
@@ -180,7 +180,7 @@ class _Face:
             self.frames[k][a] = row
 
 
-def _kernel(matrix: Array, dual: Array) -> list[Vector]:
+def _kernel(matrix: Floats, dual: Floats) -> list[Vector]:
     """Return the kernel in reduced row echelon form, less the rows that round to nothing simple.
 
     The dual solution tells a true kernel from an eigenvalue that merely happens to be small.
@@ -200,7 +200,7 @@ def _kernel(matrix: Array, dual: Array) -> list[Vector]:
     return [vector for vector in rounded if vector]
 
 
-def _simplest(row: Array, pivot: int, matrix: Array, noise: float) -> Vector | None:
+def _simplest(row: Floats, pivot: int, matrix: Floats, noise: float) -> Vector | None:
     """Round a vector as coarsely as keeps it in the kernel."""
     for tolerance in (3e-2, 3e-3, 3e-4, 3e-5, 3e-6):
         entries = [_nearby(float(x), tolerance) for x in row]

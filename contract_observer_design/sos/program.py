@@ -16,15 +16,15 @@ import numpy as np
 
 from contract_observer.algebra.polynomial import Monomial, Polynomial, product, quotient
 from contract_observer.file import Identity, Matrix, Multiple, Square, direction
-from contract_observer_design.model.calculus import Array, zeros
-from contract_observer_design.model.ranges import Ranges
-from contract_observer_design.model.relations import (
+from contract_observer_design.analysis.ranges import Ranges
+from contract_observer_design.analysis.relations import (
     Relation,
     divide,
     groupings,
     relations,
     with_companions,
 )
+from contract_observer_design.arrays import Integers, Polynomials, zeros
 from contract_observer_design.sos.squares import Shape, Squares
 
 Equation = dict[int, Fraction]  # the coefficient of each unknown; their sum is zero
@@ -45,7 +45,7 @@ class TooLarge(Exception):
 class Block:
     """A symmetric matrix of unknowns that must be positive semidefinite, or strictly so."""
 
-    unknowns: Array  # of integers
+    unknowns: Integers
     strict: bool
 
 
@@ -83,12 +83,12 @@ class SosProgram:
         """Return a polynomial with a new free coefficient for each monomial."""
         return Polynomial.sum(self.unknown() * Polynomial.of(monomial) for monomial in basis)
 
-    def positive_matrix(self, size: int) -> Array:
+    def positive_matrix(self, size: int) -> Polynomials:
         """Return a new matrix that is symmetric and positive definite."""
         unknowns = self._block(size, strict=True)
         return np.vectorize(lambda k: Polynomial.of(f'#{k}'), otypes=[object])(unknowns)
 
-    def positive_diagonal(self, size: int) -> Array:
+    def positive_diagonal(self, size: int) -> Polynomials:
         """Return a new matrix that is diagonal and positive definite."""
         matrix = zeros(size, size)
         for k in range(size):
@@ -102,7 +102,9 @@ class SosProgram:
             equations[monomial][unknown] = c
         self.equations += equations.values()
 
-    def require_psd(self, matrix: Array, on: Ranges, frame: Array | None = None) -> Claim:
+    def require_psd(
+        self, matrix: Polynomials, on: Ranges, frame: Polynomials | None = None
+    ) -> Claim:
         """Require a symmetric matrix of polynomials to be positive semidefinite on a region.
 
         `frame` is a constant matrix T with (T - I)^2 = 0. The certificate is then for T' matrix T,
@@ -158,7 +160,7 @@ class SosProgram:
             )
         return shapes
 
-    def _block(self, size: int, strict: bool) -> Array:
+    def _block(self, size: int, strict: bool) -> Polynomials:
         unknowns = np.zeros((size, size), dtype=int)
         rows, columns = np.triu_indices(size)
         unknowns[rows, columns] = unknowns[columns, rows] = self.count + np.arange(len(rows))
@@ -211,7 +213,7 @@ class Solution:
             Polynomial({monomial: c * self.values[k]}) for k, monomial, c in split(polynomial)
         )
 
-    def matrix(self, matrix: Array) -> Matrix:
+    def matrix(self, matrix: Polynomials) -> Matrix:
         """Put the values into a constant matrix."""
         return tuple(tuple(self.value(entry).constant for entry in row) for row in matrix)
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from contract_observer_design.model.calculus import Array
+from contract_observer_design.arrays import Floats
 from contract_observer_design.sos.program import Equation, SosProgram
 
 _REWEIGHTINGS = 4
@@ -25,8 +25,8 @@ _REWEIGHTINGS = 4
 class Scales:
     """Powers of ten. In a block, an entry's is the sum of its row's and its column's."""
 
-    unknowns: Array
-    rows: Sequence[Array]
+    unknowns: Floats
+    rows: Sequence[Floats]
 
 
 def find_scales(program: SosProgram, equations: Sequence[Equation]) -> Scales:
@@ -43,7 +43,7 @@ def find_scales(program: SosProgram, equations: Sequence[Equation]) -> Scales:
         for k, c in equation.items()
         if len(equation) > 1
     ]
-    sizes = np.zeros(program.count)
+    sizes: Floats = np.zeros(program.count)
     if entries:
         equation, unknown, logs = map(np.array, zip(*entries, strict=True))
         columns = np.column_stack([equation, halves[unknown]]).ravel()
@@ -60,7 +60,7 @@ def find_scales(program: SosProgram, equations: Sequence[Equation]) -> Scales:
     )
 
 
-def _fit(matrix: Array, target: Array) -> Array:
+def _fit(matrix: Floats, target: Floats) -> Floats:
     """Least squares, where a coefficient that ends up small counts for little: it does no harm."""
     weights = np.ones(len(target))
     for _ in range(_REWEIGHTINGS):

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from contract_observer.algebra.polynomial import Monomial, Polynomial, degree, product, quotient
-from contract_observer_design.model.ranges import Ranges
+from contract_observer_design.analysis.ranges import Ranges
 
 Element = tuple[int, Monomial]  # a row of the matrix, times a monomial
 

@@ -47,8 +47,8 @@ def family_of(model_path):
     """Return a function that gives the observers of a set. CT2's step is the sample time."""
     from contract_observer.algebra.polynomial import Polynomial
     from contract_observer.model import read_model
+    from contract_observer_design.analysis.plant import Plant
     from contract_observer_design.learning.family import Form
-    from contract_observer_design.model.plant import Plant
     from contract_observer_design.sets.bases import constant_gains
 
     @functools.cache

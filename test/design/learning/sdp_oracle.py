@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from contract_observer_design.model.calculus import Point
+from contract_observer_design.analysis.calculus import Point
 
 
 def lifted(family, data, rule):

@@ -9,10 +9,10 @@ from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.model import read_model
 from contract_observer.proof import check
 from contract_observer.shipped import config_folder
+from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.learning.bound import Bound, finite_bound, least_bound
 from contract_observer_design.learning.family import Form
 from contract_observer_design.learning.steps import Steps, steps_along
-from contract_observer_design.model.plant import Plant
 from contract_observer_design.sets.bases import polynomial_gains
 
 W = np.ones(2)

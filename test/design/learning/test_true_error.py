@@ -11,7 +11,7 @@ from contract_observer.model import read_model
 from contract_observer.observer import Observer
 from contract_observer.proof import check
 from contract_observer.shipped import config_folder
-from contract_observer_design.designer import find
+from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.learning.barrier import Quadratic
 from contract_observer_design.learning.family import Family, Form, strict_interior
 from contract_observer_design.learning.pinning import fastest_proof, pinned
@@ -19,9 +19,9 @@ from contract_observer_design.learning.refinement import Task, refine
 from contract_observer_design.learning.smoother import reconstruct
 from contract_observer_design.learning.steps import sensitivities
 from contract_observer_design.learning.trials import Cost, Trial, estimates
-from contract_observer_design.model.plant import Plant
-from contract_observer_design.options import resolve
-from contract_observer_design.search import Search
+from contract_observer_design.synthesis.designer import find
+from contract_observer_design.synthesis.options import resolve
+from contract_observer_design.synthesis.search import Search
 
 START = np.array([0.3, -0.5])
 

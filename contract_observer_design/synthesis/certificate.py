@@ -24,7 +24,7 @@ from contract_observer.files import PathLike, atomic_write
 from contract_observer.numbers import rounded
 from contract_observer.proof import Verdict, check
 from contract_observer.yaml_reader import parse_yaml
-from contract_observer_design.model.calculus import Array
+from contract_observer_design.arrays import Floats
 from contract_observer_design.sets import LawProblem, Problem
 from contract_observer_design.sets.conditions import decay
 from contract_observer_design.sos import Interior, Solution
@@ -36,7 +36,7 @@ _DIGITS = 5
 def certify(
     problem: Problem,
     interior: Interior,
-    point: Array,
+    point: Floats,
     made: Mapping[str, Any],
     handover: Fraction | None = None,
 ) -> ObserverFile | None:
@@ -68,7 +68,7 @@ def save(file: ObserverFile, path: PathLike | None) -> Verdict:
     return verdict
 
 
-def _roundings(interior: Interior, point: Array) -> Iterator[tuple[Solution, Fraction | None]]:
+def _roundings(interior: Interior, point: Floats) -> Iterator[tuple[Solution, Fraction | None]]:
     cone = interior.cone
     if not interior.strict:
         x, solution = cone.rounded(interior.point, 12)

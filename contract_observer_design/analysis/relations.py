@@ -14,8 +14,8 @@ from contract_observer.algebra.polynomial import (
     quotient,
     symbols_of,
 )
-from contract_observer_design.model.calculus import applied
-from contract_observer_design.model.ranges import Ranges
+from contract_observer_design.analysis.calculus import applied
+from contract_observer_design.analysis.ranges import Ranges
 
 _MOST_ROUNDS = 100
 _HOMOGENEOUS = {'abs_slope': 'abs', 'sqrt_slope': 'sqrt'}

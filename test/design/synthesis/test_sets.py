@@ -12,8 +12,8 @@ from contract_observer import DesignError
 from contract_observer.model import read_model
 from contract_observer.plant import simulate
 from contract_observer_design import design
-from contract_observer_design.model.plant import Plant
-from contract_observer_design.search import Search
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.synthesis.search import Search
 
 
 def linear(model, A, C, discrete, **more):

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.numbers import rounded
-from contract_observer_design.search import L2, Found, Rung, Search
+from contract_observer_design.synthesis.search import L2, Found, Rung, Search
 
 _GROWTH = 4
 

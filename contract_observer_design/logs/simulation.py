@@ -13,7 +13,7 @@ from contract_observer.stream import Binding
 from contract_observer_design.logs.output import open_output, protect
 from contract_observer_design.logs.reader import read_topics
 from contract_observer_design.logs.signals import with_defaults
-from contract_observer_design.progress import progress
+from contract_observer_design.report.progress import progress
 
 MOST_ROWS = 10**9
 

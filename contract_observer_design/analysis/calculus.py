@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
 from contract_observer.algebra.expression import FUNCTIONS
 from contract_observer.algebra.polynomial import Polynomial, Term, quotient, symbols_of
-
-Array = Any  # a numpy array, of floats or of Polynomial objects
+from contract_observer_design.arrays import Floats, Polynomials, zeros
 
 _VALUES: dict[str, Callable[..., float]] = {
     **FUNCTIONS,
@@ -20,16 +18,6 @@ _VALUES: dict[str, Callable[..., float]] = {
     'atan_slope': lambda a: 1 / (1 + a * a),
     'abs_slope': lambda a: math.copysign(1.0, a),
 }
-
-
-def vector(polynomials: Iterable[Polynomial]) -> Array:
-    """Return polynomials as an array, which supports +, @ and .T."""
-    return np.array(list(polynomials), dtype=object)
-
-
-def zeros(rows: int, columns: int) -> Array:
-    """Return a matrix of zero polynomials."""
-    return np.full((rows, columns), Polynomial(), dtype=object)
 
 
 def applied(function: str, argument: Polynomial) -> Polynomial:
@@ -73,11 +61,11 @@ def derivative(polynomial: Polynomial, signal: str) -> Polynomial:
     return Polynomial.sum(parts)
 
 
-def jacobian(function: Sequence[Polynomial], signals: Sequence[str]) -> Array:
+def jacobian(function: Collection[Polynomial], signals: Sequence[str]) -> Polynomials:
     """Return the matrix of derivatives, with a row for each polynomial."""
     result = zeros(len(function), len(signals))
-    for i, j in np.ndindex(result.shape):
-        result[i, j] = derivative(function[i], signals[j])
+    for i, row in enumerate(function):
+        result[i] = [derivative(row, signal) for signal in signals]
     return result
 
 
@@ -97,6 +85,6 @@ class Point(dict[str, float]):
             for monomial, c in polynomial.table.items()
         )
 
-    def values_of(self, polynomials: Array) -> Array:
+    def values_of(self, polynomials: Polynomials) -> Floats:
         """Evaluate a vector or a matrix of polynomials."""
         return np.vectorize(self.value, otypes=[float])(polynomials)

@@ -11,9 +11,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from contract_observer_design.model.calculus import Array, Point
-from contract_observer_design.model.plant import Plant
+from contract_observer_design.analysis.calculus import Point
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.arrays import Floats
 
 _WIDEST_SPREAD = 1e5  # of a point's entries above the usual; beyond it, rank says nothing
 
@@ -64,7 +66,9 @@ def natural_rates(plant: Plant, points: Sequence[Point]) -> list[float]:
     return found
 
 
-def _exponents(plant: Plant, eigenvalues: Array) -> Array:
+def _exponents(
+    plant: Plant, eigenvalues: NDArray[np.floating] | NDArray[np.complexfloating]
+) -> Floats:
     """Return the eigenvalues in continuous time."""
     if not plant.model.discrete:
         return eigenvalues.astype(complex)
@@ -73,12 +77,14 @@ def _exponents(plant: Plant, eigenvalues: Array) -> Array:
         return np.log(abs(eigenvalues)) / h + 1j * np.angle(eigenvalues) / h
 
 
-def _null_space(matrix: Array, tolerance: float) -> Array:
+def _null_space(matrix: Floats, tolerance: float) -> Floats:
     _, singular, right = np.linalg.svd(np.vstack([matrix, np.zeros(matrix.shape[1])]))
     return right[(singular > tolerance).sum() :].T
 
 
-def _balanced(plant: Plant, points: Sequence[Point]) -> Iterator[tuple[Point, Array, Array, float]]:
+def _balanced(
+    plant: Plant, points: Sequence[Point]
+) -> Iterator[tuple[Point, Floats, Floats, float]]:
     """Yield A, C and A's usual size, in units that make the usual entries of like size.
 
     All points share the units. One point's own entries may be rounding, as cos(pi/2) is.

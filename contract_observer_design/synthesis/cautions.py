@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from contract_observer.file import ObserverFile
-from contract_observer_design.model.calculus import Point, jacobian
-from contract_observer_design.model.plant import Plant
-from contract_observer_design.model.points import scattered_points, simulated_points
+from contract_observer_design.analysis.calculus import Point, jacobian
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.points import scattered_points, simulated_points
 
 _FASTEST_POLE = 4.0  # times the sample time
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from contract_observer.files import PathLike
-from contract_observer_design import plots
-from contract_observer_design.scoring import Score
+from contract_observer_design.replay.scoring import Score
+from contract_observer_design.report import plots
 
 _START = 0.05  # The share of a run that counts as its first transient.
 _LARGEST = 1e300  # matplotlib overflows beyond it.

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.numbers import rounded
-from contract_observer_design.model.calculus import Point
-from contract_observer_design.model.observability import HiddenMode, hidden_modes
-from contract_observer_design.model.plant import Plant
-from contract_observer_design.model.points import simulated_extent, turning_points
-from contract_observer_design.rates import best_rate
-from contract_observer_design.readable import briefly
-from contract_observer_design.search import Search
+from contract_observer_design.analysis.calculus import Point
+from contract_observer_design.analysis.observability import HiddenMode, hidden_modes
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.points import simulated_extent, turning_points
+from contract_observer_design.arrays import flat
+from contract_observer_design.report.readable import briefly
+from contract_observer_design.synthesis.rates import best_rate
+from contract_observer_design.synthesis.search import Search
 
 
 def explain_failure(search: Search, rate: Polynomial | None, refine: int) -> str:
@@ -72,7 +72,7 @@ def _slowest(modes: list[HiddenMode]) -> HiddenMode:
 def _blamed(plant: Plant, modes: list[HiddenMode]) -> dict[str, float]:
     """Return the signals with one value wherever the mode is hidden, or else all that matter."""
     point = _slowest(modes).point
-    varying = sorted({x for p in itertools.chain(plant.A.flat, plant.C.flat) for x in p.symbols()})
+    varying = sorted({x for p in flat(plant.A, plant.C) for x in p.symbols()})
     steady = [x for x in varying if all(math.isclose(m.point[x], point[x]) for m in modes)]
     return {x: point[x] for x in steady or varying}
 
@@ -153,7 +153,7 @@ def _nonlinear(plant: Plant) -> str:
             f'{" and others" if len(culprits) > 3 else ""}. Give the limits within which the plant '
             f'runs, such as region: [{limits}].{_heading(plant)}'
         )
-    curved = {x for p in itertools.chain(plant.A.flat, plant.C.flat) for x in p.symbols()}
+    curved = {x for p in flat(plant.A, plant.C) for x in p.symbols()}
     return (
         'Every slope is bounded, but they vary too much for a single metric. Give narrower limits '
         f'on {_listed(sorted(curved) or plant.states)} under region, or measure another state.'

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import itertools
 import math
 
 import numpy as np
@@ -12,8 +11,9 @@ import numpy as np
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.errors import InputError
 from contract_observer.plant import DEFAULT_DURATION, simulate
-from contract_observer_design.model.calculus import Array, Point
-from contract_observer_design.model.plant import Plant
+from contract_observer_design.analysis.calculus import Point
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.arrays import Floats, flat
 
 _COUNT = 12
 
@@ -54,10 +54,10 @@ def turning_points(plant: Plant) -> list[Point]:
     """Return points at which a slope of the plant changes its sign, found by bisection."""
     signals, scattered, rows = (*plant.states, *plant.model.inputs), scattered_points(plant), []
 
-    def slope_at(slope: Polynomial, row: Array) -> float:
+    def slope_at(slope: Polynomial, row: Floats) -> float:
         return Point(zip(signals, row.tolist(), strict=True)).value(slope)
 
-    for slope in itertools.chain(plant.C.flat, plant.A.flat):
+    for slope in flat(plant.C, plant.A):
         ends = {point.value(slope) > 0: point for point in scattered[:40] if slope.variables()}
         if len(ends) == 2:
             low, high = (np.array([ends[side][x] for x in signals]) for side in (False, True))
@@ -105,7 +105,7 @@ def _usable(plant: Plant, rows: list[list[float]]) -> list[Point]:
         with contextlib.suppress(ArithmeticError, ValueError):
             if all(point.value(p) >= 0 for p in plant.region):
                 point.update({name: point.value(g) for name, g in plant.g.items()})
-                slopes = map(point.value, itertools.chain(plant.A.flat, plant.C.flat))
+                slopes = map(point.value, flat(plant.A, plant.C))
                 if math.isfinite(sum(slopes)):
                     found.append(point)
     return found

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from contract_observer.algebra.polynomial import Polynomial
-from contract_observer_design.model.calculus import Array
+from contract_observer_design.arrays import Floats
 from contract_observer_design.sets import LawProblem, Problem
 from contract_observer_design.sos import Interior, find_interior
 from contract_observer_design.sos.cone import minimise
@@ -44,7 +44,7 @@ def sparsest(problem: Problem, law: LawProblem, interior: Interior, solver: str)
 
 
 def tidied(
-    problem: Problem, law: LawProblem, interior: Interior, point: Array, solver: str
+    problem: Problem, law: LawProblem, interior: Interior, point: Floats, solver: str
 ) -> Interior | None:
     """Fix at zero the coefficients that are only the solver's noise, if there are any."""
     small = _small(interior, _unknowns([*law.f, *problem.e]), point, _NEGLIGIBLE)
@@ -55,7 +55,7 @@ def _unknowns(polynomials: Iterable[Polynomial]) -> list[int]:
     return sorted({k for polynomial in polynomials for k, _, _ in split(polynomial)})
 
 
-def _small(interior: Interior, unknowns: list[int], point: Array, threshold: float) -> list[int]:
+def _small(interior: Interior, unknowns: list[int], point: Floats, threshold: float) -> list[int]:
     """Return the unknowns that may move but are tiny at a point, the tiniest first."""
     rows = interior.cone.scaled_unknowns[unknowns]
     sizes, movable = abs(rows @ point), rows.getnnz(axis=1) > 0

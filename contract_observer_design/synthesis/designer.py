@@ -12,18 +12,18 @@ from contract_observer.file import ObserverFile
 from contract_observer.files import PathLike
 from contract_observer.model import read_model
 from contract_observer.proof import Verdict
-from contract_observer_design.cautions import cautions
-from contract_observer_design.certificate import certify, save
-from contract_observer_design.diagnosis import explain_failure
-from contract_observer_design.model.calculus import Array
-from contract_observer_design.model.plant import Plant
-from contract_observer_design.objectives import quietest
-from contract_observer_design.options import Options, resolve
-from contract_observer_design.progress import progress
-from contract_observer_design.rates import Unlimited, any_rate, best_rate
-from contract_observer_design.readable import equations
-from contract_observer_design.search import Found, Search
-from contract_observer_design.sparsity import sparsest, tidied
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.arrays import Floats
+from contract_observer_design.report.progress import progress
+from contract_observer_design.report.readable import equations
+from contract_observer_design.synthesis.cautions import cautions
+from contract_observer_design.synthesis.certificate import certify, save
+from contract_observer_design.synthesis.diagnosis import explain_failure
+from contract_observer_design.synthesis.objectives import quietest
+from contract_observer_design.synthesis.options import Options, resolve
+from contract_observer_design.synthesis.rates import Unlimited, any_rate, best_rate
+from contract_observer_design.synthesis.search import Found, Search
+from contract_observer_design.synthesis.sparsity import sparsest, tidied
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ def finish(search: Search, found: Found, options: Options) -> ObserverFile:
     return file
 
 
-def _tidy(search: Search, found: Found, point: Array) -> tuple[Found, Array]:
+def _tidy(search: Search, found: Found, point: Floats) -> tuple[Found, Floats]:
     """Drop the terms that only cost time, unless that changes the observer."""
     interior = tidied(found.problem, found.problem.laws[0], found.interior, point, search.solver)
     if interior is None:
@@ -133,14 +133,14 @@ def _tidy(search: Search, found: Found, point: Array) -> tuple[Found, Array]:
     return (leaner, other) if same else (found, point)
 
 
-def _gains(search: Search, found: Found, point: Array) -> Array:
+def _gains(search: Search, found: Found, point: Floats) -> Floats:
     """Return the diagonal of the observer's Jacobian at typical points, which has no units."""
     J, cone = found.problem.laws[0].jacobians, found.interior.cone
     E, F = (cone.linear(matrix, search.points) @ point for matrix in (J.E, J.F))
     return np.linalg.solve(E, F).diagonal(axis1=1, axis2=2)
 
 
-def _choose(search: Search, found: Found) -> Array:
+def _choose(search: Search, found: Found) -> Floats:
     if not found.interior.strict:
         return found.interior.point
     law = found.problem.laws[0]

@@ -17,10 +17,10 @@ from contract_observer.proof import check
 from contract_observer.shipped import plants
 from contract_observer.step.python_code import compile_formula
 from contract_observer.yaml_reader import parse_yaml
-from contract_observer_design.certificate import certify
-from contract_observer_design.model.plant import Plant
-from contract_observer_design.search import Search
+from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.sos import Interior
+from contract_observer_design.synthesis.certificate import certify
+from contract_observer_design.synthesis.search import Search
 
 DUMPER = getattr(yaml, 'CSafeDumper', yaml.SafeDumper)
 

@@ -15,8 +15,9 @@ from scipy import sparse
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 from contract_observer.algebra.polynomial import Polynomial
-from contract_observer_design.model.calculus import Array, Point, jacobian
-from contract_observer_design.model.plant import Plant
+from contract_observer_design.analysis.calculus import Point, jacobian
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.arrays import Floats
 from contract_observer_design.sets import LawProblem, Problem
 from contract_observer_design.sets.conditions import CONDITIONS
 from contract_observer_design.sos import Interior
@@ -31,14 +32,14 @@ _NOISE_FLOOR = 0.02
 class _Linearised:
     """The observer at typical points, in units of the expected error. The last axis is x."""
 
-    P: Array
-    S: Array  # the mean of the contraction condition at rate zero
-    G: Array  # how the noises enter f
+    P: Floats
+    S: Floats  # the mean of the contraction condition at rate zero
+    G: Floats  # how the noises enter f
 
 
 def quietest(
     problem: Problem, law: LawProblem, interior: Interior, points: Sequence[Point], solver: str
-) -> Array:
+) -> Floats:
     """Minimise a convex bound on the mean square error that noise causes at typical points.
 
     If the condition at rate zero exceeds W, the error's mean square in the norm of W is at most
@@ -66,7 +67,7 @@ def quietest(
     return best
 
 
-def _noise(plant: Plant, points: Sequence[Point], sizes: Array, pace: float) -> Array:
+def _noise(plant: Plant, points: Sequence[Point], sizes: Floats, pace: float) -> Floats:
     """Return the intensity on each measurement, then each state, filling what the model omits."""
     model = plant.model
     C = np.mean([abs(point.values_of(plant.C)) for point in points], axis=0)
@@ -82,8 +83,8 @@ def _noise(plant: Plant, points: Sequence[Point], sizes: Array, pace: float) -> 
 
 
 def _expected_errors(
-    plant: Plant, points: Sequence[Point], noise: Array, rate: float, sizes: Array
-) -> Array:
+    plant: Plant, points: Sequence[Point], noise: Floats, rate: float, sizes: Floats
+) -> Floats:
     """Return the errors of a Kalman filter as fast as `rate`, or `sizes` where there is none."""
     n, p, found = len(sizes), len(plant.g), []
     sizes = sizes * np.exp(np.log(noise[p:] / sizes).mean())
@@ -103,7 +104,7 @@ def _expected_errors(
     return sizes * np.sqrt(np.median(found, axis=0)) if found else sizes
 
 
-def _fewer_columns(G: Array) -> Array:
+def _fewer_columns(G: Floats) -> Floats:
     """Merge the points' noise maps into as few columns as give the same sum of G G'."""
     _, n, _, size = G.shape
     columns = G.transpose(0, 2, 1, 3).reshape(-1, n, size)
@@ -113,8 +114,8 @@ def _fewer_columns(G: Array) -> Array:
 
 
 def _quieter(
-    linear: _Linearised, interior: Interior, guess: Array, ridge: float, solver: str
-) -> Array | None:
+    linear: _Linearised, interior: Interior, guess: Floats, ridge: float, solver: str
+) -> Floats | None:
     """Solve the program once, scaled so that its terms are of order one at a guess."""
     cone, n = interior.cone, len(linear.P)
     guess = guess / (cone.trace @ guess)
@@ -127,7 +128,7 @@ def _quieter(
     level, weight = np.exp(np.log(P0.diagonal()).mean()), S0.diagonal().mean()
     x = cp.Variable(cone.size)
 
-    def matrix(array: Array) -> Any:
+    def matrix(array: Floats) -> Any:
         return cp.reshape(array.reshape(-1, cone.size) @ x, array.shape[:2], order='C')
 
     constraints, bounds = [*cone.constraints(x), matrix(linear.S / weight) >> W / weight], []

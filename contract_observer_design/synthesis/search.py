@@ -11,10 +11,15 @@ import numpy as np
 
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.numbers import rounded
-from contract_observer_design.model.calculus import Array, Point
-from contract_observer_design.model.observability import hidden_modes, natural_rates
-from contract_observer_design.model.plant import Plant
-from contract_observer_design.model.points import scattered_points, special_points, typical_points
+from contract_observer_design.analysis.calculus import Point
+from contract_observer_design.analysis.observability import hidden_modes, natural_rates
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.points import (
+    scattered_points,
+    special_points,
+    typical_points,
+)
+from contract_observer_design.arrays import Floats, Polynomials
 from contract_observer_design.sets import Basis, Problem, bases
 from contract_observer_design.sets.shift import corrected_model
 from contract_observer_design.sos import Interior, TooLarge, find_interior
@@ -50,7 +55,7 @@ class Found:
         """The rate at which it is feasible."""
         return self.problem.laws[0].rate
 
-    def tight(self, point: Array | None = None) -> Array:
+    def tight(self, point: Floats | None = None) -> Polynomials:
         """Return Q = P^-1 A at a point: the refined condition then loses nothing there."""
         _, solution = self.interior.cone.rounded(self.interior.point if point is None else point, 9)
         J = self.problem.laws[0].jacobians
@@ -114,12 +119,12 @@ class Search:
             found = self.attempt(rung, rate, Q)
         return found
 
-    def strictly(self, rung: Rung, rate: Polynomial, Q: Array | None = None) -> Found | None:
+    def strictly(self, rung: Rung, rate: Polynomial, Q: Polynomials | None = None) -> Found | None:
         """Try a rung, and take only a solution that can be proved."""
         found = self.attempt(rung, rate, Q)
         return found if found and found.interior.strict else None
 
-    def attempt(self, rung: Rung, rate: Polynomial, Q: Array | None = None) -> Found | None:
+    def attempt(self, rung: Rung, rate: Polynomial, Q: Polynomials | None = None) -> Found | None:
         """Build and solve one program, unless its answer is known."""
         if self._ruled_out(rung, rate):
             return None
@@ -134,7 +139,7 @@ class Search:
             self._answers[rung, rate] = None if hopeless else self._solve(rung, rate, None)
         return self._answers[rung, rate]
 
-    def _solve(self, rung: Rung, rate: Polynomial, Q: Array | None) -> Found | None:
+    def _solve(self, rung: Rung, rate: Polynomial, Q: Polynomials | None) -> Found | None:
         try:
             basis = rung.basis(rate)
             if basis is None:

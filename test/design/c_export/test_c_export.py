@@ -33,8 +33,8 @@ from contract_observer.file import Handover, read_observer
 from contract_observer.step.system import system_of
 from contract_observer_design import design, export
 from contract_observer_design.c_export import names
-from contract_observer_design.certificate import save
 from contract_observer_design.cli import main
+from contract_observer_design.synthesis.certificate import save
 
 HERE = Path(__file__).parent
 ROTOR = HERE.parents[1] / 'runtime' / 'stream_observers' / 'rotor.observer.yaml'

@@ -12,8 +12,9 @@ from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, deg
 from contract_observer.errors import DesignError
 from contract_observer.model import Model
 from contract_observer.yaml_reader import Node
-from contract_observer_design.model.calculus import Point, applied, jacobian
-from contract_observer_design.model.ranges import Ranges, Undefined
+from contract_observer_design.analysis.calculus import Point, applied, jacobian
+from contract_observer_design.analysis.ranges import Ranges, Undefined
+from contract_observer_design.arrays import flat
 
 _MOST_STATES = 28
 
@@ -90,7 +91,7 @@ class Plant:
         """Return the states and inputs through which a polynomial's slope can grow without end."""
         loose = {
             signal
-            for slope in jacobian([polynomial], self.states).flat
+            for slope in flat(jacobian([polynomial], self.states))
             for variable in slope.variables()
             if math.inf in map(abs, self._with_bounds.of(slope))
             and math.inf in map(abs, self._with_bounds.of_variable(variable))
@@ -128,7 +129,7 @@ class Plant:
                 )
             hessian = jacobian(jacobian([p], self.states)[0], self.states)
             curved = any(self.moves(t.argument) for t in p.terms()) or any(
-                entry.variables() for entry in hessian.flat
+                entry.variables() for entry in flat(hessian)
             )
             values = None if curved else Point().values_of(hessian)
             if values is None or np.linalg.eigvalsh(values)[-1] > 1e-12 * abs(values).max():

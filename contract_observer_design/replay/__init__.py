@@ -1,0 +1,1 @@
+"""Runs an observer over a log, and scores its estimates against the references."""

@@ -1,0 +1,1 @@
+"""From a model to a proved observer: the search for a basis and a rate, then the certificate."""
