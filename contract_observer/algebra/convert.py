@@ -9,8 +9,8 @@ from fractions import Fraction
 
 from contract_observer import limits
 from contract_observer.algebra.expression import Expr, add, call, number, symbol
+from contract_observer.algebra.functions import FUNCTIONS, PLANT_FUNCTIONS
 from contract_observer.algebra.polynomial import (
-    PLANT_FUNCTIONS,
     Monomial,
     Polynomial,
     Term,
@@ -19,15 +19,6 @@ from contract_observer.algebra.polynomial import (
 )
 from contract_observer.errors import InputError
 from contract_observer.numbers import bounded
-
-_REPLACEMENTS = {
-    'sign': 'which jumps, so nothing can be proved across it. Use tanh(100*({0})) instead, with '
-    'a steepness to suit.',
-    'atan2': 'which jumps. Use it under outputs, and keep the angle, or its sine and cosine, as '
-    'states.',
-    'asin': 'which is for outputs only. Measure the sine of the angle instead.',
-    'acos': 'which is for outputs only. Measure the cosine of the angle instead.',
-}
 
 
 def to_polynomial(expression: Expr) -> Polynomial:
@@ -60,7 +51,8 @@ def to_polynomial(expression: Expr) -> Polynomial:
             return functools.reduce(times, args)
         if node.op not in PLANT_FUNCTIONS:
             shown = ', '.join(map(str, args))[:200]
-            raise InputError(f'uses {node.op}({shown}), {_REPLACEMENTS[node.op].format(shown)}')
+            advice = FUNCTIONS[node.op].instead.format(shown)
+            raise InputError(f'uses {node.op}({shown}), {advice}')
         return Polynomial.of(Term(node.op, args[0]))
 
     return visit(expression)

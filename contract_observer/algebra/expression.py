@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import math
 import weakref
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
+
+from contract_observer.algebra.functions import FUNCTIONS
 
 
 class Expr:
@@ -60,10 +61,10 @@ class Expr:
         return half * half * self if exponent % 2 else half * half
 
     def __le__(self, other: Operand) -> Expr:
-        return _node('<=', (self, as_expression(other)))
+        return node('<=', (self, as_expression(other)))
 
     def __lt__(self, other: Operand) -> Expr:
-        return _node('<', (self, as_expression(other)))
+        return node('<', (self, as_expression(other)))
 
     def __ge__(self, other: Operand) -> Expr:
         return as_expression(other) <= self
@@ -72,7 +73,7 @@ class Expr:
         return as_expression(other) < self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _node, (self.op, self.args, self.value)
+        return node, (self.op, self.args, self.value)
 
 
 Operand = Expr | Fraction | float
@@ -80,20 +81,21 @@ Operand = Expr | Fraction | float
 _nodes: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
 
 
-def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
-    node = _nodes.get((op, args, value))
-    if node is None:
-        node = _nodes[op, args, value] = Expr()
-        node.op, node.args, node.value = op, args, value
+def node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
+    """Return an operation just as it is given. A generated program may bring its own."""
+    found = _nodes.get((op, args, value))
+    if found is None:
+        found = _nodes[op, args, value] = Expr()
+        found.op, found.args, found.value = op, args, value
         own = frozenset([value] if op == 'symbol' else ())
-        node.symbols = own.union(*(arg.symbols for arg in args))
-        node.depth = 1 + max((arg.depth for arg in args), default=0)
-    return node
+        found.symbols = own.union(*(arg.symbols for arg in args))
+        found.depth = 1 + max((arg.depth for arg in args), default=0)
+    return found
 
 
 def number(value: Fraction | float) -> Expr:
     """Return a constant."""
-    return _node('number', value=Fraction(value))
+    return node('number', value=Fraction(value))
 
 
 def as_expression(value: Operand) -> Expr:
@@ -103,7 +105,7 @@ def as_expression(value: Operand) -> Expr:
 
 def symbol(name: str) -> Expr:
     """Return a variable."""
-    return _node('symbol', value=name)
+    return node('symbol', value=name)
 
 
 ZERO, ONE = number(0), number(1)
@@ -116,7 +118,7 @@ def add(terms: Iterable[Expr]) -> Expr:
     rest = [term for term in terms if term.op != 'number']
     if constant or not rest:
         rest.append(number(constant))
-    return rest[0] if len(rest) == 1 else _node('add', tuple(rest))
+    return rest[0] if len(rest) == 1 else node('add', tuple(rest))
 
 
 def multiply(factors: Iterable[Expr]) -> Expr:
@@ -134,65 +136,35 @@ def multiply(factors: Iterable[Expr]) -> Expr:
         return number(constant)
     if constant != 1:
         rest.insert(0, number(constant))
-    return rest[0] if len(rest) == 1 else _node('mul', tuple(rest))
+    return rest[0] if len(rest) == 1 else node('mul', tuple(rest))
 
 
 def call(function: str, *args: Expr) -> Expr:
     """Return a call of one of FUNCTIONS."""
     if function == 'inv' and args[0].op == 'number' and args[0].value:
         return number(1 / args[0].value)
-    return _node(function, args)
+    return node(function, args)
 
 
-FUNCTIONS: dict[str, Callable[..., float]] = {
-    **{name: getattr(math, name) for name in ('sin', 'cos', 'tanh', 'atan', 'exp', 'log', 'atan2')},
-    'abs': abs,
-    'inv': lambda a: 1.0 / a,
-    'sat': lambda a: -1.0 if a < -1.0 else 1.0 if a > 1.0 else a,
-    'sign': lambda a: -1.0 if a < 0.0 else 1.0 if a > 0.0 else 0.0,
-    # Rounding can put an argument just outside these functions' domains.
-    'sqrt': lambda a: 0.0 if a < 0.0 else math.sqrt(a),
-    'asin': lambda a: math.asin(FUNCTIONS['sat'](a)),
-    'acos': lambda a: math.acos(FUNCTIONS['sat'](a)),
-    'sat_slope': lambda a: 1.0 if -1.0 < a < 1.0 else 0.0,
-    'sqrt_slope': lambda a: 0.5 / math.sqrt(max(a, 1e-16)),
-}
-
-# The derivative of y = function(a).
-_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
-    'sin': lambda a, y: call('cos', a),
-    'cos': lambda a, y: -call('sin', a),
-    'tanh': lambda a, y: ONE - y * y,
-    'atan': lambda a, y: ONE / (ONE + a * a),
-    'exp': lambda a, y: y,
-    'log': lambda a, y: ONE / a,
-    'abs': lambda a, y: call('sign', a),
-    'inv': lambda a, y: -(y * y),
-    'sat': lambda a, y: call('sat_slope', a),
-    'sqrt': lambda a, y: call('sqrt_slope', a),
-    'asin': lambda a, y: number(2) * call('sqrt_slope', ONE - a * a),
-    'acos': lambda a, y: number(-2) * call('sqrt_slope', ONE - a * a),
-    'sign': lambda a, y: ZERO,
-}
-
-
-def rebuild(node: Expr, args: Sequence[Expr]) -> Expr:
+def rebuild(old: Expr, args: Sequence[Expr]) -> Expr:
     """Return the same operation on other arguments."""
-    if node.op == 'add':
+    if old.op == 'add':
         return add(args)
-    return multiply(args) if node.op == 'mul' else call(node.op, *args)
+    if old.op == 'mul':
+        return multiply(args)
+    return call(old.op, *args) if old.value is None else node(old.op, tuple(args), old.value)
 
 
 def substitute(expressions: Iterable[Expr], values: Mapping[str, Expr]) -> list[Expr]:
     """Put expressions in the place of symbols, all at once."""
     done = {symbol(name): value for name, value in values.items()}
 
-    def visit(node: Expr) -> Expr:
-        if node.symbols.isdisjoint(values):
-            return node
-        if node not in done:
-            done[node] = rebuild(node, [visit(arg) for arg in node.args])
-        return done[node]
+    def visit(part: Expr) -> Expr:
+        if part.symbols.isdisjoint(values):
+            return part
+        if part not in done:
+            done[part] = rebuild(part, [visit(arg) for arg in part.args])
+        return done[part]
 
     return [visit(expression) for expression in expressions]
 
@@ -201,26 +173,23 @@ def jacobian(expressions: Sequence[Expr], names: Sequence[str]) -> list[list[Exp
     """Return the derivative of each expression (a row) in each symbol (a column)."""
     done = {(symbol(name), name): ONE for name in names}
 
-    def derive(node: Expr, name: str) -> Expr:
-        if name not in node.symbols:
+    def derive(part: Expr, name: str) -> Expr:
+        if name not in part.symbols:
             return ZERO
-        if (node, name) not in done:
-            slopes = [derive(arg, name) for arg in node.args]
-            done[node, name] = add(
-                _partial(node, k) * slope for k, slope in enumerate(slopes) if slope is not ZERO
+        if (part, name) not in done:
+            slopes = [derive(arg, name) for arg in part.args]
+            done[part, name] = add(
+                _partial(part, k) * slope for k, slope in enumerate(slopes) if slope is not ZERO
             )
-        return done[node, name]
+        return done[part, name]
 
     return [[derive(expression, name) for name in names] for expression in expressions]
 
 
-def _partial(node: Expr, k: int) -> Expr:
-    """Return the derivative of a node in its k-th argument."""
-    if node.op == 'add':
+def _partial(part: Expr, k: int) -> Expr:
+    """Return the derivative of an operation in its k-th argument."""
+    if part.op == 'add':
         return ONE
-    if node.op == 'mul':
-        return multiply(node.args[:k] + node.args[k + 1 :])
-    if node.op == 'atan2':
-        y, x = node.args
-        return (-y if k else x) / (x * x + y * y)
-    return _SLOPES[node.op](node.args[0], node)
+    if part.op == 'mul':
+        return multiply(part.args[:k] + part.args[k + 1 :])
+    return as_expression(FUNCTIONS[part.op].slopes[k](call, *part.args))

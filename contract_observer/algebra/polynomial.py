@@ -13,11 +13,6 @@ from contract_observer.numbers import format_number
 # Variables with their positive exponents, sorted by variable.
 Monomial = tuple[tuple[str, int], ...]
 
-# 'group' is its own argument, kept whole: (y - q) as one variable. A '_slope' is the derivative
-# of its function, and appears in certificates only.
-PLANT_FUNCTIONS = ('sin', 'cos', 'tanh', 'atan', 'exp', 'log', 'sqrt', 'abs', 'sat', 'inv', 'group')
-SLOPE_FUNCTIONS = ('tanh_slope', 'atan_slope', 'sqrt_slope', 'abs_slope', 'sat_slope')
-
 
 class Term(str):
     """A variable that stands for function(argument). Its text is canonical, so equal terms meet."""

@@ -8,9 +8,8 @@ from collections.abc import Collection, Mapping
 from fractions import Fraction
 
 from contract_observer import limits
+from contract_observer.algebra.functions import PLANT_FUNCTIONS, SLOPE_FUNCTIONS
 from contract_observer.algebra.polynomial import (
-    PLANT_FUNCTIONS,
-    SLOPE_FUNCTIONS,
     Monomial,
     Polynomial,
     Term,

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from contract_observer import limits
-from contract_observer.algebra.expression import FUNCTIONS, ONE, Expr, add, call, multiply, number
+from contract_observer.algebra.expression import ONE, Expr, add, call, multiply, number
+from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.errors import InputError, excerpt, suggestion
 from contract_observer.numbers import DECIMAL, MINUS_SIGNS, bounded, parse_number, rounded
 
@@ -34,7 +35,7 @@ def _call(function: str, *args: Expr) -> Expr:
     if function in ('abs', 'sat'):
         return number(abs(value) if function == 'abs' else max(-1, min(1, value)))
     try:
-        evaluate = getattr(math, function, FUNCTIONS[function])
+        evaluate = getattr(math, function, FUNCTIONS[function].python)
         return number(rounded(evaluate(*(float(arg.value) for arg in args)), 12))
     except (ValueError, OverflowError):
         raise InputError(f'uses {function}({float(value):g}), which has no finite value.') from None
@@ -54,14 +55,16 @@ def _extreme(sign: int, a: Expr, b: Expr) -> Expr:
     return (a + b + number(sign) * _call('abs', a - b)) * _HALF
 
 
-_PLAIN = ('sin', 'cos', 'tanh', 'atan', 'exp', 'log', 'sqrt', 'abs', 'sign', 'asin', 'acos')
 # Each function with the numbers of arguments that it takes.
 _FUNCTIONS: dict[str, tuple[Callable[..., Expr], tuple[int, ...]]] = {
-    **{name: (functools.partial(_call, name), (1,)) for name in _PLAIN},
+    **{
+        name: (functools.partial(_call, name), (function.arity,))
+        for name, function in FUNCTIONS.items()
+        if function.in_models
+    },
     'tan': (lambda a: _call('sin', a) * _call('inv', _call('cos', a)), (1,)),
     'sinh': (lambda a: (_call('exp', a) - _call('exp', -a)) * _HALF, (1,)),
     'cosh': (lambda a: (_call('exp', a) + _call('exp', -a)) * _HALF, (1,)),
-    'atan2': (functools.partial(_call, 'atan2'), (2,)),
     'min': (functools.partial(_extreme, -1), (2,)),
     'max': (functools.partial(_extreme, 1), (2,)),
     **dict.fromkeys(('sat', 'saturation', 'clip'), (_saturation, (1, 2, 3))),

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from contract_observer.algebra.expression import FUNCTIONS, Expr
+from contract_observer.algebra.expression import Expr
+from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.step.printing import Syntax
 from contract_observer.step.program import (
     Assign,
@@ -18,10 +19,11 @@ from contract_observer.step.program import (
 )
 
 _text = Syntax().text
+_ON_FLOATS = {name: function.python for name, function in FUNCTIONS.items()}
 
 
 def compile_program(
-    program: Program, functions: Mapping[str, Any] = FUNCTIONS, convert: Iterable[str] = ()
+    program: Program, functions: Mapping[str, Any] = _ON_FLOATS, convert: Iterable[str] = ()
 ) -> Callable[..., Any]:
     """Return a function of one sequence for each argument.
 

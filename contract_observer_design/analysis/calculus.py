@@ -3,21 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from contract_observer.algebra.expression import FUNCTIONS
+from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.algebra.polynomial import Polynomial, Term, quotient, symbols_of
 from contract_observer_design.arrays import Floats, Polynomials, zeros
-
-_VALUES: dict[str, Callable[..., float]] = {
-    **FUNCTIONS,
-    'group': lambda a: a,
-    'tanh_slope': lambda a: 1 - math.tanh(a) ** 2,
-    'atan_slope': lambda a: 1 / (1 + a * a),
-    'abs_slope': lambda a: math.copysign(1.0, a),
-}
 
 
 def applied(function: str, argument: Polynomial) -> Polynomial:
@@ -26,21 +18,10 @@ def applied(function: str, argument: Polynomial) -> Polynomial:
 
 
 def _slope(term: Term) -> Polynomial:
-    a, itself = term.argument, Polynomial.of(term)
-    match term.function:
-        case 'group':
-            return Polynomial.of(1)
-        case 'sin':
-            return applied('cos', a)
-        case 'cos':
-            return -applied('sin', a)
-        case 'exp':
-            return itself
-        case 'log':
-            return applied('inv', a)
-        case 'inv':
-            return -itself * itself
-    return applied(f'{term.function}_slope', a)
+    if f'{term.function}_slope' in FUNCTIONS:
+        return applied(f'{term.function}_slope', term.argument)
+    [slope] = FUNCTIONS[term.function].slopes
+    return Polynomial.of(slope(applied, term.argument))
 
 
 def derivative(polynomial: Polynomial, signal: str) -> Polynomial:
@@ -75,7 +56,7 @@ class Point(dict[str, float]):
     def __missing__(self, term: str) -> float:
         if not isinstance(term, Term):
             raise KeyError(term)
-        self[term] = _VALUES[term.function](self.value(term.argument))
+        self[term] = FUNCTIONS[term.function].python(self.value(term.argument))
         return self[term]
 
     def value(self, polynomial: Polynomial) -> float:

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, degree, symbols_of
 from contract_observer.errors import DesignError
 from contract_observer.model import Model
@@ -161,8 +162,9 @@ def _explain(term: Term) -> str:
             f'divides by {shown}{other}, which may be zero. Add a region that keeps it from zero, '
             f'such as region: [{limit}]{"" if cosines else ", or replace 1/x by x/(x^2 + 0.0001)"}.'
         )
+    domain = FUNCTIONS[term.function].domain
+    assert domain  # no other term is ever undefined
     return (
-        f'takes the {term.function} of {shown}, which may be negative'
-        f'{" or zero" if term.function == "log" else ""}. Add a region that keeps it positive, '
-        f'such as region: [{limit}].'
+        f'takes the {term.function} of {shown}, which may be {domain.fault}. Add a region that '
+        f'keeps it {domain.remedy}, such as region: [{limit}].'
     )

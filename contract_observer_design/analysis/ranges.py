@@ -9,16 +9,15 @@ from __future__ import annotations
 import contextlib
 import heapq
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any
 
+from contract_observer import limits
+from contract_observer.algebra.functions import FUNCTIONS
+from contract_observer.algebra.intervals import INFINITY, End, Interval
 from contract_observer.algebra.polynomial import Polynomial, Term, degree, quotient
 
-End = Any  # a Fraction, or an infinite float
-Interval = tuple[End, End]
-INFINITY = math.inf
-
+_LARGEST = Fraction(10**limits.DECIMAL_EXPONENT)  # that a certificate can hold
 _HALVINGS = 40
 
 
@@ -54,9 +53,9 @@ class Ranges:
             for variable, k in monomial:
                 a, b = self.of_variable(variable)
                 powers = [a**k, b**k, *([0] if a < 0 < b else [])]
-                ends = [x * y if x and y else Fraction(0) for x in ends for y in powers]
+                ends = [_times(x, y) for x in ends for y in powers]
                 ends = [min(ends), max(ends)]
-            low, high = low + ends[0], high + ends[-1]
+            low, high = _plus(low, ends[0]), _plus(high, ends[-1])
         low, high = max(low, _least(polynomial)), min(high, -_least(-polynomial))
         return self._narrowed(polynomial, low, high)
 
@@ -67,7 +66,7 @@ class Ranges:
         """
         [signal], group = polynomial.symbols(), Term('group', polynomial)
         (start, end), (low, high) = self.of_variable(signal), self.of(polynomial)
-        waves = any(term.function in ('sin', 'cos') for term in polynomial.terms())
+        waves = any(FUNCTIONS[term.function].periodic for term in polynomial.terms())
         if group not in self._known and not waves and end - start + high - low < INFINITY:
             with contextlib.suppress(Undefined):
                 least, most = self._halved(polynomial, signal), -self._halved(-polynomial, signal)
@@ -104,7 +103,30 @@ class Ranges:
             if ratio and varying == (inequality - inequality.constant) * ratio:
                 edge = polynomial.constant - ratio * inequality.constant
                 low, high = (max(low, edge), high) if ratio > 0 else (low, min(high, edge))
-        return low, high
+        return _limited(low, high)
+
+
+# Python mixes a fraction with an infinity by making a float of it, which may be zero or overflow.
+def _times(x: End, y: End) -> End:
+    if not x or not y:
+        return Fraction(0)
+    if INFINITY in (abs(x), abs(y)):
+        return INFINITY if (x > 0) == (y > 0) else -INFINITY
+    return x * y
+
+
+def _plus(x: End, y: End) -> End:
+    if abs(x) == INFINITY:
+        return x
+    return y if abs(y) == INFINITY else x + y
+
+
+def _limited(low: End, high: End) -> Interval:
+    """Move huge ends outward, to infinity or to the largest number that a file holds."""
+    return (
+        -INFINITY if low < -_LARGEST else min(low, _LARGEST),
+        INFINITY if high > _LARGEST else max(high, -_LARGEST),
+    )
 
 
 def _least(polynomial: Polynomial) -> End:
@@ -127,65 +149,10 @@ def _least(polynomial: Polynomial) -> End:
 
 
 def _term_range(term: Term, low: End, high: End) -> Interval:
-    function, near, far = term.function, max(low, -high, 0), max(abs(low), abs(high))
-    outside = {'inv': low <= 0 <= high, 'log': low <= 0, 'sqrt': low < 0 or high <= 0}
-    if outside.get(function.removesuffix('_slope'), False):
+    function = FUNCTIONS[term.function]
+    if not function.range or (function.domain and not function.domain.holds(low, high)):
         raise Undefined(term)
-    match function:
-        case 'group':
-            return low, high
-        case 'abs':
-            return near, far
-        case 'sat':
-            return min(max(low, -1), 1), min(max(high, -1), 1)
-        case 'inv':
-            return _inverse(high), _inverse(low)
-        case 'exp':
-            below, above = _monotone(math.exp, max(min(low, 199), -199), max(min(high, 199), -199))
-            return 0 if low < -199 else below, INFINITY if high > 199 else above
-        case 'log' | 'sqrt':
-            return _monotone(getattr(math, function), low, high)
-        case 'tanh':
-            below, above = _monotone(math.tanh, low, high)
-            return max(below, -1), min(above, 1)
-        case 'atan':
-            return max(min(low, 0), Fraction('-1.571')), min(max(high, 0), Fraction('1.571'))
-        case 'sin' | 'cos':
-            return _wave(getattr(math, function), low, high)
-        case 'tanh_slope':
-            below, above = _monotone(math.tanh, near, far)
-            return max(0, 1 - above**2), 1 - below**2
-        case 'atan_slope':
-            return _inverse(1 + far**2), _inverse(1 + near**2)
-        case 'sqrt_slope':
-            below, above = _monotone(math.sqrt, low, high)
-            return _inverse(2 * above), _inverse(2 * below) if below else INFINITY
-        case 'abs_slope':
-            return 1 if low >= 0 else -1, -1 if low < 0 and high <= 0 else 1
-    return int(far <= 1), 1  # sat_slope
-
-
-def _inverse(value: End) -> Fraction:
-    return Fraction(0) if abs(value) == INFINITY else 1 / Fraction(value)
-
-
-def _monotone(function: Callable[[float], float], low: End, high: End) -> Interval:
-    def bound(x: End, side: int) -> End:
-        y = function(float(x))
-        if abs(y) == INFINITY or not x:
-            return y if abs(y) == INFINITY else Fraction(y)
-        return Fraction(y + side * 1e-12 * (abs(y) + (function is math.log)))
-
-    return bound(low, -1), bound(high, 1)
-
-
-def _wave(function: Callable[[float], float], low: End, high: End) -> Interval:
-    if low < -8 or high > 8:
-        return -1, 1
-    turning = (k * math.pi / 2 for k in range(-6, 7))
-    values = [function(float(x)) for x in (low, high, *(x for x in turning if low < x < high))]
-    slack = float(high - low + Fraction(1, 1000)) ** 2 / 32000 + 2e-6
-    return max(-1, Fraction(min(values) - slack)), min(1, Fraction(max(values) + slack))
+    return _limited(*function.range(low, high))
 
 
 def _widened(low: End, high: End) -> Interval:

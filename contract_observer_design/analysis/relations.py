@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
+from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.algebra.polynomial import (
     Monomial,
     Polynomial,
     Term,
     degree,
-    product,
     quotient,
     symbols_of,
 )
@@ -18,7 +18,6 @@ from contract_observer_design.analysis.calculus import applied
 from contract_observer_design.analysis.ranges import Ranges
 
 _MOST_ROUNDS = 100
-_HOMOGENEOUS = {'abs_slope': 'abs', 'sqrt_slope': 'sqrt'}
 
 
 @dataclass(frozen=True)
@@ -36,9 +35,12 @@ def relations(variables: Collection[str], ranges: Ranges) -> list[Relation]:
 
 
 def with_companions(variables: Iterable[str]) -> list[str]:
-    """Add abs(a) and sqrt(a) where their slopes appear, since a times the slope gives them back."""
-    slopes = [v for v in variables if isinstance(v, Term) and v.function in _HOMOGENEOUS]
-    return sorted({*variables, *(Term(_HOMOGENEOUS[v.function], v.argument) for v in slopes)})
+    """Add the terms that the variables' equations need, as abs(a) is a times the slope of abs."""
+    found = set(variables)
+    for term in [v for v in found if isinstance(v, Term)]:
+        if companion := FUNCTIONS[term.function].companion:
+            found.add(Term(companion, term.argument))
+    return sorted(found)
 
 
 def groupings(monomials: Iterable[Monomial], ranges: Ranges) -> list[Relation]:
@@ -54,29 +56,12 @@ def groupings(monomials: Iterable[Monomial], ranges: Ranges) -> list[Relation]:
 
 
 def _relations(term: Term, ranges: Ranges) -> Iterator[Relation]:
-    a, y = term.argument, Polynomial.of(term)
+    a = term.argument
     top = max(a.table, key=lambda monomial: (degree(monomial), monomial), default=())
-    once, twice = ((term, 1),), ((term, 2),)
-    match term.function:
-        case 'sin':
-            yield Relation(y * y + applied('cos', a) ** 2 - 1, twice)
-        case 'inv':
-            yield Relation(y * a - 1, product(once, top))
-        case 'sqrt':
-            yield Relation(y * y - a, twice)
-        case 'abs':
-            yield Relation(y * y - a * a, twice)
-        case 'tanh_slope':
-            yield Relation(y + applied('tanh', a) ** 2 - 1, ((Term('tanh', a), 2),))
-        case 'atan_slope':
-            yield Relation(y * (a * a + 1) - 1, product(once, product(top, top)))
-        case 'abs_slope':
-            yield Relation(y * a - applied('abs', a), product(once, top))
-        case 'sqrt_slope':
-            yield Relation(y * a * 2 - applied('sqrt', a), product(once, top))
-            if ranges.of(a)[0] > 0:
-                root = ((Term('sqrt', a), 1),)
-                yield Relation(y * applied('sqrt', a) * 2 - 1, product(once, root))
+    for equation in FUNCTIONS[term.function].equations:
+        if equation.where is None or equation.where.holds(*ranges.of(a)):
+            [lead] = equation.lead(applied, a, Polynomial.of(top)).table
+            yield Relation(equation.zero(applied, a), lead)
 
 
 def divide(

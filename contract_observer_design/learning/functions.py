@@ -9,23 +9,15 @@ from typing import Any
 import numpy as np
 
 from contract_observer.algebra.convert import to_expressions
-from contract_observer.algebra.expression import FUNCTIONS, jacobian
+from contract_observer.algebra.expression import jacobian
+from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.model import Model
 from contract_observer.step.program import formula
 from contract_observer.step.python_code import compile_program
 from contract_observer_design.arrays import Floats
 
-_ON_ARRAYS: dict[str, Any] = {
-    **{name: np.vectorize(function, otypes=[float]) for name, function in FUNCTIONS.items()},
-    **{name: getattr(np, name) for name in ('sin', 'cos', 'tanh', 'exp', 'log', 'abs', 'sign')},
-    'atan': np.arctan,
-    'inv': lambda a: 1.0 / a,
-    'sat': lambda a: np.clip(a, -1.0, 1.0),
-    'sqrt': lambda a: np.sqrt(np.maximum(a, 0.0)),
-    'sat_slope': lambda a: 1.0 * (abs(a) < 1.0),
-    'sqrt_slope': lambda a: 0.5 / np.sqrt(np.maximum(a, 1e-16)),
-}
+_ON_ARRAYS = {name: function.numpy for name, function in FUNCTIONS.items()}
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from contract_observer.algebra.functions import PLANT_FUNCTIONS
 from contract_observer.algebra.polynomial import (
-    PLANT_FUNCTIONS,
     Monomial,
     Polynomial,
     degree,
