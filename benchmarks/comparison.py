@@ -22,7 +22,7 @@ from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS='1', OPENBLAS_NUM_THREADS='1')
 ROOT = Path(__file__).resolve().parent.parent
-sys.path[:0] = [str(ROOT / 'test' / 'design' / name) for name in ('export', 'comparison')]
+sys.path[:0] = [str(ROOT / 'test' / 'design' / name) for name in ('c_export', 'comparison')]
 
 import c_driver  # noqa: E402
 import recordings  # noqa: E402
@@ -31,9 +31,9 @@ import contract_observer_design  # noqa: E402
 from contract_observer import load, shipped  # noqa: E402
 from contract_observer.model import read_model  # noqa: E402
 from contract_observer_design.comparison import learn_into  # noqa: E402
-from contract_observer_design.comparison.contest import Contest, Row, step_times  # noqa: E402
+from contract_observer_design.comparison.evaluation import Evaluation, Row, step_times  # noqa: E402
 from contract_observer_design.comparison.picture import draw  # noqa: E402
-from contract_observer_design.comparison.runs import halves, simulated_runs  # noqa: E402
+from contract_observer_design.comparison.runs import halves, known_start, simulated_runs  # noqa: E402
 
 DATA = Path(os.environ.get('CONTRACT_OBSERVER_DATA') or ROOT.parent / 'shared' / 'data')
 OURS, FILTERS = ('designed', 'learned'), ('EKF', 'UKF')
@@ -66,13 +66,13 @@ def plant_results(name, arguments):
     with tempfile.TemporaryDirectory() as folder:
         paths = {'designed': files.observer, 'learned': Path(folder) / 'learned.yaml'}
         learn_into(paths['learned'], model, ())
-        contest = Contest(paths, training, simulated=True)
-        rows = contest.rows(test, arguments.starts)
+        evaluation = Evaluation(paths, training, simulated=True)
+        rows = evaluation.rows(test, arguments.starts)
         if arguments.plots:
-            draw(arguments.plots / f'{name}.png', contest, test, rows, arguments.starts)
+            draw(arguments.plots / f'{name}.png', evaluation, test, rows, arguments.starts)
         scripts = [c_driver.ordinary_script(model, 500), c_driver.rough_script(model)]
         mismatch = c_mismatch(paths.values(), scripts, folder)
-        c_time, c_ratio = c_speed(contest, paths['learned'], test[0], folder)
+        c_time, c_ratio = c_speed(evaluation, paths['learned'], test[0], folder)
         start_up = start_up_times(files.model, paths.values(), Path(folder), arguments.cache)
     return [Result(name, rows, mismatch, '', c_time, c_ratio, start_up)]
 
@@ -94,14 +94,14 @@ def log_results(name, arguments):
     with tempfile.TemporaryDirectory() as folder:
         paths = {'designed': plant.observer, 'learned': Path(folder) / 'learned.yaml'}
         learn_into(paths['learned'], model, training)
-        contest = Contest(paths, training, simulated=False)
+        evaluation = Evaluation(paths, training, simulated=False)
         scripts = [script_of(model, test) for [test] in tests.values()]
         mismatch = c_mismatch(paths.values(), scripts, folder)
-    return [Result(key, contest.rows(test, 0), mismatch, about) for key, test in tests.items()]
+    return [Result(key, evaluation.rows(test, 0), mismatch, about) for key, test in tests.items()]
 
 
 def script_of(model, run):
-    start = c_driver.Reset(tuple(run.known_start(model)))
+    start = c_driver.Reset(tuple(known_start(run, model)))
     return [start, *(c_driver.Step(*sample) for sample in run.samples)]
 
 
@@ -124,16 +124,16 @@ def c_mismatch(paths, scripts, folder):
     return worst
 
 
-def c_speed(contest, path, run, folder):
+def c_speed(evaluation, path, run, folder):
     """Time the C step and the EKF in turns, on the same samples."""
-    program, model = c_driver.build(path, folder, [*c_driver.C, '-O2']), contest.subject.model
+    program, model = c_driver.build(path, folder, [*c_driver.C, '-O2']), evaluation.plant.model
     run, ours, theirs = run[:1501], [], []
     for _ in range(2):
         ours.append(
-            c_driver.time_c(program, contest.observers['learned'], script_of(model, run), 3)
+            c_driver.time_c(program, evaluation.observers['learned'], script_of(model, run), 3)
         )
         theirs.append(
-            step_times({'EKF': contest.filters['EKF']}, run, run.known_start(model))['EKF']
+            step_times({'EKF': evaluation.filters['EKF']}, run, known_start(run, model))['EKF']
         )
     return min(ours), min(theirs) / min(ours)
 

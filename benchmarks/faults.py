@@ -244,7 +244,7 @@ class Chain:
 
 
 @dataclass
-class Outcome:
+class FaultResult:
     """What a run found."""
 
     samples: int = 0
@@ -276,9 +276,9 @@ def spoil(episode: Episode, faults: list[Fault], rng: random.Random) -> Episode:
     return episode
 
 
-def run(observer: Path, samples: int, seed: int) -> Outcome:
+def run(observer: Path, samples: int, seed: int) -> FaultResult:
     """Run about `samples` samples, and return what came of it."""
-    outcome, rng, length = Outcome(), random.Random(seed), FAULTY + SETTLING + JUDGED
+    outcome, rng, length = FaultResult(), random.Random(seed), FAULTY + SETTLING + JUDGED
     for topics in (['joints'], ['joints', 'torques']):
         simulation = simulate(read_observer(observer).model, math.inf, seed)
         clean, faulty = Chain(observer, topics[-1]), Chain(observer, topics[-1])

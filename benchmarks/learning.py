@@ -30,7 +30,7 @@ from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.learning import learn_observer, simulated_segment
 from contract_observer_design.learning.bound import finite_bound, least_bound
 from contract_observer_design.learning.data import trajectories
-from contract_observer_design.learning.family import Form
+from contract_observer_design.learning.family import ObserverStructure
 from contract_observer_design.learning.steps import steps_along
 from contract_observer_design.logs import LogOptions, Segment, load_log
 from contract_observer_design.sets.bases import constant_gains
@@ -57,7 +57,7 @@ def timed(work, *arguments):
 def family_of(model, rate):
     """Return a model's observers with constant gains in CT1."""
     plant, rate = Plant(model), Polynomial.of(rate)
-    return Form(plant, 'ct1', constant_gains(plant, rate)).family(rate)
+    return ObserverStructure(plant, 'ct1', constant_gains(plant, rate)).family(rate)
 
 
 def solve(family, data):

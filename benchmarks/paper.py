@@ -28,7 +28,7 @@ from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.learning import learn_observer, simulated_segment
 from contract_observer_design.learning.bound import least_bound
 from contract_observer_design.learning.data import trajectories
-from contract_observer_design.learning.family import Family, Form
+from contract_observer_design.learning.family import Family, ObserverStructure
 from contract_observer_design.learning.steps import steps_along
 from contract_observer_design.logs import Segment
 from contract_observer_design.report.plots import PALETTE, figure
@@ -62,13 +62,13 @@ def proved(file: ObserverFile, rule: str = 'trapezoid') -> Observer:
 def cubic_observers(model: Model) -> Family:
     """Return CT1 with a cubic f, and no least rate."""
     plant = Plant(model)
-    return Form(plant, 'ct1', polynomial_gains(plant, L2, 3)).family(L2)
+    return ObserverStructure(plant, 'ct1', polynomial_gains(plant, L2, 3)).family(L2)
 
 
 def linear_observers(model: Model) -> Family:
     """Return DT with constant gains, at a rate of a thousandth for each step."""
     plant, slowest = Plant(model), Polynomial.of(Fraction(1, 1000))
-    return Form(plant, 'dt', constant_gains(plant, slowest)).family(slowest)
+    return ObserverStructure(plant, 'dt', constant_gains(plant, slowest)).family(slowest)
 
 
 def by_the_bound(family: Family, run: Segment) -> Observer:

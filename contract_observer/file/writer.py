@@ -28,7 +28,7 @@ class _Dumper(yaml.SafeDumper):
 
 def format_observer(observer: ObserverFile) -> str:
     """Return the file's text. Numbers are quoted, so that no YAML tool rounds them."""
-    tables = _Tables(observer.model.states)
+    tables = _TableWriter(observer.model.states)
     handover = observer.handover
     main = tables.law(observer.law)
     main['certificate'] |= _present(
@@ -72,7 +72,7 @@ def _symmetric(matrix: Matrix | None) -> list[list[str]]:
     return [[format_number(x) for x in row[: k + 1]] for k, row in enumerate(matrix or ())]
 
 
-class _Tables:
+class _TableWriter:
     """Writes polynomials as tables, and names the terms that it meets."""
 
     def __init__(self, states: tuple[str, ...]) -> None:

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from contract_observer.ros.pipeline import Pipeline
-from contract_observer.ros.topics import Source
+from contract_observer.ros.topics import InputTopic
 from contract_observer.stream import CAUSES
 from contract_observer.stream.health import Interval
 
@@ -78,7 +78,7 @@ class Diagnostics:
         self._log(findings, now)
 
     def _topic_findings(
-        self, pipeline: Pipeline, source: Source, silent: list[str], messages: int, now: float
+        self, pipeline: Pipeline, source: InputTopic, silent: list[str], messages: int, now: float
     ) -> list[Finding]:
         if source.fault:
             return [(ERROR, source.fault)]

@@ -14,7 +14,7 @@ from rosgraph_msgs.msg import Clock
 from contract_observer.errors import InputError
 from contract_observer.observer import Observer
 from contract_observer.ros.intake import Waiter, arrival, take
-from contract_observer.ros.topics import Sink, Source
+from contract_observer.ros.topics import InputTopic, OutputTopic
 from contract_observer.stream import (
     Aligner,
     Estimator,
@@ -40,15 +40,17 @@ class Pipeline:
         self.published = 0
         self.unpublishable = 0
         self.sources = [
-            Source(node, reader, parameters.queue_size)
+            InputTopic(node, reader, parameters.queue_size)
             for reader in topic_readers(parameters.subscribe).values()
         ]
-        self.sinks: list[Sink] = []
+        self.sinks: list[OutputTopic] = []
         self._waiter = Waiter(node, len(self.sources) + 1)
-        self._with_covariance: list[Sink] = []
+        self._with_covariance: list[OutputTopic] = []
         try:
             for bindings in by_topic(parameters.publish).values():
-                self.sinks.append(Sink(node, bindings, self.estimator.names, parameters.queue_size))
+                self.sinks.append(
+                    OutputTopic(node, bindings, self.estimator.names, parameters.queue_size)
+                )
             self._refuse_feedback()
         except InputError:
             self.close()
@@ -132,7 +134,7 @@ class Pipeline:
             **(self.aligner.dropped + self.estimator.dropped),
         )
 
-    def _on_message(self, source: Source, message: Any, received: int) -> None:
+    def _on_message(self, source: InputTopic, message: Any, received: int) -> None:
         if self.sim_time:
             received = self._now()
         reader = source.reader

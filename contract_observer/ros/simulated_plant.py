@@ -13,9 +13,9 @@ from contract_observer.model import read_model
 from contract_observer.plant import simulate
 from contract_observer.ros.process import TURN, Finished
 from contract_observer.ros.settings import declare_settings, find_file, flat_parameters
-from contract_observer.ros.topics import Sink
+from contract_observer.ros.topics import OutputTopic
 from contract_observer.stream import by_topic, parse_parameters
-from contract_observer.stream.parameters import PLANT_SETTINGS, default_bindings
+from contract_observer.stream.parameters import PLANT_SETTINGS
 from contract_observer.stream.sample import SECOND
 
 PATIENCE = 10.0  # seconds to wait for the observer, so that it sees the run from its start
@@ -30,15 +30,15 @@ class PlantNode(Node):
         declare_settings(self, PLANT_SETTINGS)
         parameters = parse_parameters(flat_parameters(self))
         model = read_model(find_file('model', parameters.model, arguments))
-        parameters = parameters.for_plant(model)
-        reference = parameters.reference or default_bindings('true_state', model.states)
+        parameters = parameters.with_truth(model)
+        truths = parameters.reference.values()
         # A measurement may share its name with a state. The truth goes out first, so that it is
         # there when the estimate arrives.
-        bindings = [replace(b.inverted(), name=f'true {b.name}') for b in reference.values()]
+        bindings = [replace(b.inverted(), name=f'true {b.name}') for b in truths]
         bindings += [binding.inverted() for binding in parameters.subscribe.values()]
         names = [*(f'true {name}' for name in model.states), *model.inputs, *model.measurements]
         self._sinks = [
-            Sink(self, group, names, parameters.queue_size)
+            OutputTopic(self, group, names, parameters.queue_size)
             for group in by_topic({binding.name: binding for binding in bindings}).values()
         ]
         self._signal_topics = {

@@ -27,7 +27,7 @@ def _bad_override(topic: str, error: Exception) -> InputError:
     )
 
 
-class Source:
+class InputTopic:
     """One subscribed topic.
 
     It subscribes reliably, so that a reliable publisher loses nothing, and turns to best effort,
@@ -134,7 +134,7 @@ class Source:
             raise _bad_override(self.name, error) from None
 
 
-class Sink:
+class OutputTopic:
     """One published topic. `names` is the order of the values that `publish` gets."""
 
     def __init__(

@@ -49,7 +49,7 @@ from contract_observer.stream.parameter_file import read_parameters
 from contract_observer.stream.parameters import (
     Binding,
     Parameters,
-    Timing,
+    TimingSettings,
     by_topic,
     parse_parameters,
 )
@@ -66,7 +66,7 @@ __all__ = [
     'FieldPath',
     'Parameters',
     'Sample',
-    'Timing',
+    'TimingSettings',
     'TopicReader',
     'TopicWriter',
     'by_topic',

@@ -9,7 +9,7 @@ from contract_observer.stream.clock import Clock, Event, Key
 from contract_observer.stream.merger import Merger
 from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.references import References
-from contract_observer.stream.sample import Plant, Sample, Values
+from contract_observer.stream.sample import PlantSignals, Sample, Values
 from contract_observer.stream.track import Gate
 
 _ROW: Key = ('the log', None)
@@ -27,7 +27,10 @@ class Aligner:
     """
 
     def __init__(
-        self, plant: Plant, parameters: Parameters | None = None, references: Sequence[str] = ()
+        self,
+        plant: PlantSignals,
+        parameters: Parameters | None = None,
+        references: Sequence[str] = (),
     ) -> None:
         self._plant, self._parameters = plant, parameters or Parameters()
         self.names = (*plant.inputs, *plant.measurements)

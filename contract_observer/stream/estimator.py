@@ -1,4 +1,4 @@
-"""Step an observer on aligned samples, and say whether its guarantee holds."""
+"""PathStep an observer on aligned samples, and say whether its guarantee holds."""
 
 from __future__ import annotations
 

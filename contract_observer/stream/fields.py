@@ -22,7 +22,7 @@ _STEP = re.compile(
 )
 
 
-class Step(NamedTuple):
+class PathStep(NamedTuple):
     """One attribute, and the number or the name of an element if it is an array."""
 
     attribute: str
@@ -42,7 +42,7 @@ class FieldPath:
     """A path to one number in a message."""
 
     text: str
-    steps: tuple[Step, ...] = dataclasses.field(init=False, repr=False, compare=False)
+    steps: tuple[PathStep, ...] = dataclasses.field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, 'steps', _parse(self.text))
@@ -130,12 +130,12 @@ class FieldPath:
         return names.index(name)
 
 
-def _parse(text: str) -> tuple[Step, ...]:
+def _parse(text: str) -> tuple[PathStep, ...]:
     steps, position, path = [], 0, text.strip()
     while match := _STEP.match(path, position):
         attribute, number, *names = match.groups()
         name = next((name for name in names if name), None)
-        steps.append(Step(attribute, int(number) if number else name))
+        steps.append(PathStep(attribute, int(number) if number else name))
         if match.end() == len(path):
             return tuple(steps)
         if path[match.end()] != '.':

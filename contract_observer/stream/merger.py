@@ -12,7 +12,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from contract_observer.stream.parameters import Parameters
-from contract_observer.stream.sample import SECOND, Plant, Sample, Values, next_period
+from contract_observer.stream.sample import SECOND, PlantSignals, Sample, Values, next_period
 from contract_observer.stream.track import Track
 
 MAX_PENDING = 4096  # instants; beyond that the oldest goes out without waiting
@@ -28,7 +28,7 @@ class _Instant:
 class Merger:
     """Takes finite values on one timeline, in the order inputs, then measurements."""
 
-    def __init__(self, plant: Plant, parameters: Parameters, dropped: Counter[str]) -> None:
+    def __init__(self, plant: PlantSignals, parameters: Parameters, dropped: Counter[str]) -> None:
         self._names = (*plant.inputs, *plant.measurements)
         self._split = len(plant.inputs)
         self._dropped = dropped

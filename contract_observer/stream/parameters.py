@@ -10,7 +10,7 @@ from typing import Any
 
 from contract_observer.errors import InputError, excerpt, suggestion
 from contract_observer.stream.fields import FieldPath
-from contract_observer.stream.sample import Plant
+from contract_observer.stream.sample import PlantSignals
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Binding:
 
 
 @dataclass(frozen=True)
-class Timing:
+class TimingSettings:
     """Which clock to believe, how long to wait for a late topic, and what fills in between."""
 
     stamps: str = 'auto'
@@ -54,13 +54,13 @@ class Parameters:
     model: str = ''
     seed: int = 0
     duration: float = 0.0
-    timing: Timing = Timing()
+    timing: TimingSettings = TimingSettings()
     initial_state: Mapping[str, float] = field(default_factory=dict)
     subscribe: Mapping[str, Binding] = field(default_factory=dict)
     publish: Mapping[str, Binding] = field(default_factory=dict)
     reference: Mapping[str, Binding] = field(default_factory=dict)
 
-    def for_plant(self, plant: Plant) -> Parameters:
+    def for_plant(self, plant: PlantSignals) -> Parameters:
         """Check the names against a plant, and fill an absent `subscribe` or `publish` block."""
         signals = [*plant.inputs, *plant.measurements]
         estimated = [*plant.states, *plant.outputs]
@@ -79,6 +79,11 @@ class Parameters:
             subscribe=self.subscribe or default_bindings('signals', signals),
             publish=self.publish or default_bindings('estimates', estimated),
         )
+
+    def with_truth(self, plant: PlantSignals) -> Parameters:
+        """Do as `for_plant`, and fill an absent `reference` block with the simulation's topic."""
+        reference = self.reference or default_bindings('true_state', plant.states)
+        return replace(self, reference=reference).for_plant(plant)
 
 
 def default_bindings(topic: str, names: Collection[str]) -> dict[str, Binding]:
@@ -245,7 +250,7 @@ def parse_parameters(flat: Mapping[str, Any]) -> Parameters:
     blocks: dict[str, Any] = {
         block: _bindings(block, signals) for block, signals in entries.items()
     }
-    return Parameters(**settings, **blocks, timing=Timing(**timing), initial_state=initial)
+    return Parameters(**settings, **blocks, timing=TimingSettings(**timing), initial_state=initial)
 
 
 def _convert(name: str, value: Any, converter: Callable) -> Any:

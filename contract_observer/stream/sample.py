@@ -22,7 +22,7 @@ CAUSES = {
 }
 
 
-class Plant(Protocol):
+class PlantSignals(Protocol):
     """The names and the timing of a plant. An Observer has them, and so has a Model."""
 
     @property

@@ -11,7 +11,7 @@ from contract_observer.stream.fields import (
     EULER_ANGLES,
     NAME_FIELDS,
     FieldPath,
-    Step,
+    PathStep,
     field_names,
     is_quaternion,
     name_list,
@@ -51,7 +51,7 @@ class TopicWriter:
         # Growing a numpy array replaces it, so every array gets its size before any is bound.
         for binding in [*bindings, *bindings]:
             self._reach(binding)
-        taken: dict[tuple[Step, ...], str] = {}
+        taken: dict[tuple[PathStep, ...], str] = {}
         for binding in bindings:
             other = taken.setdefault(binding.field.steps, binding.name)
             if other != binding.name:
@@ -186,7 +186,7 @@ class TopicWriter:
                     self._covariances.append(entry)
 
 
-def _covariance_slot(holders: list[Any], steps: Sequence[Step]) -> tuple[Any, int, int] | None:
+def _covariance_slot(holders: list[Any], steps: Sequence[PathStep]) -> tuple[Any, int, int] | None:
     """Return the covariance array for a path's field, its side, and the field's row in it."""
     axis = steps[-1].attribute
     if len(steps) < 2 or axis not in _AXES or is_quaternion(holders[-1]) != (axis in EULER_ANGLES):

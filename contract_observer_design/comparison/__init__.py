@@ -13,13 +13,18 @@ from contract_observer.errors import DesignError, InputError
 from contract_observer.file import read_observer
 from contract_observer.files import PathLike
 from contract_observer.model import Model, read_model
-from contract_observer_design.comparison.contest import DIFFERENCES, Contest, Row
+from contract_observer_design.comparison.evaluation import DIFFERENCES, Evaluation, Row
 from contract_observer_design.comparison.filters import Tuning
 from contract_observer_design.comparison.picture import draw
-from contract_observer_design.comparison.runs import Run, halves, logged_runs, simulated_runs
+from contract_observer_design.comparison.runs import (
+    halves,
+    logged_runs,
+    simulated_runs,
+)
 from contract_observer_design.logs import LogOptions, load_log
 from contract_observer_design.logs.options import require_log
 from contract_observer_design.logs.output import protect
+from contract_observer_design.logs.segment import Segment
 from contract_observer_design.logs.source import reading_warnings
 from contract_observer_design.report import plots
 
@@ -54,8 +59,8 @@ class Comparison:
 
 @dataclass(frozen=True)
 class _Data:
-    training: Sequence[Run]
-    test: Sequence[Run]
+    training: Sequence[Segment]
+    test: Sequence[Segment]
     descriptions: tuple[str, str]
 
 
@@ -95,13 +100,13 @@ def compare(
     runs = _logged(plant, logs, options, warnings) if logs else _simulated(plant, seed)
     with tempfile.TemporaryDirectory() as folder:
         chosen = given or _made(plant, runs.training if logs else (), Path(folder), warnings)
-        contest = Contest(chosen, runs.training, simulated=not logs)
-    rows = contest.rows(runs.test, starts, seed)
+        evaluation = Evaluation(chosen, runs.training, simulated=not logs)
+    rows = evaluation.rows(runs.test, starts, seed)
     warnings = list(dict.fromkeys(warnings))
     if plot is not None:
-        draw(plot, contest, runs.test, rows, starts)
-    scored = 'states' if contest.subject.has_references(runs.test) else 'predictions'
-    tunings = {name: kalman.tuning for name, kalman in contest.filters.items()}
+        draw(plot, evaluation, runs.test, rows, starts)
+    scored = 'states' if evaluation.plant.has_references(runs.test) else 'predictions'
+    tunings = {name: kalman.tuning for name, kalman in evaluation.filters.items()}
     return Comparison(plant.name, *runs.descriptions, scored, starts, rows, tunings, (*warnings,))
 
 
@@ -124,7 +129,7 @@ def _labelled(model: Model, files: Sequence[PathLike]) -> dict[str, PathLike]:
 
 
 def _made(
-    model: Model, training: Sequence[Run], folder: Path, warnings: list[str]
+    model: Model, training: Sequence[Segment], folder: Path, warnings: list[str]
 ) -> dict[str, PathLike]:
     files: dict[str, PathLike] = {'designed': folder / 'designed.yaml'}
     contract_observer_design.design(model.source.file, files['designed'])
@@ -136,13 +141,13 @@ def _made(
     return files | {'learned': folder / 'learned.yaml'}
 
 
-def learn_into(path: PathLike, model: Model, training: Sequence[Run]) -> Sequence[str]:
+def learn_into(path: PathLike, model: Model, training: Sequence[Segment]) -> Sequence[str]:
     """Learn from runs, or without any from simulations. Write the file, and return the notes."""
     # Imported late: given observers need no solver.
     from contract_observer_design.learning import learn_observer
     from contract_observer_design.synthesis.certificate import save
 
-    outcome = learn_observer(model, [run.segment() for run in training])
+    outcome = learn_observer(model, training)
     save(outcome.file, path)
     return outcome.notes
 
@@ -169,5 +174,5 @@ def _logged(
     return _Data(*halves(runs[0]), (f'the first half of {last}', 'its second half'))
 
 
-def _count(runs: Sequence[Run], kind: str) -> str:
+def _count(runs: Sequence[Segment], kind: str) -> str:
     return f'{sum(map(len, runs)):,} {kind} samples'

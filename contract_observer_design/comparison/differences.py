@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from contract_observer.algebra.expression import symbol
 from contract_observer.model import Model
+from contract_observer_design.analysis.states import integrals, read_states
 
 
 class Differences:
@@ -16,13 +16,11 @@ class Differences:
     """
 
     def __init__(self, model: Model) -> None:
-        place = {symbol(name): k for k, name in enumerate(model.states)}
-        self._read = {place[g]: k for k, g in enumerate(model.measurements.values()) if g in place}
-        slopes = [] if model.discrete else [model.dynamics[name] for name in model.states]
+        self._read = {state: column for column, state in read_states(model).items()}
         self._rates = {
-            state: place[a]
-            for state, a in enumerate(slopes)
-            if state in self._read and a in place and place[a] not in self._read
+            state: rate
+            for state, rate in integrals(model).items()
+            if state in self._read and rate not in self._read
         }
         self.states = tuple(model.states[k] for k in sorted({*self._read, *self._rates.values()}))
         self.reset([0.0] * len(model.states))

@@ -10,8 +10,15 @@ import numpy as np
 
 from contract_observer.algebra.convert import to_expressions
 from contract_observer.step.python_code import compile_formula
-from contract_observer_design.comparison.runs import BREAKDOWNS, LONGEST_SIMULATION, Estimator, Run
-from contract_observer_design.comparison.subject import Subject
+from contract_observer_design.comparison.runs import (
+    BREAKDOWNS,
+    LONGEST_SIMULATION,
+    StateEstimator,
+    follow,
+    known_start,
+)
+from contract_observer_design.comparison.scaled_plant import ScaledPlant
+from contract_observer_design.logs.segment import Segment
 
 FARTHEST = 1000  # times a state's usual size
 _BACK = 0.05  # of each state's usual size
@@ -20,39 +27,41 @@ _SHORTEST = 200
 _STRIDE = 5  # samples between two looks at a run
 
 
-def horizon(subject: Subject, run: Run) -> int:
+def horizon(plant: ScaledPlant, run: Segment) -> int:
     """Return the samples in which the proof promises to shrink an error by exp(20)."""
-    rate = compile_formula({'u': subject.model.inputs}, to_expressions([subject.file.law.rate]))
+    rate = compile_formula({'u': plant.model.inputs}, to_expressions([plant.file.law.rate]))
     decay = np.mean([rate(u)[0] for u in run.inputs.tolist()]) * np.median(np.diff(run.time))
-    return max(_SHORTEST, round(_TIME_CONSTANTS / max(decay, _TIME_CONSTANTS / LONGEST_SIMULATION)))
+    return max(
+        _SHORTEST, round(_TIME_CONSTANTS / max(float(decay), _TIME_CONSTANTS / LONGEST_SIMULATION))
+    )
 
 
-def far_guesses(subject: Subject, run: Run, count: int, seed: int) -> list[list[float]]:
+def far_guesses(plant: ScaledPlant, run: Segment, count: int, seed: int) -> list[list[float]]:
     """Draw guesses in any direction, from 1 to FARTHEST usual sizes away, within the region."""
     random, guesses = np.random.default_rng(seed), []
     for _ in range(count):
-        direction = random.standard_normal(len(subject.sizes))
-        offset = direction / abs(direction).max() * FARTHEST ** random.random() * subject.sizes
-        guess = np.array(run.known_start(subject.model)) + offset
-        guesses.append(list(subject.region.project(guess.tolist(), run.samples[0][1])[0]))
+        direction = random.standard_normal(len(plant.sizes))
+        offset = direction / abs(direction).max() * FARTHEST ** random.random() * plant.sizes
+        guess = np.array(known_start(run, plant.model)) + offset
+        guesses.append(list(plant.region.project(guess.tolist(), run.samples[0][1])[0]))
     return guesses
 
 
 def outcomes(
-    subject: Subject, estimator: Estimator, run: Run, guesses: Sequence[Sequence[float]]
+    plant: ScaledPlant, estimator: StateEstimator, run: Segment, guesses: Sequence[Sequence[float]]
 ) -> Counter[str]:
     """Count the runs that come 'back', that have 'diverged', and that are still 'astray'.
 
     A run is back when it has rejoined the same estimator's run from the known start. It has
     diverged if it breaks down, or ends further from that run than it began.
     """
-    track = run.follow(estimator, run.known_start(subject.model)).tolist()
-    return Counter(_outcome(estimator, run, x, track, subject.sizes.tolist()) for x in guesses)
+    track = follow(run, estimator, known_start(run, plant.model)).tolist()
+    return Counter(_outcome(estimator, run, x, track, plant.sizes.tolist()) for x in guesses)
 
 
 def _outcome(
-    estimator: Estimator,
-    run: Run,
+    estimator: StateEstimator,
+    run: Segment,
     guess: Sequence[float],
     track: list[list[float]],
     sizes: list[float],

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
 
-from contract_observer_design.comparison.subject import Subject
+from contract_observer_design.comparison.scaled_plant import ScaledPlant
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class Filter:
 
     core: Any
 
-    def __init__(self, subject: Subject, tuning: Tuning) -> None:
-        self.tuning, self._motion = tuning, subject.motions[tuning.order]
-        variances, n = np.square(tuning.noise), len(subject.sizes)
+    def __init__(self, plant: ScaledPlant, tuning: Tuning) -> None:
+        self.tuning, self._predictor = tuning, plant.predictors[tuning.order]
+        variances, n = np.square(tuning.noise), len(plant.sizes)
         self._Q, self.core.R = np.diag(variances[:n]), np.diag(variances[n:])
-        self._first_covariance = np.diag(subject.sizes**2)
-        self._region = subject.region if tuning.confined and subject.limits_states else None
+        self._first_covariance = np.diag(plant.sizes**2)
+        self._region = plant.region if tuning.confined and plant.limits_states else None
         self._time: float | None = None
         self._u: list[float] = []
 
@@ -58,7 +58,7 @@ class Filter:
             self._begin()
         else:
             h = t - self._time
-            self.core.Q = self._Q if self._motion.discrete else self._Q * h
+            self.core.Q = self._Q if self._predictor.discrete else self._Q * h
             self._predict(self._u, self._u if self.tuning.held else u, h)
         self._time, self._u = t, u
         if None not in y:
@@ -89,7 +89,7 @@ class Filter:
         raise NotImplementedError
 
     def _expected(self, x: np.ndarray, u: list[float], mask: np.ndarray | None) -> Any:
-        values = self._motion.measure(x.tolist(), u)[0]
+        values = self._predictor.measure(x.tolist(), u)[0]
         return values if mask is None else mask * values
 
 
@@ -101,36 +101,36 @@ class _GivenPrediction(ExtendedKalmanFilter):
 class Extended(Filter):
     """The extended Kalman filter, with analytic Jacobians."""
 
-    def __init__(self, subject: Subject, tuning: Tuning) -> None:
-        self.core = _GivenPrediction(len(subject.sizes), len(subject.model.measurements))
-        super().__init__(subject, tuning)
+    def __init__(self, plant: ScaledPlant, tuning: Tuning) -> None:
+        self.core = _GivenPrediction(len(plant.sizes), len(plant.model.measurements))
+        super().__init__(plant, tuning)
 
     def _predict(self, start: list[float], end: list[float], h: float) -> None:
-        after, self.core.F = self._motion.linearise(self.core.x.tolist(), start, end, h)
+        after, self.core.F = self._predictor.linearise(self.core.x.tolist(), start, end, h)
         self.core.predict(after)
 
     def _update(self, y: np.ndarray, u: list[float], mask: np.ndarray | None) -> None:
         self.core.update(y, self._slopes, self._expected, args=(u, mask), hx_args=(u, mask))
 
     def _slopes(self, x: np.ndarray, u: list[float], mask: np.ndarray | None) -> np.ndarray:
-        H = np.array(self._motion.measure_slopes(x.tolist(), u)[0]).reshape(-1, len(x))
+        H = np.array(self._predictor.measure_slopes(x.tolist(), u)[0]).reshape(-1, len(x))
         return H if mask is None else mask[:, None] * H
 
 
 class Unscented(Filter):
     """The unscented Kalman filter, with van der Merwe's sigma points."""
 
-    def __init__(self, subject: Subject, tuning: Tuning) -> None:
-        n, measured = len(subject.sizes), len(subject.model.measurements)
+    def __init__(self, plant: ScaledPlant, tuning: Tuning) -> None:
+        n, measured = len(plant.sizes), len(plant.model.measurements)
         points = MerweScaledSigmaPoints(n, tuning.spread, 2.0, 0.0, sqrt_method=_square_root)
         self.core = UnscentedKalmanFilter(n, measured, 0.0, self._expected, self._advance, points)
-        super().__init__(subject, tuning)
+        super().__init__(plant, tuning)
 
     def _begin(self) -> None:
         self.core.sigmas_f = self.core.points_fn.sigma_points(self.core.x, self.core.P)
 
     def _predict(self, start: list[float], end: list[float], h: float) -> None:
-        mild = self._motion.is_mild(self.core.x.tolist(), start, h)
+        mild = self._predictor.is_mild(self.core.x.tolist(), start, h)
         self.core.predict(h, start=start, end=end, mild=mild)
 
     def _update(self, y: np.ndarray, u: list[float], mask: np.ndarray | None) -> None:
@@ -139,7 +139,7 @@ class Unscented(Filter):
     def _advance(
         self, x: np.ndarray, h: float, start: list[float], end: list[float], mild: bool
     ) -> Sequence[float]:
-        return self._motion.advance(x.tolist(), start, end, h, mild)
+        return self._predictor.advance(x.tolist(), start, end, h, mild)
 
 
 def _square_root(covariance: np.ndarray) -> Any:

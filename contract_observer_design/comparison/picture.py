@@ -9,20 +9,25 @@ from typing import Any
 import numpy as np
 
 from contract_observer.files import PathLike
-from contract_observer_design.comparison.contest import Contest, Row, quietly
-from contract_observer_design.comparison.runs import Run
+from contract_observer_design.comparison.evaluation import Evaluation, Row, quietly
+from contract_observer_design.comparison.runs import follow
+from contract_observer_design.logs.segment import Segment
 from contract_observer_design.report import plots
 
 _WINDOWS = 80
 
 
 def draw(
-    path: PathLike, contest: Contest, test: Sequence[Run], rows: Mapping[str, Row], starts: int
+    path: PathLike,
+    evaluation: Evaluation,
+    test: Sequence[Segment],
+    rows: Mapping[str, Row],
+    starts: int,
 ) -> None:
     """Save the error over time from a guess of zero, and a bar for each figure of each row."""
     colours = {name: plots.PALETTE[k % len(plots.PALETTE)] for k, name in enumerate(rows)}
-    with plots.figure(path, 2, 2, contest.subject.model.name, share_x=False) as axes:
-        _histories(axes[0], contest, test, colours)
+    with plots.figure(path, 2, 2, evaluation.plant.model.name, share_x=False) as axes:
+        _histories(axes[0], evaluation, test, colours)
         steady = {name: 100 * row.steady for name, row in rows.items()}
         _bars(axes[1], 'steady error (% of usual size)', steady, colours)
         lost = {name: row for name, row in rows.items() if row.diverged is not None}
@@ -33,17 +38,17 @@ def draw(
 
 
 def _histories(
-    axes: Any, contest: Contest, test: Sequence[Run], colours: Mapping[str, str]
+    axes: Any, evaluation: Evaluation, test: Sequence[Segment], colours: Mapping[str, str]
 ) -> None:
-    subject, run = contest.subject, max(test, key=len)
+    plant, run = evaluation.plant, max(test, key=len)
     # Windows that widen with time suit the logarithmic axis, on which the transient shows.
     edges = np.unique(np.geomspace(1, len(run), _WINDOWS).astype(int))
-    for name, estimator in contest.estimators(test).items():
+    for name, estimator in evaluation.estimators(test).items():
         with quietly():
-            estimates = run.follow(estimator, [0.0] * len(subject.sizes))
-            errors = subject.errors(run, estimates, subject.has_references(test))
+            estimates = follow(run, estimator, [0.0] * len(plant.sizes))
+            errors = plant.errors(run, estimates, plant.has_references(test))
             squares = np.mean(
-                [(errors[k] / size) ** 2 for k, size in subject.scored(test).items()], 0
+                [(errors[k] / size) ** 2 for k, size in plant.scored(test).items()], 0
             )
             levels = [100 * math.sqrt(np.nanmean(x)) for x in np.split(squares, edges)[1:-1]]
         if np.isfinite(levels).any():

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from contract_observer_design.comparison.filters import Extended, Filter, Tuning, Unscented
-from contract_observer_design.comparison.runs import Run
-from contract_observer_design.comparison.subject import Subject, rms
+from contract_observer_design.comparison.scaled_plant import ScaledPlant, rms
+from contract_observer_design.logs.segment import Segment
 from contract_observer_design.report.progress import Progress, progress
 
 _WORTHWHILE = 0.995  # a smaller gain is more likely a fit to the training noise
@@ -19,31 +19,31 @@ _TRAINING_SAMPLES = 10_000
 _FARTHEST_WALK = 6
 
 
-def tuned_filters(subject: Subject, training: Sequence[Run], simulated: bool) -> dict[str, Filter]:
+def tuned_filters(plant: ScaledPlant, training: Sequence[Segment]) -> dict[str, Filter]:
     """Return the EKF and the UKF.
 
     A simulation's noise is known, so only the noise that the model leaves at zero and the overall
     ratio are searched. On logs every deviation is. The UKF starts from the EKF's tuning.
     """
     training = [run[: max(200, _TRAINING_SAMPLES // len(training))] for run in training]
-    model, n = subject.model, len(subject.sizes)
+    model, n, simulated = plant.model, len(plant.sizes), plant.simulated
     signals = [*model.states, *model.measurements]
     unknown = [k for k, name in enumerate(signals) if not (simulated and model.noise.get(name))]
     ratio = (range(n), _SURELY if simulated else _WORTHWHILE)
     groups = [ratio, *(([k], _WORTHWHILE) for k in unknown)]
 
     with progress('tuning the filters', unit=' trials') as bar:
-        search = _Search(Extended, subject, training, Tuning(_first_noise(subject, training)), bar)
+        search = _Search(Extended, plant, training, Tuning(_first_noise(plant, training)), bar)
         for factor in (10, 2) if simulated else (30, 5, 5, 2, 1.4):
             for group in groups:
                 search.walk(*group, factor)
             if not simulated and model.inputs:
                 search.offer(held=not search.best.held)
         search.choose_the_rest()
-        unscented = _Search(Unscented, subject, training, search.best, bar)
+        unscented = _Search(Unscented, plant, training, search.best, bar)
         unscented.offer(spread=1.0)
         unscented.walk(*ratio, 1.5)
-    return {'EKF': Extended(subject, search.best), 'UKF': Unscented(subject, unscented.best)}
+    return {'EKF': Extended(plant, search.best), 'UKF': Unscented(plant, unscented.best)}
 
 
 class _Search:
@@ -51,13 +51,13 @@ class _Search:
 
     def __init__(
         self,
-        kind: Callable[[Subject, Tuning], Filter],
-        subject: Subject,
-        runs: Sequence[Run],
+        kind: Callable[[ScaledPlant, Tuning], Filter],
+        plant: ScaledPlant,
+        runs: Sequence[Segment],
         start: Tuning,
         bar: Progress,
     ) -> None:
-        self._kind, self._subject, self._runs, self._bar = kind, subject, runs, bar
+        self._kind, self._plant, self._runs, self._bar = kind, plant, runs, bar
         self._costs: dict[Tuning, float] = {}
         self.best = start
 
@@ -77,29 +77,29 @@ class _Search:
                     break
 
     def choose_the_rest(self) -> None:
-        if self._subject.limits_states:
+        if self._plant.limits_states:
             self.offer(confined=False)
-        if not self._subject.model.discrete:
+        if not self._plant.model.discrete:
             # The cheaper rule is taken unless it costs accuracy, which keeps the timing fair.
             self.offer(margin=1 / _WORTHWHILE, order=2)
 
     def _cost(self, tuning: Tuning) -> float:
         if tuning not in self._costs:
-            errors = self._subject.steady_errors(self._kind(self._subject, tuning), self._runs)
-            cost = self._subject.relative(errors, self._runs)
+            errors = self._plant.steady_errors(self._kind(self._plant, tuning), self._runs)
+            cost = self._plant.relative(errors, self._runs)
             self._costs[tuning] = math.inf if math.isnan(cost) else cost
             self._bar.update()
         return self._costs[tuning]
 
 
-def _first_noise(subject: Subject, training: Sequence[Run]) -> tuple[float, ...]:
+def _first_noise(plant: ScaledPlant, training: Sequence[Segment]) -> tuple[float, ...]:
     """Take the model's noise. Where it has none, guess from the signals' sizes and roughness."""
-    model, longest = subject.model, max(training, key=len)
+    model, longest = plant.model, max(training, key=len)
     span = len(longest) if model.discrete else longest.time[-1] - longest.time[0]
-    drifts = subject.sizes / math.sqrt(span) * (1e-3 if model.noise else 1.0)
+    drifts = plant.sizes / math.sqrt(span) * (1e-3 if model.noise else 1.0)
     roughness = [
         max(1e-6 * size, rms(np.diff(column[np.isfinite(column)], 2)) / math.sqrt(6))
-        for size, column in zip(subject.measurement_sizes, longest.measurements.T)
+        for size, column in zip(plant.measurement_sizes, longest.measurements.T)
     ]
     guesses = zip([*model.states, *model.measurements], [*drifts, *roughness])
     return tuple(float(f'{model.noise.get(name) or guess:.6g}') for name, guess in guesses)

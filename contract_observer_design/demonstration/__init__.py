@@ -58,7 +58,7 @@ def demo(
     )
 
     model = read_model(path)
-    readings = []
+    snapshots = []
     with tempfile.TemporaryDirectory(prefix='contract_observer_demo_') as scratch:
         say(f'Designing an observer for {path}')
         observer = Path(scratch, f'{plant}.observer.yaml')
@@ -71,18 +71,18 @@ def demo(
         )
         table = display.ErrorTable(model.states, schedule.duration, say)
         with running(path, observer, schedule, Path(scratch)) as arriving:
-            for reading in arriving:
-                readings.append(reading)
-                table.add(reading)
-    display.save_plot(picture, verdict.summary(), readings, model.states)
-    errors = display.errors(readings, model.states)
+            for snapshot in arriving:
+                snapshots.append(snapshot)
+                table.add(snapshot)
+    display.save_plot(picture, verdict.summary(), snapshots, model.states)
+    errors = display.errors(snapshots, model.states)
     initial = math.hypot(*errors[0])
     final = math.hypot(*display.rms(errors[3 * len(errors) // 4 :]))
     if not final < initial:
         raise Error(
             f'The demo failed: the error went from {initial:.3g} to {final:.3g}. See {picture}.'
         )
-    return Demo(verdict, len(readings), initial, final, picture)
+    return Demo(verdict, len(snapshots), initial, final, picture)
 
 
 def _schedule(model: Model, verdict: Verdict) -> Schedule:

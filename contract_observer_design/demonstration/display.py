@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from contract_observer.files import PathLike
-from contract_observer_design.demonstration.nodes import Reading
+from contract_observer_design.demonstration.nodes import Snapshot
 from contract_observer_design.report import plots
 
 # Where rows end, as shares of the run: dense at the start, where a fast observer does its work.
@@ -17,9 +17,9 @@ BAR_AT_START = 24
 BAR_PER_DECADE = 8
 
 
-def errors(readings: Sequence[Reading], states: Sequence[str]) -> np.ndarray:
-    """Return estimate less truth: a row for each reading, a column for each state."""
-    return np.array([[r.estimate[name] - r.truth[name] for name in states] for r in readings])
+def errors(snapshots: Sequence[Snapshot], states: Sequence[str]) -> np.ndarray:
+    """Return estimate less truth: a row for each snapshot, a column for each state."""
+    return np.array([[r.estimate[name] - r.truth[name] for name in states] for r in snapshots])
 
 
 def rms(values: np.ndarray) -> np.ndarray:
@@ -33,15 +33,15 @@ class ErrorTable:
     def __init__(self, states: Sequence[str], duration: float, say: Callable[[str], None]) -> None:
         self._states, self._say = states, say
         self._marks = [share * duration * (1 - 1e-6) for share in MARKS]
-        self._since: list[Reading] = []
+        self._since: list[Snapshot] = []
         self._start: float | None = None
 
-    def add(self, reading: Reading) -> None:
-        """Take a reading, and say a row if one is due."""
-        self._since.append(reading)
-        if not self._marks or reading.time < self._marks[0]:
+    def add(self, snapshot: Snapshot) -> None:
+        """Take a snapshot, and say a row if one is due."""
+        self._since.append(snapshot)
+        if not self._marks or snapshot.time < self._marks[0]:
             return
-        self._marks = [mark for mark in self._marks if mark > reading.time]
+        self._marks = [mark for mark in self._marks if mark > snapshot.time]
         row = rms(errors(self._since, self._states))
         self._since = []
         size = max(math.hypot(*row), 1e-300)
@@ -50,7 +50,7 @@ class ErrorTable:
             self._say(self._line('time (s)', self._states, 'norm, on a log scale'))
         length = BAR_AT_START + BAR_PER_DECADE * math.log10(size / self._start)
         bar = '#' * round(min(max(length, 1), 2 * BAR_AT_START))
-        self._say(self._line(f'{reading.time:.3f}', [f'{error:.3g}' for error in row], bar))
+        self._say(self._line(f'{snapshot.time:.3f}', [f'{error:.3g}' for error in row], bar))
 
     def _line(self, time: str, cells: Sequence[str], bar: str) -> str:
         columns = [cell.rjust(max(9, len(name))) for cell, name in zip(cells, self._states)]
@@ -58,14 +58,14 @@ class ErrorTable:
 
 
 def save_plot(
-    path: PathLike, title: str, readings: Sequence[Reading], states: Sequence[str]
+    path: PathLike, title: str, snapshots: Sequence[Snapshot], states: Sequence[str]
 ) -> None:
     """Draw each state with its estimate, and the error's norm below them."""
-    time = [reading.time for reading in readings]
+    time = [snapshot.time for snapshot in snapshots]
     with plots.figure(path, rows=len(states) + 1, title=title) as axes:
         for axis, name in zip(axes, states):
-            truth = [reading.truth[name] for reading in readings]
-            estimate = [reading.estimate[name] for reading in readings]
+            truth = [snapshot.truth[name] for snapshot in snapshots]
+            estimate = [snapshot.estimate[name] for snapshot in snapshots]
             axis.plot(time, truth, color=plots.REFERENCE, linewidth=2.5, label='plant_node: truth')
             axis.plot(time, estimate, color=plots.ESTIMATE, label='observer_node: estimate')
             axis.set_ylabel(plots.literal(name))
@@ -76,5 +76,7 @@ def save_plot(
             if high - low > 3 * span > 0:
                 axis.set_ylim(min(settled) - span / 4, max(settled) + span / 4)
         axes[0].legend(loc='lower right', bbox_to_anchor=(1, 1), ncol=2, borderaxespad=0)
-        axes[-1].semilogy(time, np.linalg.norm(errors(readings, states), axis=1), color=plots.ERROR)
+        axes[-1].semilogy(
+            time, np.linalg.norm(errors(snapshots, states), axis=1), color=plots.ERROR
+        )
         axes[-1].set(xlabel='time (s)', ylabel='norm of the error')

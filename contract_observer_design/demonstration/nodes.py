@@ -32,7 +32,7 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Snapshot:
     """The true state and the estimate that carry one stamp."""
 
     time: float
@@ -54,8 +54,8 @@ class _Process:
 @contextmanager
 def running(
     model: Path, observer: Path, schedule: Schedule, scratch: Path
-) -> Iterator[Iterator[Reading]]:
-    """Start the processes, yield their readings as they come, and end them whatever happens."""
+) -> Iterator[Iterator[Snapshot]]:
+    """Start the processes, yield their snapshots as they come, and end them whatever happens."""
     namespace = f'/demo_{os.getpid()}'
 
     def kept(topic: str) -> dict[str, object]:
@@ -72,7 +72,7 @@ def running(
             stack.enter_context(_started(name, values, namespace, scratch))
             for name, values in parameters.items()
         ]
-        yield _readings(processes, end=schedule.duration - schedule.step / 2)
+        yield _snapshots(processes, end=schedule.duration - schedule.step / 2)
 
 
 @contextmanager
@@ -117,7 +117,7 @@ def _started(
             handle.wait()
 
 
-def _readings(processes: list[_Process], end: float) -> Iterator[Reading]:
+def _snapshots(processes: list[_Process], end: float) -> Iterator[Snapshot]:
     lines = _lines(processes[-1].handle)
     heard, reached = time.monotonic(), -1.0
     while reached < end:
@@ -127,9 +127,9 @@ def _readings(processes: list[_Process], end: float) -> Iterator[Reading]:
             _require_life(processes, time.monotonic() - heard, started=reached >= 0)
             continue
         if line.startswith(b'[') and line.endswith(b'}]\n'):  # DDS prints its warnings here too
-            reading = Reading(*json.loads(line))
-            heard, reached = time.monotonic(), reading.time
-            yield reading
+            snapshot = Snapshot(*json.loads(line))
+            heard, reached = time.monotonic(), snapshot.time
+            yield snapshot
 
 
 def _lines(handle: subprocess.Popen[bytes]) -> queue.Queue[bytes]:

@@ -12,13 +12,13 @@
 is simulated, with seeds above 2**32. `simulated_segment(model, seed, duration=None)` makes one.
 Data that is too poor raises InputError, and a plant without an observer DesignError.
 
-The data flows from `data` through `smoother` and `lesson` to `bound` and `refinement`, which move
-within a `family`; `pinning` and `handover` finish the observer, and `outcome` measures it.
+The data flows from `data` through `smoother` and `training` to `bound` and `refinement`, which move
+within a `family`; `fixed_gains` and `handover` finish the observer, and `outcome` measures it.
 """
 
 from contract_observer_design.learning.call import Learned, learn
-from contract_observer_design.learning.data import simulated_segment
 from contract_observer_design.learning.learner import learn_observer
 from contract_observer_design.learning.outcome import Change, Outcome
+from contract_observer_design.logs.simulation import simulated_segment
 
 __all__ = ['Change', 'Learned', 'Outcome', 'learn', 'learn_observer', 'simulated_segment']

@@ -33,11 +33,11 @@ class Objective(Protocol):
     def derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the gradient and the Hessian."""
 
-    def wall(self, theta: Floats) -> float:
+    def domain_barrier(self, theta: Floats) -> float:
         """Return a barrier for the domain, at whose edge the value may be finite."""
 
-    def wall_derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
-        """Return the wall's gradient and Hessian."""
+    def domain_barrier_derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Return that barrier's gradient and Hessian."""
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,11 @@ class Quadratic:
         """Return the gradient and the Hessian."""
         return self.gradient + self.hessian @ (theta - self.centre), self.hessian
 
-    def wall(self, theta: Floats) -> float:
+    def domain_barrier(self, theta: Floats) -> float:
         """Return zero, since the domain has no edge."""
         return 0.0
 
-    def wall_derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
+    def domain_barrier_derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return zeros."""
         return np.zeros_like(self.gradient), np.zeros_like(self.hessian)
 
@@ -74,10 +74,10 @@ class _Path:
     objective: Objective
     x: Floats
     duals: list[Floats]  # in units of mu; on the path, each is the inverse of its block
-    pull: Floats  # a linear term beside the barrier
+    linear: Floats  # a term beside the barrier
     mu: float = 0.0
     stalled: bool = False  # whether a round ran out of steps
-    wall: bool = False  # It doubles the work, so it is left out until the edge is met.
+    at_edge: bool = False  # The domain's barrier doubles the work, so it waits for this.
 
 
 class Barrier:
@@ -104,7 +104,7 @@ class Barrier:
         `growth` guesses, from above, how many times larger than x the answer is.
         """
         first = self._follow(objective, x, tolerance, gap, growth)
-        if not (first.wall and first.stalled):
+        if not (first.at_edge and first.stalled):
             return first.x
         # A larger multiple of the start is farther from the edge of the domain.
         second = self._follow(objective, _RETRY * x, tolerance, gap, growth)
@@ -116,8 +116,8 @@ class Barrier:
         value = objective.value(self._subspace @ x)
         excess = max(gap, tolerance) * value
         # The barrier alone would fall without end along any ray.
-        pull = self._order * self._cone.trace / (growth * self._cone.trace @ x)
-        path = _Path(objective, x, [L.T @ L for L in self._inverse_factors(x)], pull)
+        linear = self._order * self._cone.trace / (growth * self._cone.trace @ x)
+        path = _Path(objective, x, [L.T @ L for L in self._inverse_factors(x)], linear)
         for _ in range(_ROUNDS):
             if not excess > 0:
                 break
@@ -132,21 +132,24 @@ class Barrier:
 
     def _centre(self, path: _Path) -> None:
         """Minimise objective / mu + barrier."""
-        settled, pull = True, path.pull
+        settled, linear = True, path.linear
         for _ in range(_NEWTON_STEPS):
             inverses = self._inverse_factors(path.x)
             gradient, hessian = self._derivatives(path, inverses)
-            step = -_solve(hessian, gradient + pull)
-            decrement = -(gradient + pull) @ step
+            step = -_solve(hessian, gradient + linear)
+            decrement = -(gradient + linear) @ step
             if not decrement > (_CENTRED if settled else 0):
                 return
             share = min(map(_room, inverses, self._matrices(step)))
-            height = self._merit(path, path.x, pull)
-            if not path.wall and self._merit(path, path.x + share / 4 * step, pull) == math.inf:
-                path.wall = True
+            height = self._merit(path, path.x, linear)
+            if (
+                not path.at_edge
+                and self._merit(path, path.x + share / 4 * step, linear) == math.inf
+            ):
+                path.at_edge = True
                 continue
             for _ in range(_HALVINGS):
-                lower = self._merit(path, path.x + share * step, pull)
+                lower = self._merit(path, path.x + share * step, linear)
                 if lower <= height - 0.1 * share * decrement:
                     break
                 share /= 2
@@ -162,14 +165,14 @@ class Barrier:
     def _inverse_factors(self, x: Floats) -> list[Floats]:
         return [_inverse_factor(matrix) for matrix in self._matrices(x)]
 
-    def _merit(self, path: _Path, x: Floats, pull: Floats) -> float:
+    def _merit(self, path: _Path, x: Floats, linear: Floats) -> float:
         factors = [dpotrf(matrix, lower=1) for matrix in self._matrices(x)]
         if any(failed for _, failed in factors):
             return math.inf
         barrier = -2 * np.log(np.concatenate([L.diagonal() for L, _ in factors])).sum()
         theta = self._subspace @ x
-        wall = path.objective.wall(theta) if path.wall else 0.0
-        return float(barrier + pull @ x + wall + path.objective.value(theta) / path.mu)
+        edge = path.objective.domain_barrier(theta) if path.at_edge else 0.0
+        return float(barrier + linear @ x + edge + path.objective.value(theta) / path.mu)
 
     def _derivatives(self, path: _Path, inverses: list[Floats]) -> tuple[Floats, Floats]:
         """Return the gradient, and the Hessian with each block's dual for one of its inverses.
@@ -178,8 +181,8 @@ class Barrier:
         """
         V = self._subspace
         slope, bend = (part / path.mu for part in path.objective.derivatives(V @ path.x))
-        if path.wall:
-            more = path.objective.wall_derivatives(V @ path.x)
+        if path.at_edge:
+            more = path.objective.domain_barrier_derivatives(V @ path.x)
             slope, bend = slope + more[0], bend + more[1]
         gradient, hessian = slope @ V, V.T @ bend @ V
         for (used, B), inverse, Z in zip(self._blocks, inverses, path.duals, strict=True):

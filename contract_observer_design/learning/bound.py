@@ -22,22 +22,22 @@ from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.steps import Steps, times
 
 # CT1 says nothing of the step, so under large gains or long steps the paper's bound is infinite.
-# As the multiplier leans toward the step's middle, the bound is finite for every member of CT1.
-LEANS = (0.0, 0.25, 0.45, 0.49, 0.499)
+# As the multiplier moves toward the step's middle, the bound is finite for every member of CT1.
+START_WEIGHTS = (0.0, 0.25, 0.45, 0.49, 0.499)
 _GROWTH = 1e5  # The best metric may be far less even than the first.
 
 
 class Bound:
     """The bound on the mean of D'W D over some steps, where W is diagonal.
 
-    A step's multiplier is the share `lean` of the deviation at its start, and the rest of that at
-    its end.
+    A step's multiplier is the share `start_weight` of the deviation at its start, and the rest of
+    that at its end.
     """
 
-    def __init__(self, tensor: Floats, steps: Steps, W: Floats, lean: float = 0.0) -> None:
-        self._tensor, self._W, self.lean = tensor, W, lean
+    def __init__(self, tensor: Floats, steps: Steps, W: Floats, start_weight: float = 0.0) -> None:
+        self._tensor, self._W, self.start_weight = tensor, W, start_weight
         self._steps = replace(steps, before=steps.before * ~steps.first[:, None, None])
-        self._early = lean * ~steps.first[:, None]
+        self._early = start_weight * ~steps.first[:, None]
         self._last: tuple[bytes, Floats | None, Floats] = (b'', None, np.empty(0))
 
     def linearised_error(self, theta: Floats) -> float:
@@ -57,7 +57,7 @@ class Bound:
         factor, half = self._inside(theta)
         D = band.backward(factor, half)
         earlier = band.preceding(D)
-        multiplier = (1 - self.lean) * D + self._early * earlier
+        multiplier = (1 - self.start_weight) * D + self._early * earlier
         moved = steps.values + np.einsum('kj,kjm->km', D, steps.after)
         moved += np.einsum('kj,kjm->km', earlier, steps.before)
         R = self._spread(times(moved, tensor))
@@ -70,13 +70,13 @@ class Bound:
         whitened = band.forward(factor, R).reshape(D.size, -1)
         return gradient / len(D), 2 * whitened.T @ whitened / len(D)
 
-    def wall(self, theta: Floats) -> float:
+    def domain_barrier(self, theta: Floats) -> float:
         """Return -log det K."""
         factor = self._factored(theta)[0]
         return math.inf if factor is None else -2 * float(np.log(factor[0]).sum())
 
-    def wall_derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
-        """Return the wall's gradient and Hessian."""
+    def domain_barrier_derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Return that barrier's gradient and Hessian."""
         return band.log_determinant_slopes(self._inside(theta)[0], *self._slopes)
 
     def scale(self, theta: Floats) -> float | None:
@@ -84,10 +84,10 @@ class Bound:
 
         A factor leaves the observer as it is, and changes only the bound.
         """
-        form = self._form(theta)
-        if band.cholesky(form) is None:
+        symmetric = self._symmetric_part(theta)
+        if band.cholesky(symmetric) is None:
             return None
-        factor = float((self._W / form[0].reshape(-1, len(self._W))).max())
+        factor = float((self._W / symmetric[0].reshape(-1, len(self._W))).max())
         value = math.inf
         for _ in range(60):
             larger = self.value(3 * factor * theta)
@@ -98,21 +98,21 @@ class Bound:
 
     def _spread(self, rows: Floats) -> Floats:
         """Multiply by M'."""
-        if not self.lean:
+        if not self.start_weight:
             return rows
         early = self._early.reshape(-1, *[1] * (rows.ndim - 1))
-        return (1 - self.lean) * rows + band.following(early * rows)
+        return (1 - self.start_weight) * rows + band.following(early * rows)
 
     def _blocks(self, A: Floats, B: Floats) -> tuple[Floats, Floats]:
         """Return the blocks of M'H + H'M, on the diagonal and below it."""
         half, below = A, -B
-        if self.lean:
+        if self.start_weight:
             early = self._early.reshape(-1, *[1] * (A.ndim - 1))
-            half = (1 - self.lean) * A - self.lean * band.following(B)
-            below = early * A.swapaxes(1, 2) - (1 - self.lean) * B
+            half = (1 - self.start_weight) * A - self.start_weight * band.following(B)
+            below = early * A.swapaxes(1, 2) - (1 - self.start_weight) * B
         return half + half.swapaxes(1, 2), below
 
-    def _form(self, theta: Floats) -> Floats:
+    def _symmetric_part(self, theta: Floats) -> Floats:
         """Return M'H + H'M as a band."""
         return band.lower_band(*self._blocks(*self._steps.blocks(self._tensor @ theta)))
 
@@ -130,7 +130,7 @@ class Bound:
     def _factored(self, theta: Floats) -> tuple[Floats | None, Floats]:
         """Return L and L^-1 r, where K = L L'."""
         if theta.tobytes() != self._last[0]:
-            K = self._form(theta)
+            K = self._symmetric_part(theta)
             K[0] -= np.tile(self._W, len(self._steps.values))
             factor = band.cholesky(K)
             r = self._spread(self._steps.values @ (self._tensor @ theta).T)
@@ -145,9 +145,9 @@ class Bound:
 
 
 def finite_bound(family: Family, steps: Steps, W: Floats, x: Floats) -> tuple[Bound, Floats] | None:
-    """Return the bound of least lean that is finite at a multiple of x, and that multiple."""
-    for lean in LEANS[:1] if family.model.discrete else LEANS:
-        bound = Bound(family.tensor, steps, W, lean)
+    """Return the first bound that is finite at a multiple of x, and that multiple."""
+    for start_weight in START_WEIGHTS[:1] if family.model.discrete else START_WEIGHTS:
+        bound = Bound(family.tensor, steps, W, start_weight)
         factor = bound.scale(family.subspace @ x)
         if factor is not None:
             return bound, factor * x
@@ -163,7 +163,7 @@ def least_bound(
     if found is None:
         return None if start is None else least_bound(family, steps, W, tolerance)
     x = family.barrier.minimise(*found, tolerance, growth=_GROWTH)
-    # The answer may allow less lean than the start did.
-    closer = finite_bound(family, steps, W, x) if found[0].lean else None
-    better = closer and closer[0].lean < found[0].lean
+    # The answer may allow a lower start weight than the start did.
+    closer = finite_bound(family, steps, W, x) if found[0].start_weight else None
+    better = closer and closer[0].start_weight < found[0].start_weight
     return family.barrier.minimise(*closer, tolerance, growth=_GROWTH) if closer and better else x

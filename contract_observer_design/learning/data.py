@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from contract_observer.errors import InputError, suggestion
 from contract_observer.model import Model
-from contract_observer.plant import DEFAULT_DURATION, DEFAULT_STEP, simulate
+from contract_observer.plant import DEFAULT_DURATION, DEFAULT_STEP
+from contract_observer_design.analysis.states import angle_states, read_states
 from contract_observer_design.arrays import Flags, Floats, Integers
 from contract_observer_design.learning.spikes import remove_spikes
-from contract_observer_design.logs import Segment
-from contract_observer_design.replay.scoring import angle_states
+from contract_observer_design.logs.segment import Segment, unwrap
+from contract_observer_design.logs.simulation import require_noise, simulated_segment
 
 FEWEST_SAMPLES = 40
 
@@ -26,64 +25,14 @@ _SIMULATED_SAMPLES, _LONGEST_RUN = 16_000, 20_000
 _FEWEST_RUNS, _MOST_RUNS = 4, 40
 
 
-@dataclass(frozen=True)
-class Trajectory:
-    """Samples without a long gap. Each array has a row for each, and angles are unwrapped."""
-
-    time: Floats
-    inputs: Floats
-    measurements: Floats  # NaN where absent
-    targets: Floats  # what each state's estimate should be; NaN where that is not known
-
-    def part(self, rows: slice) -> Trajectory:
-        """Return some of the samples."""
-        arrays = (self.time, self.inputs, self.measurements, self.targets)
-        return Trajectory(*(array[rows] for array in arrays))
-
-    @property
-    def referenced(self) -> Flags:
-        """Whether each state has a target anywhere."""
-        return np.asarray(~np.isnan(self.targets).all(axis=0))
-
-    @functools.cached_property
-    def rows(self) -> tuple[list[float], list[list[float]], list[list[float | None]]]:
-        """The times, inputs and measurements as `Observer.step` takes them."""
-        measurements = self.measurements.astype(object)
-        measurements[np.isnan(self.measurements)] = None
-        return self.time.tolist(), self.inputs.tolist(), measurements.tolist()
-
-
 def stretches(marked: Flags) -> Integers:
     """Return the first index, and one past the last, of each stretch of marked samples."""
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
 
 
-def read_states(model: Model) -> dict[int, int]:
-    """Map each measurement that is a state and no more to that state, both by their index."""
-    return {
-        k: model.states.index(g.value)
-        for k, g in enumerate(model.measurements.values())
-        if g.op == 'symbol' and g.value in model.states
-    }
-
-
-def simulated_segment(model: Model, seed: int, duration: float | None = None) -> Segment:
-    """Simulate one noisy run, with a reference for every state."""
-    samples = list(simulate(model, duration, seed))
-    time, states, inputs, measurements = (
-        np.array([getattr(sample, field) for sample in samples], dtype=float)
-        for field in ('time', 'state', 'inputs', 'measurements')
-    )
-    return Segment(0, time, inputs, measurements, dict(zip(model.states, states.T, strict=True)))
-
-
 def simulated(model: Model, random: np.random.Generator) -> list[Segment]:
     """Simulate the model's typical run several times, each with noise of its own."""
-    if not any(model.noise.values()):
-        raise InputError(
-            f'{model.source.file}: the model has no noise, so a simulation has nothing to teach. '
-            'Add a noise section, or give logs with --data.'
-        )
+    require_noise(model, 'teach')
     h = float(model.sample_time or DEFAULT_STEP)
     duration = model.simulation.duration or DEFAULT_DURATION
     duration = min(max(duration, _SHORTEST * h), _LONGEST_RUN * h)
@@ -92,11 +41,15 @@ def simulated(model: Model, random: np.random.Generator) -> list[Segment]:
     return [simulated_segment(model, seed, duration) for seed in seeds]
 
 
-def trajectories(model: Model, segments: Sequence[Segment], notes: list[str]) -> list[Trajectory]:
-    """Prepare segments for learning, or raise InputError if nothing can be learned from them."""
+def trajectories(model: Model, segments: Sequence[Segment], notes: list[str]) -> list[Segment]:
+    """Prepare segments for learning, or raise InputError if nothing can be learned from them.
+
+    The results have no long gap, unwrapped angles, and a reference for each state in the model's
+    order, which is NaN where it is not known.
+    """
     whole = [_trajectory(model, segment, notes) for segment in segments]
-    found = [part for data in whole for part in _cut(model, data) if len(part.time) >= _SHORTEST]
-    count, given = (sum(len(data.time) for data in group) for group in (found, whole))
+    found = [part for data in whole for part in _cut(model, data) if len(part) >= _SHORTEST]
+    count, given = (sum(map(len, group)) for group in (found, whole))
     if count < FEWEST_SAMPLES:
         raise InputError(
             f'The data is too poor to learn from: it has {given} samples, of which {count} are in '
@@ -109,7 +62,7 @@ def trajectories(model: Model, segments: Sequence[Segment], notes: list[str]) ->
     return found
 
 
-def _trajectory(model: Model, segment: Segment, notes: list[str]) -> Trajectory:
+def _trajectory(model: Model, segment: Segment, notes: list[str]) -> Segment:
     _check_shapes(model, segment)
     time, y = np.asarray(segment.time, dtype=float), np.array(segment.measurements, dtype=float)
     targets = np.full((len(time), len(model.states)), np.nan)
@@ -131,17 +84,17 @@ def _trajectory(model: Model, segment: Segment, notes: list[str]) -> Trajectory:
                 'robot, give a measurement that spikes a gate.'
             )
     for state in angle_states(model):
-        column = targets[:, model.states.index(state)]
-        column[~np.isnan(column)] = np.unwrap(column[~np.isnan(column)])
+        unwrap(targets[:, model.states.index(state)])
     for k, (name, column) in enumerate(zip(model.measurements, y.T, strict=True)):
         seen = ~np.isnan(column)
         if name in model.angles and seen.any():
-            column[seen] = np.unwrap(column[seen])
+            unwrap(column)
             if k in read_states(model):
                 reference = targets[:, read_states(model)[k]]
                 turns = (np.interp(time, time[seen], column[seen]) - reference) / math.tau
                 reference += math.tau * np.round(turns)
-    return Trajectory(time, np.asarray(segment.inputs, dtype=float), y, targets)
+    inputs = np.asarray(segment.inputs, dtype=float)
+    return Segment(segment.start, time, inputs, y, dict(zip(model.states, targets.T, strict=True)))
 
 
 def _copies(reference: Floats, measurement: Floats) -> bool:
@@ -167,7 +120,7 @@ def _check_shapes(model: Model, segment: Segment) -> None:
         raise InputError("A segment's times must increase, and they and its inputs be finite.")
 
 
-def _cut(model: Model, data: Trajectory) -> Iterator[Trajectory]:
+def _cut(model: Model, data: Segment) -> Iterator[Segment]:
     """Split where the inputs are unknown for long, or a discrete model has lost a sample."""
     h = np.diff(data.time)
     usual = float(np.median(h)) if len(h) else 0.0
@@ -177,11 +130,11 @@ def _cut(model: Model, data: Trajectory) -> Iterator[Trajectory]:
             f'sample_time {float(model.sample_time or 1):g}. Record at the rate of the model.'
         )
     gaps = np.flatnonzero(h > usual * (1.75 if model.discrete else _GAP)) + 1
-    for first, last in itertools.pairwise([0, *gaps, len(data.time)]):
-        yield data.part(slice(first, last))
+    for first, last in itertools.pairwise([0, *gaps, len(data)]):
+        yield data[first:last]
 
 
-def _check_signals(model: Model, data: Sequence[Trajectory], notes: list[str]) -> None:
+def _check_signals(model: Model, data: Sequence[Segment], notes: list[str]) -> None:
     """Refuse measurements that never change, and doubt those that show only noise."""
     columns = np.concatenate([part.measurements for part in data]).T
     seen = {name: y[~np.isnan(y)] for name, y in zip(model.measurements, columns, strict=True)}

@@ -23,7 +23,7 @@ from contract_observer_design.synthesis.certificate import certify, save
 
 
 @dataclass(frozen=True)
-class Form:
+class ObserverStructure:
     """What fixes a set of observers, but for its rate."""
 
     plant: Plant
@@ -33,8 +33,8 @@ class Form:
     Q: Polynomials | None = None
 
     @classmethod
-    def of(cls, problem: Problem) -> Form:
-        """Return the form of a program."""
+    def of(cls, problem: Problem) -> ObserverStructure:
+        """Return the structure of a program."""
         Q = problem.laws[0].jacobians.Q
         return cls(problem.plant, problem.kind, problem.basis, problem.step, Q)
 

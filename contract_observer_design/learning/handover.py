@@ -15,11 +15,11 @@ from contract_observer.file import ObserverFile
 from contract_observer.numbers import rounded
 from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.barrier import Quadratic
-from contract_observer_design.learning.family import Family, Form
-from contract_observer_design.learning.lesson import Lesson
-from contract_observer_design.learning.pinning import pinned
-from contract_observer_design.learning.refinement import Task, refine
-from contract_observer_design.learning.trials import Trial, estimates
+from contract_observer_design.learning.family import Family, ObserverStructure
+from contract_observer_design.learning.fixed_gains import with_fixed_gains
+from contract_observer_design.learning.refinement import refine
+from contract_observer_design.learning.training import TrainingSet
+from contract_observer_design.learning.trials import Loss, Trial, estimates
 
 _LONGEST, _SHORTEST = 600, 4  # samples in a transient
 _SAMPLES = 3000  # in all transients together
@@ -32,68 +32,69 @@ _WORTHWHILE = 0.1  # fall of the cost, which is a logarithm of mean squares
 class Transients:
     """Runs from wrong first guesses, about as long as an observer takes to forget them."""
 
-    task: Task
+    loss: Loss
     settling: float  # seconds
 
 
-def transients(lesson: Lesson, file: ObserverFile, random: np.random.Generator) -> Transients:
+def transients(
+    training: TrainingSet, file: ObserverFile, random: np.random.Generator
+) -> Transients:
     """Pick the runs on which an observer's first transient is learned and judged."""
-    length = min(_LONGEST, max(len(path) for path in lesson.paths))
-    probes = _trials(lesson, length, _FEWEST, random)
+    length = min(_LONGEST, max(len(path) for path in training.paths))
+    probes = _trials(training, length, _FEWEST, random)
     calm = [replace(trial, start=start) for trial, start in probes]
     far, near = (
-        np.array(estimates(file, trials, lesson.task.rule))
+        np.array(estimates(file, trials, training.loss.rule))
         for trials in ([trial for trial, _ in probes], calm)
     )
     with np.errstate(all='ignore'):
-        left = np.median((((far - near) / lesson.spread) ** 2).sum(axis=2), axis=0)
+        left = np.median((((far - near) / training.spread) ** 2).sum(axis=2), axis=0)
     unsettled = np.flatnonzero(~(left <= _SETTLED * left[0]))
     samples = min(max(int(unsettled.max(initial=0)) + 1, _SHORTEST), length - 1)
     length = min(2 * samples, length)
     count = min(max(_SAMPLES // length, _FEWEST), _MOST)
-    trials = [trial for trial, _ in _trials(lesson, length, count, random)]
+    trials = [trial for trial, _ in _trials(training, length, count, random)]
     settling = np.median([trial.data.time[samples] - trial.data.time[0] for trial in trials])
-    return Transients(replace(lesson.task, trials=trials), float(settling))
+    return Transients(replace(training.loss, trials=trials), float(settling))
 
 
 def _trials(
-    lesson: Lesson, length: int, count: int, random: np.random.Generator
+    training: TrainingSet, length: int, count: int, random: np.random.Generator
 ) -> list[tuple[Trial, Floats]]:
     """Return runs with their true starts. Some begin as the node does: at zero, with the log."""
     usable = [
-        pair for pair in zip(lesson.data, lesson.paths, strict=True) if len(pair[1]) >= length
+        pair for pair in zip(training.data, training.paths, strict=True) if len(pair[1]) >= length
     ]
     trials = []
     for k in range(count):
         data, path = usable[k % len(usable)]
         at_zero = k % 3 == 0 and k < 3 * len(usable)
         first = 0 if at_zero else int(random.integers(len(path) - length + 1))
-        start = np.zeros(path.shape[1]) if at_zero else lesson.wrong_guess(path[first], random)
+        start = np.zeros(path.shape[1]) if at_zero else training.wrong_guess(path[first], random)
         held = np.full(length, k % 4 == 3)
-        trials.append(
-            (Trial(data.part(slice(first, first + length)), start, ~held, held), path[first])
-        )
+        trials.append((Trial(data[first : first + length], start, ~held, held), path[first]))
     return trials
 
 
 def with_handover(
-    form: Form, file: ObserverFile, rates: Sequence[Polynomial], runs: Transients
+    structure: ObserverStructure, file: ObserverFile, rates: Sequence[Polynomial], runs: Transients
 ) -> ObserverFile | None:
     """Add a fast law, proved at the first of `rates` that works. None unless it clearly helps."""
-    program = next(filter(None, (pinned(form, file, rate, rate) for rate in rates)), None)
+    program = next(
+        filter(None, (with_fixed_gains(structure, file, rate, rate) for rate in rates)), None
+    )
     if program is None:
         return None
-    family, task = Family(*program), runs.task
+    family, loss = Family(*program), runs.loss
     family.handover = rounded(runs.settling / 2, 2)
-    fit = refine(family, task, task.fit(family, _both_alike(family)), rounds=4, enough=0.03)
+    fit = refine(family, loss, loss.fit(family, _both_alike(family)), rounds=4, enough=0.03)
     fits = {family.handover: fit}
     for share in (0.25, 1.0):
         family.handover = rounded(runs.settling * share, 2)
-        fits[family.handover] = task.fit(family, fit.x)
+        fits[family.handover] = loss.fit(family, fit.x)
     family.handover = min(fits, key=lambda duration: fits[duration].cost)
-    fit = refine(family, task, fits[family.handover], rounds=3, enough=0.03)
-    before = task.cost.of(task.trials, estimates(file, task.trials, task.rule), held=True)
-    after = task.cost.of(task.trials, fit.runs, held=True)
+    fit = refine(family, loss, fits[family.handover], rounds=3, enough=0.03)
+    before, after = loss.held_back(file), loss.of(fit.runs, held=True)
     return family.proved(fit.x) if after < before - _WORTHWHILE else None
 
 

@@ -17,34 +17,34 @@ from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.bound import least_bound
 from contract_observer_design.learning.data import simulated, trajectories
-from contract_observer_design.learning.family import Family, Form
+from contract_observer_design.learning.family import Family, ObserverStructure
+from contract_observer_design.learning.fixed_gains import fastest_proof, scaled_rate
 from contract_observer_design.learning.handover import Transients, transients, with_handover
-from contract_observer_design.learning.lesson import Lesson, make_lesson
 from contract_observer_design.learning.outcome import Outcome, outcome_of
-from contract_observer_design.learning.pinning import fastest_proof, scaled_rate
-from contract_observer_design.learning.refinement import Fit, Task, refine
+from contract_observer_design.learning.refinement import refine
 from contract_observer_design.learning.steps import Steps, steps_along
-from contract_observer_design.learning.trials import estimates
+from contract_observer_design.learning.training import TrainingSet, training_set
+from contract_observer_design.learning.trials import Fit
 from contract_observer_design.logs import Segment
 from contract_observer_design.report.progress import progress
 from contract_observer_design.sos import TooLarge
 from contract_observer_design.synthesis import designer
 from contract_observer_design.synthesis.objectives import quietest
 from contract_observer_design.synthesis.options import resolve
-from contract_observer_design.synthesis.search import Found, Search
+from contract_observer_design.synthesis.search import Feasible, Search
 
-_WEAK = 1 / 20  # of the designed rate: what is asked where the user asks for no rate
+_LEAST_RATE = 1 / 20  # of the designed rate: what is asked where the user asks for no rate
 _MOST_UNKNOWNS = 1200  # in a basis that is only tried in case it pays
 _BOUND_SAMPLES = 4000  # The bound gives the refinement its start, and more would not move it.
-_BOLD = 30  # the factor on the states' noise, for one more start
+_HIGH_GAIN = 30  # the factor on the states' noise, for one more start
 _BETTER = 0.01  # by which a richer basis must lower the cost
-_SPARED = 0.6  # of the best provable rate; the rest leaves room for the handover's law
+_RATE_WITH_HANDOVER = 0.6  # of the best provable rate; the rest leaves room for the handover's law
 
 
 @dataclass(frozen=True)
 class _Candidate:
     file: ObserverFile
-    form: Form
+    structure: ObserverStructure
     stage: str
     cost: float  # on the samples held back
 
@@ -76,19 +76,24 @@ def learn_observer(
         search.on_attempt = tick = lambda: bar.update(1)
         found = designer.find(search, options)
         designed = _exact(designer.finish(search, found, options))
-        lesson = make_lesson(designed, data, rule, random)
-        lesson = replace(lesson, task=replace(lesson.task, on_run=tick))
-        least = found.rate if rate is not None else scaled_rate(found.rate, _WEAK)
-        first = _Candidate(designed, Form.of(found.problem), 'design', _cost(lesson.task, designed))
+        training = training_set(designed, data, rule, random)
+        training = replace(training, loss=replace(training.loss, on_run=tick))
+        least = found.rate if rate is not None else scaled_rate(found.rate, _LEAST_RATE)
+        first = _Candidate(
+            designed,
+            ObserverStructure.of(found.problem),
+            'design',
+            training.loss.held_back(designed),
+        )
         best = first
-        for form, family in _families(search, found, least):
-            needed = best.cost - (0.0 if form.basis is found.problem.basis else _BETTER)
-            best = _best_of(form, family, lesson, search, needed) or best
-        runs = transients(lesson, best.file, random)
-        file = _finish(best, first, least, lesson, runs)
-    made = {'by': 'learn', 'basis': best.form.basis.name, 'stage': best.stage, 'rule': rule}
+        for structure, family in _families(search, found, least):
+            needed = best.cost - (0.0 if structure.basis is found.problem.basis else _BETTER)
+            best = _best_of(structure, family, training, search, needed) or best
+        runs = transients(training, best.file, random)
+        file = _finish(best, first, least, training, runs)
+    made = {'by': 'learn', 'basis': best.structure.basis.name, 'stage': best.stage, 'rule': rule}
     made |= {'data': 'logs' if segments else 'simulation', 'seed': str(seed)}
-    return outcome_of(designed, replace(file, made=made), lesson, runs.task, notes)
+    return outcome_of(designed, replace(file, made=made), training, runs.loss, notes)
 
 
 def _exact(file: ObserverFile) -> ObserverFile:
@@ -100,53 +105,61 @@ def _exact(file: ObserverFile) -> ObserverFile:
     return file
 
 
-def _cost(task: Task, file: ObserverFile) -> float:
-    return task.cost.of(task.trials, estimates(file, task.trials, task.rule), held=True)
-
-
-def _families(search: Search, found: Found, rate: Polynomial) -> Iterator[tuple[Form, Family]]:
+def _families(
+    search: Search, found: Feasible, rate: Polynomial
+) -> Iterator[tuple[ObserverStructure, Family]]:
     """Yield the designed observer's set at the least rate, then others that are small enough."""
-    own = Form.of(found.problem)
+    own = ObserverStructure.of(found.problem)
     yield own, own.family(rate) or Family(found.problem, found.interior)
     seen = {own.basis.f}
-    for rung in search.rungs:
+    for relaxation in search.relaxations:
         try:
-            basis = rung.basis(rate) if rung.linear and rung.kind == own.kind else None
+            basis = (
+                relaxation.basis(rate)
+                if relaxation.linear and relaxation.kind == own.kind
+                else None
+            )
         except TooLarge:
             continue
         if basis and basis.f not in seen:
             seen.add(basis.f)
-            form = Form(own.plant, own.kind, basis, own.step)
-            if family := form.family(rate, _MOST_UNKNOWNS):
-                yield form, family
+            structure = ObserverStructure(own.plant, own.kind, basis, own.step)
+            if family := structure.family(rate, _MOST_UNKNOWNS):
+                yield structure, family
 
 
 def _best_of(
-    form: Form, family: Family, lesson: Lesson, search: Search, needed: float
+    structure: ObserverStructure,
+    family: Family,
+    training: TrainingSet,
+    search: Search,
+    needed: float,
 ) -> _Candidate | None:
     """Return a family's best observer, if its cost on the samples held back is below `needed`."""
-    task, fits = lesson.task, _fits(family, lesson, search)
-    costs = {stage: task.cost.of(task.trials, fit.runs, held=True) for stage, fit in fits.items()}
+    loss, fits = training.loss, _fits(family, training, search)
+    costs = {stage: loss.of(fit.runs, held=True) for stage, fit in fits.items()}
     for stage in sorted(costs, key=costs.__getitem__):
         file = family.proved(fits[stage].x) if costs[stage] < needed else None
-        if file and (cost := _cost(lesson.task, file)) < needed:
-            return _Candidate(file, form, stage, cost)
+        if file and (cost := training.loss.held_back(file)) < needed:
+            return _Candidate(file, structure, stage, cost)
     return None
 
 
-def _fits(family: Family, lesson: Lesson, search: Search) -> dict[str, Fit]:
+def _fits(family: Family, training: TrainingSet, search: Search) -> dict[str, Fit]:
     """Design for noise, minimise the convex bound, and refine the better of the two."""
-    task = lesson.task
-    noises = [family.model.noise, *filter(None, [lesson.noise])]
+    loss = training.loss
+    noises = [family.model.noise, *filter(None, [training.noise])]
     # The error can have a second minimum at high gains, which follow a vibration.
-    noises += [{k: x * (_BOLD if k in family.model.states else 1) for k, x in noises[-1].items()}]
-    designs = [task.fit(family, _quietest(family, noise, search)) for noise in noises]
+    noises += [
+        {k: x * (_HIGH_GAIN if k in family.model.states else 1) for k, x in noises[-1].items()}
+    ]
+    designs = [loss.fit(family, _quietest(family, noise, search)) for noise in noises]
     fits = {'noise': min(designs, key=lambda fit: fit.cost)}
-    if pieces := lesson.fitted_pieces(_BOUND_SAMPLES):
-        steps = Steps.joined([steps_along(family, *piece, task.rule) for piece in pieces])
-        x = least_bound(family, steps, task.cost.weights / task.cost.floors, 0.03, fits['noise'].x)
-        fits |= {} if x is None else {'bound': task.fit(family, x)}
-    return fits | {'refinement': refine(family, task, min(fits.values(), key=lambda fit: fit.cost))}
+    if pieces := training.fitted_pieces(_BOUND_SAMPLES):
+        steps = Steps.joined([steps_along(family, *piece, loss.rule) for piece in pieces])
+        x = least_bound(family, steps, loss.weights / loss.floors, 0.03, fits['noise'].x)
+        fits |= {} if x is None else {'bound': loss.fit(family, x)}
+    return fits | {'refinement': refine(family, loss, min(fits.values(), key=lambda fit: fit.cost))}
 
 
 def _quietest(family: Family, noise: Mapping[str, float], search: Search) -> Floats:
@@ -161,17 +174,21 @@ def _quietest(family: Family, noise: Mapping[str, float], search: Search) -> Flo
 
 
 def _finish(
-    best: _Candidate, designed: _Candidate, least: Polynomial, lesson: Lesson, runs: Transients
+    best: _Candidate,
+    designed: _Candidate,
+    least: Polynomial,
+    training: TrainingSet,
+    runs: Transients,
 ) -> ObserverFile:
     """State the best rate, and shorten the first transient if that costs little."""
-    file = fastest_proof(best.form, best.file)
-    spared = scaled_rate(file.law.rate, _SPARED)
+    file = fastest_proof(best.structure, best.file)
+    spared = scaled_rate(file.law.rate, _RATE_WITH_HANDOVER)
     faster = all(c >= least.table[monomial] for monomial, c in spared.table.items())
-    both = with_handover(best.form, best.file, [spared, least] if faster else [least], runs)
+    both = with_handover(best.structure, best.file, [spared, least] if faster else [least], runs)
     if both is None:
         return file
     # The faster law lets more noise through after a start that was already right. That must cost
     # less than it gains after a wrong one.
-    gain = _cost(runs.task, file) - _cost(runs.task, both)
+    gain = runs.loss.held_back(file) - runs.loss.held_back(both)
     allowed = min(best.cost + max(_BETTER, gain), designed.cost) + 1e-9
-    return both if _cost(lesson.task, both) <= allowed else file
+    return both if training.loss.held_back(both) <= allowed else file

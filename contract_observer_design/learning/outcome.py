@@ -11,9 +11,9 @@ import numpy as np
 from contract_observer.file import Matrix, ObserverFile
 from contract_observer.numbers import rounded
 from contract_observer_design.arrays import Floats
-from contract_observer_design.learning.lesson import Lesson
-from contract_observer_design.learning.refinement import Task
+from contract_observer_design.learning.training import TrainingSet
 from contract_observer_design.learning.trials import (
+    Loss,
     Trial,
     damped_share,
     errors,
@@ -37,7 +37,7 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Trace:
+class PairedRun:
     """One run of both observers, to be drawn."""
 
     trial: Trial
@@ -61,46 +61,52 @@ class Outcome:
     errors: Mapping[str, Change]
     transient_errors: Mapping[str, Change]
     notes: tuple[str, ...]
-    steady: Sequence[Trace]
-    transient: Sequence[Trace]
+    steady: Sequence[PairedRun]
+    transient: Sequence[PairedRun]
 
 
 def outcome_of(
-    designed: ObserverFile, file: ObserverFile, lesson: Lesson, starts: Task, notes: Sequence[str]
+    designed: ObserverFile,
+    file: ObserverFile,
+    training: TrainingSet,
+    starts: Loss,
+    notes: Sequence[str],
 ) -> Outcome:
     """Measure both observers, and store the learned one's covariance if references allow it."""
-    steady, transient = (_traces(designed, file, task) for task in (lesson.task, starts))
-    held = errors(lesson.task.trials, [trace.after for trace in steady], held=True)
-    changes = _changes(file, lesson, steady)
-    misfits = list(_misfits(file, lesson, changes))
-    if lesson.referenced.all() and not misfits:
+    steady, transient = (_traces(designed, file, loss) for loss in (training.loss, starts))
+    held = errors(training.loss.trials, [trace.after for trace in steady], held=True)
+    changes = _changes(file, training, steady)
+    misfits = list(_misfits(file, training, changes))
+    if training.referenced.all() and not misfits:
         file = replace(file, covariance=_covariance(held))
-    samples = sum(map(len, lesson.paths))
+    samples = sum(map(len, training.paths))
     return Outcome(
         file=file,
         samples=samples,
         held_back=len(held),
         errors=changes,
-        transient_errors=_changes(file, lesson, transient),
-        notes=tuple(dict.fromkeys([*notes, *_doubts(file, lesson, samples), *misfits])),
+        transient_errors=_changes(file, training, transient),
+        notes=tuple(dict.fromkeys([*notes, *_doubts(file, training, samples), *misfits])),
         steady=steady,
         transient=transient,
     )
 
 
-def _traces(designed: ObserverFile, file: ObserverFile, task: Task) -> list[Trace]:
-    before, after = (estimates(each, task.trials, task.rule) for each in (designed, file))
-    return list(map(Trace, task.trials, before, after))
+def _traces(designed: ObserverFile, file: ObserverFile, loss: Loss) -> list[PairedRun]:
+    before, after = (estimates(each, loss.trials, loss.rule) for each in (designed, file))
+    return list(map(PairedRun, loss.trials, before, after))
 
 
-def _changes(file: ObserverFile, lesson: Lesson, traces: Sequence[Trace]) -> dict[str, Change]:
+def _changes(
+    file: ObserverFile, training: TrainingSet, traces: Sequence[PairedRun]
+) -> dict[str, Change]:
     def rms(runs: list[Floats]) -> list[float]:
         rows = errors([trace.trial for trace in traces], runs, held=True)
         unknown = np.where(np.isnan(rows).all(axis=0), np.nan, 0.0)
-        return list(map(float, np.sqrt(mean_squares(rows) + lesson.doubt + unknown)))
+        return list(map(float, np.sqrt(mean_squares(rows) + training.variances + unknown)))
 
     before, after = rms([t.before for t in traces]), rms([t.after for t in traces])
-    changes = map(Change, before, after, lesson.referenced.tolist())
+    changes = map(Change, before, after, training.referenced.tolist())
     return dict(zip(file.model.states, changes, strict=True))
 
 
@@ -116,23 +122,23 @@ def _covariance(rows: Floats) -> Matrix | None:
     return tuple(tuple(rounded(entry, 7) for entry in row) for row in moment)
 
 
-def _doubts(file: ObserverFile, lesson: Lesson, samples: int) -> Iterator[str]:
+def _doubts(file: ObserverFile, training: TrainingSet, samples: int) -> Iterator[str]:
     if samples < _FEW_SAMPLES:
         yield f'The data is poor: {samples} samples are few, so the gains may owe much to chance.'
     if file.made['stage'] == 'design':
         yield 'Nothing learned did better on the data held back, so the designed gains stay.'
-    if (outside := 1 - np.concatenate(lesson.inside).mean()) > 0.01:
+    if (outside := 1 - np.concatenate(training.inside).mean()) > 0.01:
         yield f'{outside:.0%} of the samples are outside the region that the proof covers.'
-    first = lesson.data[0].part(slice(_PROBED))
+    first = training.data[0][:_PROBED]
     if (
-        damped_share(replace(file, handover=None), first, lesson.paths[0][0], lesson.task.rule)
+        damped_share(replace(file, handover=None), first, training.paths[0][0], training.loss.rule)
         > 0.5
     ):
         yield (
             'The best gains are high for this sample rate, so most steps are damped. '
             'The proof still holds. Faster sampling may lower the error.'
         )
-    for name, level in (lesson.noise or {}).items():
+    for name, level in (training.noise or {}).items():
         if level > _NOISIER * file.model.noise.get(name, math.inf) > 0:
             yield (
                 f'The data needs a noise of {level:.3g} on {name}, where the model has '
@@ -140,9 +146,11 @@ def _doubts(file: ObserverFile, lesson: Lesson, samples: int) -> Iterator[str]:
             )
 
 
-def _misfits(file: ObserverFile, lesson: Lesson, changes: Mapping[str, Change]) -> Iterator[str]:
+def _misfits(
+    file: ObserverFile, training: TrainingSet, changes: Mapping[str, Change]
+) -> Iterator[str]:
     """Doubt each reference that the estimate does not follow at all."""
-    targets = np.concatenate([part.targets for part in lesson.data])
+    targets = np.concatenate([part.targets for part in training.data])
     for (state, change), column in zip(changes.items(), targets.T, strict=True):
         motion = np.nanstd(column)
         if change.referenced and file.made['data'] == 'logs' and change.after > 0.7 * motion > 0:

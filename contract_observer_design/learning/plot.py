@@ -8,7 +8,7 @@ import numpy as np
 
 from contract_observer.files import PathLike
 from contract_observer_design.learning.data import stretches
-from contract_observer_design.learning.outcome import Outcome, Trace
+from contract_observer_design.learning.outcome import Outcome, PairedRun
 from contract_observer_design.report.plots import ESTIMATE, REFERENCE, figure, literal
 
 _MOST_POINTS = 6000
@@ -36,7 +36,7 @@ def plot_outcome(path: PathLike, outcome: Outcome) -> None:
             last.set_xlabel('time (s)')
 
 
-def _draw(axes: Any, trace: Trace, state: int) -> None:
+def _draw(axes: Any, trace: PairedRun, state: int) -> None:
     trial = trace.trial
     rows = np.flatnonzero((trial.fitted | trial.held) & ~np.isnan(trial.data.targets[:, state]))
     rows = rows[:: 1 + len(rows) // _MOST_POINTS]
@@ -45,6 +45,6 @@ def _draw(axes: Any, trace: Trace, state: int) -> None:
         axes.plot(trial.data.time[rows], error, color=colour, linewidth=0.8)
 
 
-def _shade(axes: Any, trace: Trace) -> None:
+def _shade(axes: Any, trace: PairedRun) -> None:
     for first, last in stretches(trace.trial.held):
         axes.axvspan(*trace.trial.data.time[[first, last - 1]], color=_SHADE, zorder=0)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,51 +11,26 @@ from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.barrier import Quadratic
 from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.steps import sensitivities
-from contract_observer_design.learning.trials import Cost, Trial, errors, estimates, mean_squares
+from contract_observer_design.learning.trials import Fit, Loss, errors, mean_squares
 
 _SHARES = (1.0, 0.4, 0.15, 0.04)  # of a step, tried in turn
 _POINTS = 16
 
 
-@dataclass(frozen=True)
-class Fit:
-    """A point of a family, its estimates in each trial, and their cost."""
-
-    x: Floats
-    runs: list[Floats]
-    cost: float
-
-
-@dataclass(frozen=True)
-class Task:
-    """What an observer is fitted to."""
-
-    trials: Sequence[Trial]
-    cost: Cost
-    rule: str
-    on_run: Callable[[], object] = lambda: None
-
-    def fit(self, family: Family, x: Floats) -> Fit:
-        """Run the observer at a point."""
-        runs = estimates(family.draft(x), self.trials, self.rule)
-        self.on_run()
-        return Fit(x, runs, self.cost.of(self.trials, runs))
-
-
-def refine(family: Family, task: Task, fit: Fit, rounds: int = 25, enough: float = 2e-3) -> Fit:
+def refine(family: Family, loss: Loss, fit: Fit, rounds: int = 25, enough: float = 2e-3) -> Fit:
     """Improve a fit until two rounds in a row lower its cost by less than `enough`."""
     damping, slow = 0.03, 0
     for _ in range(rounds if math.isfinite(fit.cost) else 0):
-        model = local_model(family, task, fit)
+        model = local_model(family, loss, fit)
         if not np.isfinite(model.hessian).all():
             break
-        damped = replace(model, hessian=model.hessian + damping * _metric_change(family, task, fit))
+        damped = replace(model, hessian=model.hessian + damping * _metric_change(family, loss, fit))
         x = family.barrier.minimise(damped, fit.x, enough / 2, gap=5 * enough)
         hoped = model.height - model.value(family.subspace @ x)
         if hoped < enough / 10:
             break
         for share in _SHARES:
-            trial = task.fit(family, fit.x + share * (x - fit.x))
+            trial = loss.fit(family, fit.x + share * (x - fit.x))
             if trial.cost < fit.cost - 0.1 * share * hoped:
                 break
         gained = fit.cost - trial.cost
@@ -68,15 +42,15 @@ def refine(family: Family, task: Task, fit: Fit, rounds: int = 25, enough: float
     return fit
 
 
-def local_model(family: Family, task: Task, fit: Fit) -> Quadratic:
+def local_model(family: Family, loss: Loss, fit: Fit) -> Quadratic:
     """Return 1 plus the cost's change, if the estimates were linear in theta."""
     size = len(family.subspace)
-    fitted = errors(task.trials, fit.runs, held=False)
+    fitted = errors(loss.trials, fit.runs, held=False)
     counts = np.maximum((~np.isnan(fitted)).sum(axis=0), 1)
-    weights = np.sqrt(2 * task.cost.weights / (mean_squares(fitted) + task.cost.floors) / counts)
+    weights = np.sqrt(2 * loss.weights / (mean_squares(fitted) + loss.floors) / counts)
     gradient, hessian = np.zeros(size), np.zeros((size, size))
-    for trial, z in zip(task.trials, fit.runs, strict=True):
-        slopes = sensitivities(family, fit.x, trial.data, z, task.rule)
+    for trial, z in zip(loss.trials, fit.runs, strict=True):
+        slopes = sensitivities(family, fit.x, trial.data, z, loss.rule)
         misses = ((z - trial.data.targets) * weights)[1:]
         counted = trial.fitted[1:, None] & ~np.isnan(misses)
         J = (slopes * weights[:, None])[counted]
@@ -85,12 +59,12 @@ def local_model(family: Family, task: Task, fit: Fit) -> Quadratic:
     return Quadratic(family.subspace @ fit.x, 1.0, gradient, hessian)
 
 
-def _metric_change(family: Family, task: Task, fit: Fit) -> Floats:
-    """Return the form that gives the square of E's relative change.
+def _metric_change(family: Family, loss: Loss, fit: Fit) -> Floats:
+    """Return the quadratic form that gives the square of E's relative change.
 
     The gains are E^-1 times coefficients, so the local model holds only while this is small.
     """
-    z, u = fit.runs[-1], task.trials[-1].data.inputs
+    z, u = fit.runs[-1], loss.trials[-1].data.inputs
     rows = np.linspace(0, len(z) - 1, _POINTS).astype(int)
     slopes = family.e(z[rows], u[rows]).by_state
     by_theta = np.einsum('imp,kjm->kpij', family.tensor[:, : family.columns[1]], slopes)

@@ -15,10 +15,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from contract_observer.model import Model
+from contract_observer_design.analysis.states import integrals
 from contract_observer_design.arrays import Floats
 from contract_observer_design.learning import band
-from contract_observer_design.learning.data import Trajectory
 from contract_observer_design.learning.functions import Functions
+from contract_observer_design.logs import Segment
 
 _NOISE_SAMPLES, _NOISE_PIECES = 6000, 6  # the levels of noise are fitted to no more than this
 _REACH = 6.0  # how far a level's logarithm may move in one round
@@ -39,7 +40,7 @@ class Reconstruction:
 
 
 @dataclass(frozen=True)
-class _Misses:
+class _Residuals:
     """How a path misses the dynamics, the measurements and the references: one channel for each.
 
     Row k is about sample k and the step that leads to it. What is not known there is all zero.
@@ -65,10 +66,10 @@ class _Misses:
 
 
 def reconstruct(
-    model: Model, data: Sequence[Trajectory], pilots: Sequence[Floats], random: np.random.Generator
+    model: Model, data: Sequence[Segment], guesses: Sequence[Floats], random: np.random.Generator
 ) -> Reconstruction:
     """Smooth each trajectory, starting from an observer's estimates."""
-    smoother, paths = _Smoother(model, data, pilots), list(pilots)
+    smoother, paths = _Smoother(model, data, guesses), list(guesses)
     for shifts in _SHIFTS:
         smoother.fit_noise(paths, shifts)
         paths = [smoother.smooth(*pair) for pair in zip(data, paths, strict=True)]
@@ -79,14 +80,9 @@ def reconstruct(
     return Reconstruction(paths, variances, dict(zip((*model.states, *model.measurements), levels)))
 
 
-def _integrals(model: Model) -> dict[int, int]:
-    """Map each state whose derivative is just another state to that state, both by their index."""
-    found = {
-        k: model.states.index(a.value)
-        for k, (state, a) in enumerate(model.dynamics.items())
-        if a.op == 'symbol' and a.value in model.states
-        if not model.discrete and not model.noise.get(state)
-    }
+def _exact_integrals(model: Model) -> dict[int, int]:
+    """Return the integrals that have no noise of their own, as `integrals` gives them."""
+    found = {k: j for k, j in integrals(model).items() if not model.noise.get(model.states[k])}
 
     def ends(k: int) -> bool:
         """Tell whether a chain of integrals reaches a state that has noise of its own."""
@@ -98,21 +94,21 @@ def _integrals(model: Model) -> dict[int, int]:
 
 
 class _Smoother:
-    def __init__(self, model: Model, data: Sequence[Trajectory], pilots: Sequence[Floats]) -> None:
+    def __init__(self, model: Model, data: Sequence[Segment], guesses: Sequence[Floats]) -> None:
         self._discrete, self._data = model.discrete, data
         self._a, self._g = (Functions(model, p) for p in (model.equations.a, model.equations.g))
         self._referenced = np.flatnonzero(np.any([d.referenced for d in data], axis=0))
-        spread = np.concatenate(pilots).std(axis=0)
-        # A state that nothing shows stays where the pilot had it.
+        spread = np.concatenate(guesses).std(axis=0)
+        # A state that nothing shows stays where the guess had it.
         self._ridge = 1e-4 / np.where(spread > 0, spread, 1.0) ** 2
-        misses = self._pieces(pilots)
+        residuals = self._pieces(guesses)
         typical = [
             np.quantile(abs(values[known]), 0.7) if known.any() else 0.0
-            for values, known in zip(misses.values.T, misses.known.T, strict=True)
+            for values, known in zip(residuals.values.T, residuals.known.T, strict=True)
         ]
-        sizes = abs(misses.now).mean(axis=0) @ np.where(spread > 0, spread, 1.0)
+        sizes = abs(residuals.now).mean(axis=0) @ np.where(spread > 0, spread, 1.0)
         self.levels = np.log(np.maximum(typical, 1e-6 * sizes) + 1e-100)  # of each channel's noise
-        self._integrals = _integrals(model)
+        self._integrals = _exact_integrals(model)
         self._step = float(np.median(np.concatenate([np.diff(part.time) for part in data])))
 
     def _tied(self, levels: Floats) -> Floats:
@@ -128,75 +124,78 @@ class _Smoother:
 
     def fit_noise(self, paths: Sequence[Floats], shifts: Sequence[float]) -> None:
         """Maximise the likelihood of the log, with the plant linearised along the paths."""
-        misses, start = self._pieces(paths), self.levels
-        counts = misses.known.sum(axis=0)
+        residuals, start = self._pieces(paths), self.levels
+        counts = residuals.known.sum(axis=0)
         units = np.eye(len(start))
-        parts = [misses.normal_equations(unit, 0 * self._ridge) for unit in units]
+        parts = [residuals.normal_equations(unit, 0 * self._ridge) for unit in units]
         bands, gradients = np.array([b.T for b, _ in parts]), np.array([g for _, g in parts])
 
-        def surprise(free: Floats) -> float:
+        def negative_log_likelihood(free: Floats) -> float:
             levels = self._tied(free)
             weights = np.exp(-2 * levels)
             hessian = np.tensordot(weights, bands, 1).T
-            hessian[0] = hessian[0] * (1 + 1e-13) + np.tile(self._ridge, len(misses.values))
+            hessian[0] = hessian[0] * (1 + 1e-13) + np.tile(self._ridge, len(residuals.values))
             factor = band.cholesky(hessian)
             if factor is None:
                 return 1e6
             step = -band.backward(factor, band.forward(factor, np.tensordot(weights, gradients, 1)))
-            total = (misses.moved(step) ** 2 @ weights).sum() / 2 + counts @ levels
+            total = (residuals.moved(step) ** 2 @ weights).sum() / 2 + counts @ levels
             total += np.log(factor[0]).sum() + _PRIOR * ((free - start) ** 2).sum()
             return float(total / len(step))
 
         bounds = [(level - _REACH, level + _REACH) for level in start]
         options = {'eps': 1e-4, 'maxiter': 40, 'ftol': 1e-7, 'gtol': 3e-4}
         states = np.arange(len(start)) < len(self._ridge)
-        guesses = (start + shift * np.where(states, 1.0, -0.3) for shift in shifts)
+        starts = (start + shift * np.where(states, 1.0, -0.3) for shift in shifts)
         found = [
-            minimize(surprise, x, (), 'L-BFGS-B', bounds=bounds, options=options) for x in guesses
+            minimize(negative_log_likelihood, x, (), 'L-BFGS-B', bounds=bounds, options=options)
+            for x in starts
         ]
         self.levels = self._tied(min(found, key=lambda result: result.fun).x)
 
-    def smooth(self, data: Trajectory, path: Floats) -> Floats:
+    def smooth(self, data: Segment, path: Floats) -> Floats:
         """Return the most likely path, by damped Gauss-Newton steps."""
-        weights, misses = np.exp(-2 * self.levels), self._misses(data, path)
+        weights, residuals = np.exp(-2 * self.levels), self._residuals(data, path)
         for _ in range(_NEWTON_STEPS):
-            hessian, gradient = misses.normal_equations(weights, self._ridge)
-            factor, cost = band.cholesky(hessian), (misses.values**2 @ weights).sum()
+            hessian, gradient = residuals.normal_equations(weights, self._ridge)
+            factor, cost = band.cholesky(hessian), (residuals.values**2 @ weights).sum()
             if factor is None:
                 break
             step = -band.backward(factor, band.forward(factor, gradient))
             for share in (1.0, 0.5, 0.2, 0.05):
-                trial = self._misses(data, path + share * step)
+                trial = self._residuals(data, path + share * step)
                 if (lower := (trial.values**2 @ weights).sum()) < cost:
                     break
             else:
                 break
-            path, misses = path + share * step, trial
+            path, residuals = path + share * step, trial
             if lower > 0.999 * cost:
                 break
         return path
 
-    def draw(self, data: Trajectory, path: Floats, random: np.random.Generator) -> Floats:
+    def draw(self, data: Segment, path: Floats, random: np.random.Generator) -> Floats:
         """Return one draw of the path's own error."""
         weights = np.exp(-2 * self.levels)
-        factor = band.cholesky(self._misses(data, path).normal_equations(weights, self._ridge)[0])
+        factor = band.cholesky(
+            self._residuals(data, path).normal_equations(weights, self._ridge)[0]
+        )
         noise = random.standard_normal(path.shape)
         return 0 * noise if factor is None else band.backward(factor, noise)
 
-    def _pieces(self, paths: Sequence[Floats]) -> _Misses:
-        """Return the misses of pieces that are spread over all the data, as one run."""
+    def _pieces(self, paths: Sequence[Floats]) -> _Residuals:
+        """Return the residuals of pieces that are spread over all the data, as one run."""
         length = _NOISE_SAMPLES // _NOISE_PIECES
         pieces = [
-            (data.part(slice(k, k + length)), path[k : k + length])
+            (data[k : k + length], path[k : k + length])
             for data, path in zip(self._data, paths, strict=True)
             for k in range(0, len(path) - 1, length)
         ]
         stride = math.ceil(sum(map(len, paths)) / _NOISE_SAMPLES)
-        found = [self._misses(*piece) for piece in pieces[::stride]]
+        found = [self._residuals(*piece) for piece in pieces[::stride]]
         parts = ((m.values, m.now, m.before, m.known) for m in found)
-        return _Misses(*map(np.concatenate, zip(*parts, strict=True)))
+        return _Residuals(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _misses(self, data: Trajectory, x: Floats) -> _Misses:
+    def _residuals(self, data: Segment, x: Floats) -> _Residuals:
         (count, n), u = x.shape, data.inputs
         g, identity = self._g(x, u), np.eye(n)
         channels = n + g.values.shape[1] + len(self._referenced)
@@ -221,4 +220,4 @@ class _Smoother:
         known[0, :n] = False
         known[:, n:] = ~np.isnan(np.hstack([data.measurements, data.targets[:, self._referenced]]))
         values[~known], now[~known] = 0, 0
-        return _Misses(values, now, before, known)
+        return _Residuals(values, now, before, known)

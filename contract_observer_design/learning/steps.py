@@ -15,8 +15,8 @@ import numpy as np
 from contract_observer.step.quick import STIFF
 from contract_observer_design.arrays import Flags, Floats
 from contract_observer_design.learning import band
-from contract_observer_design.learning.data import Trajectory
 from contract_observer_design.learning.family import Family
+from contract_observer_design.logs import Segment
 
 # Where in a step each rule evaluates f, and with what weight.
 _NODES = {
@@ -67,12 +67,12 @@ def times(values: Floats, tensor: Floats) -> Floats:
     return (values @ tensor.transpose(1, 0, 2).reshape(count, -1)).reshape(-1, n, size)
 
 
-def steps_along(family: Family, data: Trajectory, z: Floats, rule: str) -> Steps:
+def steps_along(family: Family, data: Segment, z: Floats, rule: str) -> Steps:
     """Linearise a rule along the states z, with no step damped."""
     return _steps(family, data, z, _NODES['discrete' if family.model.discrete else rule])
 
 
-def sensitivities(family: Family, x: Floats, data: Trajectory, z: Floats, rule: str) -> Floats:
+def sensitivities(family: Family, x: Floats, data: Segment, z: Floats, rule: str) -> Floats:
     """Return the slope in theta of the estimates z after each step, for the observer at x.
 
     It leaves out the projection onto the region, the substeps that bridge a missing measurement,
@@ -110,9 +110,7 @@ def _stiffness(steps: Steps, C: Floats, tensor: Floats) -> tuple[Floats, Floats 
     return np.maximum(stiffness, STIFF), slope * (stiffness > STIFF)[:, None]
 
 
-def _steps(
-    family: Family, data: Trajectory, z: Floats, nodes: Sequence[tuple[Any, float]]
-) -> Steps:
+def _steps(family: Family, data: Segment, z: Floats, nodes: Sequence[tuple[Any, float]]) -> Steps:
     discrete = family.model.discrete
     h = np.ones(len(z) - 1) if discrete else np.diff(data.time)
     e = family.e(z, data.inputs)
@@ -142,7 +140,7 @@ def _between(rows: Floats, node: Floats) -> Floats:
 
 
 def _at_node(
-    family: Family, data: Trajectory, z: Floats, node: Floats
+    family: Family, data: Segment, z: Floats, node: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return f's monomials at one place in each step, and their slopes in the step's two ends."""
     y, u, m = data.measurements.copy(), _between(data.inputs, node), _between(z, node)

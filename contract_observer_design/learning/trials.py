@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,8 @@ from contract_observer.file import ObserverFile
 from contract_observer.observer import Observer
 from contract_observer.proof import Verdict
 from contract_observer_design.arrays import Flags, Floats
-from contract_observer_design.learning.data import Trajectory
+from contract_observer_design.learning.family import Family
+from contract_observer_design.logs import Segment
 
 _UNCHECKED = Verdict('invalid', '', '', 0.0, (), (), reason='it is still being learned')
 
@@ -22,7 +24,7 @@ _UNCHECKED = Verdict('invalid', '', '', 0.0, (), (), reason='it is still being l
 class Trial:
     """One run of an observer: its data, its first guess, and the samples that count."""
 
-    data: Trajectory
+    data: Segment
     start: Floats
     fitted: Flags  # for each sample, whether learning sees its error
     held: Flags  # whether its error is held back, to judge what was learned
@@ -35,20 +37,20 @@ def estimates(file: ObserverFile, trials: Sequence[Trial], rule: str) -> list[Fl
     for trial in trials:
         try:
             observer.reset(trial.start.tolist())
-            runs.append(np.array(list(map(observer.step, *trial.data.rows))))
+            runs.append(np.array(list(itertools.starmap(observer.step, trial.data.samples))))
         except (StepError, InputError):
-            runs.append(np.full((len(trial.data.time), len(trial.start)), math.inf))
+            runs.append(np.full((len(trial.data), len(trial.start)), math.inf))
     return runs
 
 
-def damped_share(file: ObserverFile, data: Trajectory, start: Floats, rule: str) -> float:
+def damped_share(file: ObserverFile, data: Segment, start: Floats, rule: str) -> float:
     """Return the share of steps that the runtime has to damp."""
     observer, damped = Observer(file, _UNCHECKED, rule), 0
     observer.reset(start.tolist())
-    for row in zip(*data.rows, strict=True):
+    for row in data.samples:
         observer.step(*row)
         damped += observer.status().damped
-    return damped / len(data.time)
+    return damped / len(data)
 
 
 def errors(trials: Sequence[Trial], runs: Sequence[Floats], held: bool) -> Floats:
@@ -64,17 +66,39 @@ def mean_squares(rows: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Cost:
-    """The weighted mean of log(mean square error + floor) over the states.
+class Fit:
+    """A point of a family, its estimates in each trial, and their cost."""
+
+    x: Floats
+    runs: list[Floats]
+    cost: float
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The weighted mean over the states of log(mean square error + floor), in some trials.
 
     The logarithm makes it free of units: a tenth off one state's error is worth a tenth off
     another's.
     """
 
+    trials: Sequence[Trial]
     weights: Floats
     floors: Floats
+    rule: str
+    on_run: Callable[[], object] = lambda: None
 
-    def of(self, trials: Sequence[Trial], runs: Sequence[Floats], held: bool = False) -> float:
+    def of(self, runs: Sequence[Floats], held: bool = False) -> float:
         """Return the cost of some estimates."""
-        squares = mean_squares(errors(trials, runs, held))
+        squares = mean_squares(errors(self.trials, runs, held))
         return float(self.weights @ np.log(squares + self.floors))
+
+    def held_back(self, file: ObserverFile) -> float:
+        """Return an observer's cost on the samples held back."""
+        return self.of(estimates(file, self.trials, self.rule), held=True)
+
+    def fit(self, family: Family, x: Floats) -> Fit:
+        """Run the observer at a point."""
+        runs = estimates(family.draft(x), self.trials, self.rule)
+        self.on_run()
+        return Fit(x, runs, self.of(runs))

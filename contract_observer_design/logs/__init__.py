@@ -25,7 +25,8 @@ Whatever cannot be read without a guess raises InputError.
 """
 
 from contract_observer_design.logs.options import LogOptions, add_log_arguments, log_options
-from contract_observer_design.logs.reader import Log, Segment, load_log, open_log
+from contract_observer_design.logs.reader import Log, load_log, open_log
+from contract_observer_design.logs.segment import Segment
 from contract_observer_design.logs.source import Reading, Source
 
 __all__ = [

@@ -16,11 +16,10 @@ from contract_observer.stream import (
     stamp_of,
     topic_readers,
 )
-from contract_observer.stream.sample import Plant
+from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.bags.bag import Bag
 from contract_observer_design.logs.bags.decoding import DecodeError, decoder, full_type
 from contract_observer_design.logs.bags.storage import Channel
-from contract_observer_design.logs.signals import with_defaults
 from contract_observer_design.logs.source import Source
 from contract_observer_design.report.progress import progress
 
@@ -28,10 +27,10 @@ from contract_observer_design.report.progress import progress
 class BagSource(Source):
     """A ROS 1 or ROS 2 bag."""
 
-    def __init__(self, bag: Bag, plant: Plant, parameters: Parameters) -> None:
+    def __init__(self, bag: Bag, plant: PlantSignals, parameters: Parameters) -> None:
         self._bag = bag
         self._defaults = not parameters.subscribe
-        filled = with_defaults(replace(parameters, publish={}), plant)
+        filled = replace(parameters, publish={}).with_truth(plant)
         signals = {name: self._locate(binding) for name, binding in filled.subscribe.items()}
         truths = {}
         for name, binding in filled.reference.items():

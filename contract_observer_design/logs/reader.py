@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import array
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,30 +14,12 @@ import numpy as np
 from contract_observer.errors import InputError
 from contract_observer.files import PathLike
 from contract_observer.stream import Parameters, read_parameters
-from contract_observer.stream.sample import Plant
+from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.bags.folder import is_bag
 from contract_observer_design.logs.options import LogOptions
+from contract_observer_design.logs.segment import Segment
 from contract_observer_design.logs.source import Reading, Source, describe_losses
 from contract_observer_design.logs.table_source import TableSource
-
-
-@dataclass(frozen=True)
-class Segment:
-    """A stretch of a log in which time only advances. Each array has a row for each sample.
-
-    Attributes:
-        start: The first sample's stamp, in nanoseconds.
-        time: Seconds since `start`.
-        inputs: Finite, with a column for each of the plant's inputs.
-        measurements: NaN where absent or stale. Angles are as logged, and may be wrapped.
-        references: By state, for the states that have one; NaN where it is unknown.
-    """
-
-    start: int
-    time: np.ndarray
-    inputs: np.ndarray
-    measurements: np.ndarray
-    references: Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -58,7 +40,7 @@ def existing(path: PathLike) -> Path:
     return found
 
 
-def read_topics(path: PathLike | None, plant: Plant) -> Parameters:
+def read_topics(path: PathLike | None, plant: PlantSignals) -> Parameters:
     """Read the node's parameter file, if there is one, and check it against the plant."""
     if path is None:
         return Parameters()
@@ -72,7 +54,9 @@ def read_topics(path: PathLike | None, plant: Plant) -> Parameters:
 
 
 @contextmanager
-def open_log(path: PathLike, plant: Plant, options: LogOptions | None = None) -> Iterator[Source]:
+def open_log(
+    path: PathLike, plant: PlantSignals, options: LogOptions | None = None
+) -> Iterator[Source]:
     """Open a text log or a bag for the signals of a Model or an Observer."""
     log, options = existing(path), options or LogOptions()
     parameters = read_topics(options.topics, plant)
@@ -99,7 +83,7 @@ def no_samples(source: Source) -> InputError:
     )
 
 
-def load_log(path: PathLike, plant: Plant, options: LogOptions | None = None) -> Log:
+def load_log(path: PathLike, plant: PlantSignals, options: LogOptions | None = None) -> Log:
     """Read a whole log into arrays: the very samples that `run` and the node would step on."""
     runs: list[tuple[int, array.array[float]]] = []
     with open_log(path, plant, options) as source:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 from contract_observer.errors import InputError, excerpt, suggestion
 from contract_observer.stream import Binding, Parameters
+from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.headers import Column, candidates, fold
 from contract_observer_design.logs.options import LogOptions
-from contract_observer_design.logs.signals import Signals
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.time_source import TimeSource
 from contract_observer_design.logs.units import DEGREE, si_factor
@@ -37,14 +37,15 @@ class Choice:
 
 
 def choose(
-    table: Table, time: TimeSource, signals: Signals, options: LogOptions, parameters: Parameters
+    table: Table, time: TimeSource, plant: PlantSignals, options: LogOptions, parameters: Parameters
 ) -> dict[str, Choice]:
     """Find a column for each input and measurement, in order, and then for any states."""
-    names = (*signals.required, *signals.states)
+    required = (*plant.inputs, *plant.measurements)
+    names = (*required, *plant.states)
     chosen = {}
     for name, wanted in options.map.items():
         if name in names:
-            chosen[name] = _mapped(table, name, wanted, signals)
+            chosen[name] = _mapped(table, name, wanted, plant)
         elif name != 'time':
             raise InputError(
                 f'--map names {excerpt(name)}, which is no signal or state of this plant.'
@@ -56,13 +57,13 @@ def choose(
     claimed = {*time.columns, *(choice.column for choice in chosen.values())}
     for name in names:
         # A column that serves another name still counts for the name that it bears exactly.
-        free = [c for c in table.columns if c not in claimed or c.name == name in signals.required]
+        free = [c for c in table.columns if c not in claimed or c.name == name in required]
         found = candidates(name, free, names)
-        if name in signals.required:
+        if name in required:
             found = found or [c for c in free if fold(c.name).endswith(f'/{fold(name)}')]
-        if name not in chosen and (found or name in signals.required):
+        if name not in chosen and (found or name in required):
             column = table.only(name, name, found)
-            chosen[name] = Choice(column, _factor(table, name, column, signals))
+            chosen[name] = Choice(column, _factor(table, name, column, plant))
             claimed.add(column)
     return {name: chosen[name] for name in names if name in chosen}
 
@@ -128,7 +129,7 @@ def has_value(value: float | None) -> bool:
     return value is not None and not math.isnan(value)
 
 
-def _mapped(table: Table, name: str, wanted: str, signals: Signals) -> Choice:
+def _mapped(table: Table, name: str, wanted: str, plant: PlantSignals) -> Choice:
     found = candidates(wanted, table.columns)
     if not found and (scaled := _SCALED.fullmatch(wanted)):
         column = table.only(name, scaled[1], candidates(scaled[1], table.columns))
@@ -136,10 +137,10 @@ def _mapped(table: Table, name: str, wanted: str, signals: Signals) -> Choice:
             raise InputError(f'--map {name}: the factor must be finite and not zero.')
         return Choice(column, float(scaled[2]))
     column = table.only(name, wanted, found)
-    return Choice(column, _factor(table, name, column, signals))
+    return Choice(column, _factor(table, name, column, plant))
 
 
-def _factor(table: Table, name: str, column: Column, signals: Signals) -> float:
+def _factor(table: Table, name: str, column: Column, plant: PlantSignals) -> float:
     """A model states no units, except that an angle's turn is 2 pi. Others need the user's word."""
     if not column.unit or (column.name != column.header and fold(column.header) == fold(name)):
         return 1.0  # The second case is a signal such as gap_mm, whose own name gives the unit.
@@ -148,7 +149,7 @@ def _factor(table: Table, name: str, column: Column, signals: Signals) -> float:
         table.notes.append(f'The unit of column {column.header!r} is unknown, so it is not scaled.')
     if factor is None or math.isclose(factor, 1):
         return 1.0
-    if name in signals.angles and factor in (DEGREE, math.tau):
+    if name in plant.angles and factor in (DEGREE, math.tau):
         return factor
     raise InputError(
         f'{table.path}:{table.layout.header_line}: column {column.header!r} is in {column.unit}, '

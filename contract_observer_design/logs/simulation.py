@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from contract_observer import plant
 from contract_observer.errors import InputError
 from contract_observer.files import PathLike
-from contract_observer.model import read_model
+from contract_observer.model import Model, read_model
 from contract_observer.stream import Binding
 from contract_observer_design.logs.output import open_output, protect
 from contract_observer_design.logs.reader import read_topics
-from contract_observer_design.logs.signals import with_defaults
+from contract_observer_design.logs.segment import Segment
 from contract_observer_design.report.progress import progress
 
 MOST_ROWS = 10**9
@@ -58,7 +60,7 @@ def simulate(
     names = (*system.inputs, *system.measurements, *system.states)
 
     def bindings() -> list[Binding]:
-        filled = with_defaults(parameters, system)
+        filled = parameters.with_truth(system)
         return [b.inverted() for b in (*filled.subscribe.values(), *filled.reference.values())]
 
     rows, time = 0, 0.0
@@ -72,3 +74,22 @@ def simulate(
             write(round(time * 1e9), repr(time), sample.inputs + sample.measurements + sample.state)
             bar.update(1)
     return SimulationResult(rows, time, names)
+
+
+def simulated_segment(model: Model, seed: int, duration: float | None = None) -> Segment:
+    """Simulate one noisy run, with a reference for every state."""
+    samples = list(plant.simulate(model, duration, seed))
+    time, states, inputs, measurements = (
+        np.array([getattr(sample, field) for sample in samples], dtype=float)
+        for field in ('time', 'state', 'inputs', 'measurements')
+    )
+    return Segment(0, time, inputs, measurements, dict(zip(model.states, states.T, strict=True)))
+
+
+def require_noise(model: Model, purpose: str) -> None:
+    """Refuse to stand a simulation without noise in the place of logs."""
+    if not any(model.noise.values()):
+        raise InputError(
+            f'{model.source.file}: the model has no noise, so a simulation has nothing to '
+            f'{purpose}. Add a noise section, or give logs with --data.'
+        )

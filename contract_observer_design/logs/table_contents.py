@@ -12,7 +12,6 @@ from contract_observer_design.logs.cells import is_absent
 from contract_observer_design.logs.contents import ColumnSummary, Contents
 from contract_observer_design.logs.headers import Column
 from contract_observer_design.logs.options import LogOptions
-from contract_observer_design.logs.signals import Signals
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.time_source import TimeSource
 from contract_observer_design.logs.timing import TimingMeter
@@ -24,7 +23,7 @@ def table_contents(path: Path, options: LogOptions) -> Contents:
     table = Table(path, [])
     time: TimeSource | None = None
     try:
-        time = TimeSource(table, options, Signals((), (), ()))
+        time = TimeSource(table, options)
     except InputError as error:
         if 'time' in options.map:
             raise

@@ -8,10 +8,9 @@ from pathlib import Path
 
 from contract_observer.errors import InputError
 from contract_observer.stream import Aligner, Parameters, Sample
-from contract_observer.stream.sample import Plant
+from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.selection import choose, has_value, read_rows
-from contract_observer_design.logs.signals import Signals
 from contract_observer_design.logs.source import Source
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.time_source import TimeSource
@@ -25,16 +24,15 @@ class TableSource(Source):
     """A CSV or TSV log."""
 
     def __init__(
-        self, path: Path, plant: Plant, options: LogOptions, parameters: Parameters
+        self, path: Path, plant: PlantSignals, options: LogOptions, parameters: Parameters
     ) -> None:
-        signals = Signals.of(plant)
         self._table = table = Table(path, [])
-        self._time = TimeSource(table, options, signals)
-        self._choices = choose(table, self._time, signals, options, parameters)
-        references = [name for name in signals.states if name in self._choices]
+        self._time = TimeSource(table, options, plant)
+        self._choices = choose(table, self._time, plant, options, parameters)
+        references = [name for name in plant.states if name in self._choices]
         super().__init__(path, parameters, Aligner(plant, parameters, references), table.notes)
         self._sources = {name: str(choice) for name, choice in self._choices.items()}
-        self._inputs = len(signals.inputs)
+        self._inputs = len(plant.inputs)
         self._given: dict[int, float] = {}
 
     def samples(self) -> Iterator[Sample]:

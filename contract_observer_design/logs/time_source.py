@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 
 from contract_observer.errors import InputError
+from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.headers import Column, candidates, listing, time_candidates
 from contract_observer_design.logs.options import LogOptions
-from contract_observer_design.logs.signals import Signals
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.times import SECOND, TimeReader
 
@@ -16,22 +16,23 @@ from contract_observer_design.logs.times import SECOND, TimeReader
 class TimeSource:
     """Where a table's rows get their times: from a column, or from a sample time."""
 
-    def __init__(self, table: Table, options: LogOptions, signals: Signals) -> None:
+    def __init__(
+        self, table: Table, options: LogOptions, plant: PlantSignals | None = None
+    ) -> None:
         self._table = table
         self._step = options.sample_time
         self._count = 0
         self.columns: list[Column] = []
-        column = _time_column(table, options, signals)
+        column = _time_column(table, options, plant)
         if column is None:
             self.description = f'one row each {self._step:g} s, as given'
             return
         self.columns = [column, *_nanoseconds_beside(column, table.columns)]
         head = table.layout.cells(column)
         unit = options.time_unit or ('s' if len(self.columns) > 1 else None)
+        expected = float(plant.sample_time) if plant and plant.sample_time else None
         try:
-            self._reader = TimeReader(
-                column, head, table.number_format(column), unit, signals.sample_time
-            )
+            self._reader = TimeReader(column, head, table.number_format(column), unit, expected)
         except InputError as error:
             raise InputError(f'{table.path}: {error}') from None
         names = ' and '.join(repr(column.header) for column in self.columns)
@@ -64,7 +65,7 @@ class TimeSource:
             )
 
 
-def _time_column(table: Table, options: LogOptions, signals: Signals) -> Column | None:
+def _time_column(table: Table, options: LogOptions, plant: PlantSignals | None) -> Column | None:
     if options.sample_time is not None:
         if 'time' in options.map or options.time_unit:
             raise InputError(
@@ -73,7 +74,8 @@ def _time_column(table: Table, options: LogOptions, signals: Signals) -> Column 
         return None
     if wanted := options.map.get('time'):
         return table.only('time', wanted, candidates(wanted, table.columns))
-    found = time_candidates(table.columns, (*signals.required, *signals.states))
+    taken = (*plant.inputs, *plant.measurements, *plant.states) if plant else ()
+    found = time_candidates(table.columns, taken)
     if not found:
         raise InputError(
             f'{table.path}: there is no time column among {listing(table.columns)}. Name it with '

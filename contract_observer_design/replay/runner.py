@@ -13,11 +13,12 @@ from contract_observer.errors import InputError, StepError
 from contract_observer.files import PathLike
 from contract_observer.observer import Observer, load
 from contract_observer.stream import Estimate, Estimator, read_parameters
+from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.logs import LogOptions, Reading, Source, open_log
 from contract_observer_design.logs.output import open_output, protect
 from contract_observer_design.logs.reader import no_samples
 from contract_observer_design.replay.plot import ReplayPlot
-from contract_observer_design.replay.scoring import Score, Scorer, angle_states
+from contract_observer_design.replay.scoring import Score, Scorer
 from contract_observer_design.report import plots
 
 DEFAULT_SKIP = 20

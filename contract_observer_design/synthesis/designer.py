@@ -22,7 +22,7 @@ from contract_observer_design.synthesis.diagnosis import explain_failure
 from contract_observer_design.synthesis.objectives import quietest
 from contract_observer_design.synthesis.options import Options, resolve
 from contract_observer_design.synthesis.rates import Unlimited, any_rate, best_rate
-from contract_observer_design.synthesis.search import Found, Search
+from contract_observer_design.synthesis.search import Feasible, Search
 from contract_observer_design.synthesis.sparsity import sparsest, tidied
 
 
@@ -75,7 +75,7 @@ def check_output(model: PathLike, output: PathLike | None) -> None:
         raise InputError(f'{output}: cannot be written, because its folder does not exist.')
 
 
-def find(search: Search, options: Options) -> Found:
+def find(search: Search, options: Options) -> Feasible:
     """Return a feasible program for the options, or raise an error that says why there is none."""
     try:
         if options.fastest:
@@ -96,17 +96,19 @@ def find(search: Search, options: Options) -> Found:
     return found
 
 
-def finish(search: Search, found: Found, options: Options) -> ObserverFile:
+def finish(search: Search, found: Feasible, options: Options) -> ObserverFile:
     """Choose among the feasible observers, refine the choice, and prove it."""
     point = _choose(search, found)
-    for _ in range(options.refine if found.rung.kind != 'ct1' and found.interior.strict else 0):
-        refined = search.strictly(found.rung, found.rate, found.tight(point))
+    for _ in range(
+        options.refine if found.relaxation.kind != 'ct1' and found.interior.strict else 0
+    ):
+        refined = search.strictly(found.relaxation, found.rate, found.tight(point))
         if refined is None:
             break
         found, point = refined, _choose(search, refined)
     if options.sparse and found.interior.strict:
         interior = sparsest(found.problem, found.problem.laws[0], found.interior, search.solver)
-        found = Found(found.rung, found.problem, interior)
+        found = Feasible(found.relaxation, found.problem, interior)
         point = _choose(search, found)
     elif found.interior.strict:
         found, point = _tidy(search, found, point)
@@ -121,26 +123,26 @@ def finish(search: Search, found: Found, options: Options) -> ObserverFile:
     return file
 
 
-def _tidy(search: Search, found: Found, point: Floats) -> tuple[Found, Floats]:
+def _tidy(search: Search, found: Feasible, point: Floats) -> tuple[Feasible, Floats]:
     """Drop the terms that only cost time, unless that changes the observer."""
     interior = tidied(found.problem, found.problem.laws[0], found.interior, point, search.solver)
     if interior is None:
         return found, point
-    leaner = Found(found.rung, found.problem, interior)
+    leaner = Feasible(found.relaxation, found.problem, interior)
     other = _choose(search, leaner)
     before, after = _gains(search, found, point), _gains(search, leaner, other)
     same = np.linalg.norm(after - before) <= 0.2 * np.linalg.norm(before)
     return (leaner, other) if same else (found, point)
 
 
-def _gains(search: Search, found: Found, point: Floats) -> Floats:
+def _gains(search: Search, found: Feasible, point: Floats) -> Floats:
     """Return the diagonal of the observer's Jacobian at typical points, which has no units."""
     J, cone = found.problem.laws[0].jacobians, found.interior.cone
     E, F = (cone.linear(matrix, search.points) @ point for matrix in (J.E, J.F))
     return np.linalg.solve(E, F).diagonal(axis1=1, axis2=2)
 
 
-def _choose(search: Search, found: Found) -> Floats:
+def _choose(search: Search, found: Feasible) -> Floats:
     if not found.interior.strict:
         return found.interior.point
     law = found.problem.laws[0]

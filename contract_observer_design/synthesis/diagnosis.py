@@ -39,7 +39,7 @@ def explain_failure(search: Search, rate: Polynomial | None, refine: int) -> str
         sentences.append(slower)
     elif not blocking:
         sentences.append(_nonlinear(plant))
-        if all(rung.kind == 'ct2' for rung in search.rungs):
+        if all(relaxation.kind == 'ct2' for relaxation in search.relaxations):
             sentences.append('Or try --set ct1, which admits unbounded slopes where they damp.')
     elif min(mode.decay for mode in blocking) > 0:
         sentences.append(_remedy(plant, blocking))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import statistics
-from collections.abc import Callable
 from fractions import Fraction
 
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.numbers import rounded
-from contract_observer_design.synthesis.search import L2, Found, Rung, Search
+from contract_observer_design.arrays import Polynomials
+from contract_observer_design.synthesis.search import L2, Feasible, Relaxation, Search
 
 _GROWTH = 4
 
@@ -17,7 +17,7 @@ _GROWTH = 4
 class Unlimited(Exception):
     """Every rate that was tried is feasible, and nothing in the plant suggests a limit."""
 
-    def __init__(self, found: Found) -> None:
+    def __init__(self, found: Feasible) -> None:
         super().__init__()
         self.found = found
 
@@ -31,7 +31,7 @@ def moderate_rate(search: Search) -> Fraction:
     return rounded(min(rate, 0.8 * search.ceiling) if search.ceiling > 0 else rate, 1)
 
 
-def any_rate(search: Search, refine: int) -> Found | None:
+def any_rate(search: Search, refine: int) -> Feasible | None:
     """Find an observer at the moderate rate, or a slower one, or at last with L2 convergence."""
     start = Polynomial.of(moderate_rate(search))
     for rate in (start, start * Fraction(1, 4), start * Fraction(1, 20)):
@@ -41,7 +41,7 @@ def any_rate(search: Search, refine: int) -> Found | None:
     found = search.first(L2, refine)
     if found is None or not found.interior.strict:
         return found
-    slower = (search.strictly(found.rung, start * Fraction(1, 10**k)) for k in (2, 4))
+    slower = (search.strictly(found.relaxation, start * Fraction(1, 10**k)) for k in (2, 4))
     return next(filter(None, slower), found)
 
 
@@ -51,29 +51,29 @@ def best_rate(
     tolerance: float = 5e-4,
     below: float = math.inf,
     unit: Polynomial | None = None,
-) -> Found | None:
-    """Find the fastest observer of any rung. Its rate is a multiple of `unit`, 1 by default.
+) -> Feasible | None:
+    """Find the fastest observer of any relaxation. Its rate is a multiple of `unit`, 1 by default.
 
     With `below`, that multiple is known to be infeasible. Without it, Unlimited may be raised.
     """
     bisection = _Bisection(search, tolerance, below, unit or Polynomial.of(1))
-    for rung in search.rungs:
+    for relaxation in search.relaxations:
         Q = None
-        for _ in range(1 + (0 if rung.kind == 'ct1' else max(refine, not rung.linear))):
-            improved = bisection.improve(rung, lambda rate: search.strictly(rung, rate, Q))  # noqa: B023
+        for _ in range(1 + (0 if relaxation.kind == 'ct1' else max(refine, not relaxation.linear))):
+            improved = bisection.improve(relaxation, Q)
             centre = bisection.best if improved else None
-            if rung.kind != 'ct1' and Q is None and not (refine == 0 and rung.linear):
-                centre = centre or search.strictly(rung, L2)
+            if relaxation.kind != 'ct1' and Q is None and not (refine == 0 and relaxation.linear):
+                centre = centre or search.strictly(relaxation, L2)
             if centre is None:
                 break
-            Q = centre.tight() if rung.kind != 'ct1' else None
+            Q = centre.tight() if relaxation.kind != 'ct1' else None
     return bisection.best
 
 
 class _Bisection:
     def __init__(self, search: Search, tolerance: float, below: float, unit: Polynomial) -> None:
-        self.tolerance, self.below, self.unit = tolerance, below, unit
-        self.best: Found | None = None
+        self.search, self.tolerance, self.below, self.unit = search, tolerance, below, unit
+        self.best: Feasible | None = None
         self.low = 0.0
         self.ceiling = math.inf if unit.variables() else search.ceiling
         self.start = float(rounded(below / 2, 1) if below < math.inf else moderate_rate(search))
@@ -83,16 +83,16 @@ class _Bisection:
         if model.discrete:
             self.far = 2 / float(model.sample_time or 1)
 
-    def improve(self, rung: Rung, attempt: Callable[[Polynomial], Found | None]) -> bool:
+    def improve(self, relaxation: Relaxation, Q: Polynomials | None) -> bool:
         """Raise the best rate as far as one kind of program allows. Returns whether it rose."""
 
         def feasible(value: float) -> bool:
-            found = attempt(self.unit * rounded(value, 9))
+            found = self.search.strictly(relaxation, self.unit * rounded(value, 9), Q)
             if found:
                 self.best, self.low = found, value
             return bool(found)
 
-        high = min(self.below, self.ceiling if rung.linear or self.ceiling > 0 else math.inf)
+        high = min(self.below, self.ceiling if relaxation.linear or self.ceiling > 0 else math.inf)
         if self.low * (1 + self.tolerance) >= high:
             return False
         if self.low:

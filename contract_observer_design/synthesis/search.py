@@ -1,4 +1,4 @@
-"""Climbs from the smallest program to the largest, until one has an observer."""
+"""Tries the SOS relaxations from the smallest to the largest, until one has an observer."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _MOST_UNKNOWNS_UNASKED = 2500
 
 
 @dataclass(frozen=True)
-class Rung:
+class Relaxation:
     """A set, and a way to make a basis for a rate. That gives None where it does not apply."""
 
     kind: str
@@ -43,10 +43,10 @@ class Rung:
 
 
 @dataclass(frozen=True)
-class Found:
+class Feasible:
     """A feasible program."""
 
-    rung: Rung
+    relaxation: Relaxation
     problem: Problem
     interior: Interior
 
@@ -59,7 +59,7 @@ class Found:
         """Return Q = P^-1 A at a point: the refined condition then loses nothing there."""
         _, solution = self.interior.cone.rounded(self.interior.point if point is None else point, 9)
         J = self.problem.laws[0].jacobians
-        A = J.E - J.F * (J.h / 2) if self.rung.kind == 'ct2' else J.E
+        A = J.E - J.F * (J.h / 2) if self.relaxation.kind == 'ct2' else J.E
         inverse = np.linalg.inv(np.array(solution.matrix(J.P), dtype=float))
         Q = np.vectorize(Fraction, otypes=[object])(inverse) @ np.vectorize(solution.value)(A)
         return np.vectorize(
@@ -83,10 +83,10 @@ class Search:
         self.probes: list[Point] = [*special_points(plant), *scattered_points(plant)[:8]]
         self.hidden = hidden_modes(plant, self.probes, 1e-11)
         self.natural = natural_rates(plant, self.points or self.probes)
-        self.rungs = list(self._rungs(kind, degree, step))
+        self.relaxations = list(self._relaxations(kind, degree, step))
         self.tried: dict[str, None] = {}
         self.too_large: dict[str, None] = {}
-        self._answers: dict[tuple[Rung, Polynomial], Found | None] = {}
+        self._answers: dict[tuple[Relaxation, Polynomial], Feasible | None] = {}
         self.on_attempt: Callable[[], object] = lambda: None
 
     @property
@@ -94,96 +94,110 @@ class Search:
         """The best rate that the linearised plant allows."""
         return min((mode.decay for mode in self.hidden), default=math.inf)
 
-    def first(self, rate: Polynomial, refine: int = 0) -> Found | None:
+    def first(self, rate: Polynomial, refine: int = 0) -> Feasible | None:
         """Return the first solution that is strictly feasible, or else one that nearly is."""
         nearly = None
-        for rung in self.rungs:
-            found = self.refined(rung, rate, refine)
+        for relaxation in self.relaxations:
+            found = self.refined(relaxation, rate, refine)
             if found and found.interior.strict:
                 return found
             nearly = nearly or found
         return nearly
 
-    def refined(self, rung: Rung, rate: Polynomial, rounds: int) -> Found | None:
-        """Try a rung. If it fails, refine the condition around slower observers and try again."""
-        found, Q = self.attempt(rung, rate), None
+    def refined(self, relaxation: Relaxation, rate: Polynomial, rounds: int) -> Feasible | None:
+        """Try a relaxation. If it fails, refine it around slower observers and try again."""
+        found, Q = self.attempt(relaxation, rate), None
         # Unrefined, a polynomial e admits no exponential rate in CT2.
-        rounds = max(rounds, not rung.linear) if rung.kind != 'ct1' and rate else 0
+        rounds = max(rounds, not relaxation.linear) if relaxation.kind != 'ct1' and rate else 0
         for _ in range(rounds):
-            if (found and found.interior.strict) or self._ruled_out(rung, rate):
+            if (found and found.interior.strict) or self._ruled_out(relaxation, rate):
                 break
-            slower = (self.strictly(rung, rate * Fraction(k, 4), Q) for k in (3, 2, 0))
+            slower = (self.strictly(relaxation, rate * Fraction(k, 4), Q) for k in (3, 2, 0))
             if not (nearest := next(filter(None, slower), None)):
                 break
             Q = nearest.tight()
-            found = self.attempt(rung, rate, Q)
+            found = self.attempt(relaxation, rate, Q)
         return found
 
-    def strictly(self, rung: Rung, rate: Polynomial, Q: Polynomials | None = None) -> Found | None:
-        """Try a rung, and take only a solution that can be proved."""
-        found = self.attempt(rung, rate, Q)
+    def strictly(
+        self, relaxation: Relaxation, rate: Polynomial, Q: Polynomials | None = None
+    ) -> Feasible | None:
+        """Try a relaxation, and take only a solution that can be proved."""
+        found = self.attempt(relaxation, rate, Q)
         return found if found and found.interior.strict else None
 
-    def attempt(self, rung: Rung, rate: Polynomial, Q: Polynomials | None = None) -> Found | None:
+    def attempt(
+        self, relaxation: Relaxation, rate: Polynomial, Q: Polynomials | None = None
+    ) -> Feasible | None:
         """Build and solve one program, unless its answer is known."""
-        if self._ruled_out(rung, rate):
+        if self._ruled_out(relaxation, rate):
             return None
         if Q is not None:
-            return self._solve(rung, rate, Q)
-        if (rung, rate) not in self._answers:
-            # A rung without an L2 observer has none at any constant rate. That program is smaller,
-            # so it is asked first where failure is likely.
-            past = [found for (other, _), found in self._answers.items() if other is rung]
-            doubtful = not any(past) and (past or not rung.linear)
-            hopeless = doubtful and rate.constant and not self.attempt(rung, L2)
-            self._answers[rung, rate] = None if hopeless else self._solve(rung, rate, None)
-        return self._answers[rung, rate]
+            return self._solve(relaxation, rate, Q)
+        if (relaxation, rate) not in self._answers:
+            # A relaxation without an L2 observer has none at any constant rate. That program is
+            # smaller, so it is asked first where failure is likely.
+            past = [found for (other, _), found in self._answers.items() if other is relaxation]
+            doubtful = not any(past) and (past or not relaxation.linear)
+            hopeless = doubtful and rate.constant and not self.attempt(relaxation, L2)
+            self._answers[relaxation, rate] = (
+                None if hopeless else self._solve(relaxation, rate, None)
+            )
+        return self._answers[relaxation, rate]
 
-    def _solve(self, rung: Rung, rate: Polynomial, Q: Polynomials | None) -> Found | None:
+    def _solve(
+        self, relaxation: Relaxation, rate: Polynomial, Q: Polynomials | None
+    ) -> Feasible | None:
         try:
-            basis = rung.basis(rate)
+            basis = relaxation.basis(rate)
             if basis is None:
                 return None
-            problem = Problem(self.plant, rung.kind, basis, rung.step or self._step(rate))
+            problem = Problem(
+                self.plant, relaxation.kind, basis, relaxation.step or self._step(rate)
+            )
             problem.add_law(rate, Q)
-            if Q is None and basis.dense and problem.program.count > rung.largest:
+            if Q is None and basis.dense and problem.program.count > relaxation.largest:
                 return None
         except TooLarge as size:
-            if rung.largest == math.inf or not self.tried:
+            if relaxation.largest == math.inf or not self.tried:
                 self.too_large[str(size)] = None
             return None
-        self.tried[f'{rung.kind.upper()} with {basis.name}'] = None
+        self.tried[f'{relaxation.kind.upper()} with {basis.name}'] = None
         interior = find_interior(problem.program, self.solver)
         self.on_attempt()
-        return Found(rung, problem, interior) if interior else None
+        return Feasible(relaxation, problem, interior) if interior else None
 
-    def _ruled_out(self, rung: Rung, rate: Polynomial) -> bool:
+    def _ruled_out(self, relaxation: Relaxation, rate: Polynomial) -> bool:
         def too_fast(decay: float, asked: float) -> bool:
             return asked > decay + 1e-6 * abs(decay) or (decay <= 0 and not rate)
 
         # Where the plant rests, a nonlinear metric is constant too, so the same limit holds.
-        binding = (mode for mode in self.hidden if rung.linear or mode.at_rest)
+        binding = (mode for mode in self.hidden if relaxation.linear or mode.at_rest)
         return any(too_fast(mode.decay, mode.point.value(rate)) for mode in binding)
 
     def _step(self, rate: Polynomial) -> Fraction:
         """Return an h for CT2. Any is sound, and the plant's own time scale is best conditioned."""
         return rounded(1 / (max([*self.natural, float(rate.constant)]) or 1), 1)
 
-    def _rungs(self, kind: str | None, degree: int | None, step: Fraction | None) -> Iterator[Rung]:
+    def _relaxations(
+        self, kind: str | None, degree: int | None, step: Fraction | None
+    ) -> Iterator[Relaxation]:
         plant = self.plant
         first = kind or ('dt' if plant.model.discrete else 'ct1')
         curved = any(entry.variables() for entry in (*plant.A.flat, *plant.C.flat))
         if degree in (None, 1):
             makers = self._linear_bases() if curved else self._linear_bases()[:1]
-            yield from (Rung(first, make, True, step, _MOST_UNKNOWNS_UNASKED) for make in makers)
+            yield from (
+                Relaxation(first, make, True, step, _MOST_UNKNOWNS_UNASKED) for make in makers
+            )
         elif first == 'ct1':
-            yield Rung(first, lambda rate: bases.polynomial_gains(plant, rate, degree))
+            yield Relaxation(first, lambda rate: bases.polynomial_gains(plant, rate, degree))
         unasked = degree is None and curved and len(plant.states) <= _MOST_STATES_UNASKED
         if kind != 'ct1' and (unasked or (degree or 0) > 1):
             # CT2's B = E + (h/2) F must lose its highest power, which takes one particular h.
             steps = [None] if plant.model.discrete else [step] if step else [None, Fraction(2)]
             for h in steps:
-                yield Rung(
+                yield Relaxation(
                     'dt' if plant.model.discrete else 'ct2',
                     lambda rate: bases.nonlinear_metric(plant, rate, degree or 3),
                     linear=False,

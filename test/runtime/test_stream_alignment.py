@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from contract_observer.stream import Aligner, Binding, FieldPath, Parameters, Timing
+from contract_observer.stream import Aligner, Binding, FieldPath, Parameters, TimingSettings
 from contract_observer.stream.merger import MAX_PENDING
 
 MS, SECOND = 10**6, 10**9
@@ -23,7 +23,9 @@ def aligner(measurements=('y',), angles=(), references=(), keys=None, step=None,
         sample_time=step,
     )
     subscribe = {n: Binding(n, 't', 'T', FieldPath('x'), **k) for n, k in (keys or {}).items()}
-    return Aligner(plant, Parameters(timing=Timing(**timing), subscribe=subscribe), references)
+    return Aligner(
+        plant, Parameters(timing=TimingSettings(**timing), subscribe=subscribe), references
+    )
 
 
 def message(topic, ms, stamp=None, delay=0, **values):

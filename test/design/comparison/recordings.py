@@ -8,7 +8,7 @@ from scipy.signal import savgol_filter
 
 from contract_observer import load, shipped
 from contract_observer.model import read_model
-from contract_observer_design.comparison.runs import logged_runs
+from contract_observer_design.comparison.runs import follow, logged_runs
 from contract_observer_design.logs import LogOptions, load_log
 
 _COLUMNS = {
@@ -62,7 +62,7 @@ def from_any_heading(data, count=24, skip=400):
     travel, driving = np.gradient(truth), run.inputs[skip:, 0] > 0.1
     headings, positions = [], []
     for guess in np.linspace(0, math.tau, count, endpoint=False):
-        x, y, c, s = run.follow(observer, [0, 0, math.cos(guess), math.sin(guess)])[skip:].T
+        x, y, c, s = follow(run, observer, [0, 0, math.cos(guess), math.sin(guess)])[skip:].T
         headings.append(np.median(abs(np.angle((c + 1j * s) * travel.conj()))[driving]))
         positions.append(math.sqrt(np.mean(abs(x + 1j * y - truth) ** 2)))
     return float(max(headings)), max(positions)

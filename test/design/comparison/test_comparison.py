@@ -18,11 +18,12 @@ from contract_observer.model import read_model
 from contract_observer_design import compare, design, simulate
 from contract_observer_design.cli import main
 from contract_observer_design.comparison import far_starts, runs, tuning
-from contract_observer_design.comparison.contest import quietly
 from contract_observer_design.comparison.differences import Differences
+from contract_observer_design.comparison.evaluation import quietly
 from contract_observer_design.comparison.filters import Extended, Tuning, Unscented
-from contract_observer_design.comparison.motion import Motion
-from contract_observer_design.comparison.subject import Subject
+from contract_observer_design.comparison.prediction import Predictor
+from contract_observer_design.comparison.runs import follow, known_start
+from contract_observer_design.comparison.scaled_plant import ScaledPlant
 from contract_observer_design.logs import LogOptions
 
 CART = """
@@ -49,17 +50,17 @@ def cart(tmp_path_factory):
     return folder
 
 
-def subject_of(path, training=None):
+def scaled_plant_of(path, training=None):
     file = read_observer(path)
-    training = training or [runs.simulated_run(file.model, 0, 300)]
-    return Subject(file, load(path), training), training[0]
+    chosen = training or [runs.simulated_run(file.model, 0, 300)]
+    return ScaledPlant(file, load(path), chosen, simulated=not training), chosen[0]
 
 
-def kalman_estimates(subject, run):
+def kalman_estimates(plant, run):
     """The textbook linear filter, on the exact transition for an input that is a ramp."""
     h, n = 0.05, np.array(TRUE_NOISE.noise) ** 2
     flow = scipy.linalg.expm(h * np.array([[0, 1, 0, 0], [0, -1, 1, 0], [0, 0, 0, 1], [0] * 4]))
-    x, P, found = np.zeros(2), np.diag(subject.sizes**2), []
+    x, P, found = np.zeros(2), np.diag(plant.sizes**2), []
     for k, y in enumerate(run.measurements):
         if k:
             before, now = run.inputs[k - 1 : k + 1, 0]
@@ -75,15 +76,15 @@ def kalman_estimates(subject, run):
 
 @pytest.mark.parametrize('kind', [Extended, Unscented])
 def test_on_a_linear_plant_with_gaps_each_filter_is_the_kalman_filter(cart, kind):
-    subject, run = subject_of(cart / 'cart.observer.yaml')
+    plant, run = scaled_plant_of(cart / 'cart.observer.yaml')
     run.measurements[np.random.default_rng(0).random(run.measurements.shape) < 0.3] = math.nan
-    estimates = run.follow(kind(subject, TRUE_NOISE), [0, 0])
-    assert estimates == pytest.approx(kalman_estimates(subject, run), abs=2e-3)
+    estimates = follow(run, kind(plant, TRUE_NOISE), [0, 0])
+    assert estimates == pytest.approx(kalman_estimates(plant, run), abs=2e-3)
 
 
 @pytest.mark.parametrize('distance', [0.3, 3, 3000])
 def test_the_filters_prediction_follows_scipy_even_where_the_plant_is_stiff(distance):
-    motion = Motion(read_model(shipped.plant('fan_arcak').model))
+    predictor = Predictor(read_model(shipped.plant('fan_arcak').model))
 
     def slope(t, x):
         _, b, c = x
@@ -91,31 +92,32 @@ def test_the_filters_prediction_follows_scipy_even_where_the_plant_is_stiff(dist
 
     start = [1.0, distance, -distance / 2]
     exact = scipy.integrate.solve_ivp(slope, (0, 0.1), start, 'LSODA', rtol=1e-9).y[:, -1]
-    assert motion.advance(start, [], [], 0.1, False) == pytest.approx(exact, rel=0.01)
-    assert motion.linearise(start, [], [], 0.1)[0] == pytest.approx(exact, rel=0.01)
+    assert predictor.advance(start, [], [], 0.1, False) == pytest.approx(exact, rel=0.01)
+    assert predictor.linearise(start, [], [], 0.1)[0] == pytest.approx(exact, rel=0.01)
 
 
 def test_the_ekf_s_transition_is_the_slope_of_its_prediction():
-    motion, x = (
-        Motion(read_model(shipped.plant('double_pendulum').model)),
+    predictor, x = (
+        Predictor(read_model(shipped.plant('double_pendulum').model)),
         np.array([1, 2, 3, -4.0]),
     )
 
     def after(state):
-        return np.array(motion.advance(state.tolist(), [0.1, 0.2], [0.2, 0.1], 0.002, True))
+        return np.array(predictor.advance(state.tolist(), [0.1, 0.2], [0.2, 0.1], 0.002, True))
 
     slopes = np.transpose([(after(x + d) - after(x - d)) / 2e-6 for d in 1e-6 * np.eye(4)])
-    transition = motion.linearise(x.tolist(), [0.1, 0.2], [0.2, 0.1], 0.002)[1]
+    transition = predictor.linearise(x.tolist(), [0.1, 0.2], [0.2, 0.1], 0.002)[1]
     assert transition == pytest.approx(slopes, abs=1e-4)
 
 
 def test_tuning_on_a_log_recovers_from_noise_that_is_wrong_a_hundredfold(cart):
-    subject, run = subject_of(cart / 'cart.observer.yaml')
-    subject.model = dataclasses.replace(subject.model, noise={'v': 30, 'first': 0.02})
+    plant, run = scaled_plant_of(cart / 'cart.observer.yaml')
+    plant.model = dataclasses.replace(plant.model, noise={'v': 30, 'first': 0.02})
     other = [runs.simulated_run(read_model(cart / 'cart.yaml'), 1, 1000)]
-    tuned = tuning.tuned_filters(subject, [run], simulated=False)['EKF']
-    best = subject.steady_errors(Extended(subject, TRUE_NOISE), other)
-    assert subject.steady_errors(tuned, other) == pytest.approx(best, rel=0.15)
+    plant.simulated = False
+    tuned = tuning.tuned_filters(plant, [run])['EKF']
+    best = plant.steady_errors(Extended(plant, TRUE_NOISE), other)
+    assert plant.steady_errors(tuned, other) == pytest.approx(best, rel=0.15)
 
 
 class Scaling:
@@ -138,15 +140,15 @@ class Scaling:
     ('factor', 'outcome'), [(0.5, 'back'), (0.999, 'astray'), (1.001, 'diverged'), (9, 'diverged')]
 )
 def test_a_far_start_is_judged_by_where_it_ends(cart, factor, outcome):
-    subject, run = subject_of(cart / 'cart.observer.yaml')
-    guesses = far_starts.far_guesses(subject, run, 5, seed=0)
-    assert far_starts.outcomes(subject, Scaling(factor), run, guesses) == {outcome: 5}
+    plant, run = scaled_plant_of(cart / 'cart.observer.yaml')
+    guesses = far_starts.far_guesses(plant, run, 5, seed=0)
+    assert far_starts.outcomes(plant, Scaling(factor), run, guesses) == {outcome: 5}
 
 
 def test_far_guesses_reach_a_thousand_sizes_or_the_edge_of_the_region():
-    subject, run = subject_of(shipped.plant('double_pendulum').observer)
-    guesses = np.array(far_starts.far_guesses(subject, run, 300, seed=0))
-    offsets = abs(guesses - run.known_start(subject.model)) / subject.sizes
+    plant, run = scaled_plant_of(shipped.plant('double_pendulum').observer)
+    guesses = np.array(far_starts.far_guesses(plant, run, 300, seed=0))
+    offsets = abs(guesses - known_start(run, plant.model)) / plant.sizes
     assert 800 < offsets.max() <= 1000
     assert abs(guesses[:, 2:]).max() == pytest.approx(20)
 
@@ -155,21 +157,21 @@ class Blind:
     """Runs the model and ignores the sensors."""
 
     def __init__(self, model):
-        self.motion = Motion(model)
+        self.predictor = Predictor(model)
 
     def reset(self, state):
         self.state = state
 
     def step(self, t, u, y):
         if t > 0:
-            self.state = self.motion.advance(self.state, u, u, 0.1, False)
+            self.state = self.predictor.advance(self.state, u, u, 0.1, False)
         return self.state
 
 
 def test_ignoring_the_sensors_does_not_score_well_on_a_plant_without_disturbances():
-    subject, _ = subject_of(shipped.plant('fan_arcak').observer)
-    test = [runs.simulated_run(subject.model, 0)]
-    assert subject.relative(subject.steady_errors(Blind(subject.model), test), test) > 0.5
+    plant, _ = scaled_plant_of(shipped.plant('fan_arcak').observer)
+    test = [runs.simulated_run(plant.model, 0)]
+    assert plant.relative(plant.steady_errors(Blind(plant.model), test), test) > 0.5
 
 
 def test_finite_differences_span_a_missing_sample_and_leave_other_states_out():
@@ -246,10 +248,10 @@ def test_what_cannot_be_compared_is_refused_before_any_work(cart, tmp_path):
 def test_on_the_acrobot_the_velocity_error_is_within_a_tenth_of_a_tuned_ekf_s(data):
     run, path = recordings.read(data, 'acrobot_ilqr'), shipped.plant('double_pendulum').observer
     training, test = [run[600:1200]], [run[1200:]]
-    subject, _ = subject_of(path, training)
+    plant, _ = scaled_plant_of(path, training)
     with quietly():
-        kalman = tuning.tuned_filters(subject, training, simulated=False)['EKF']
-    ours, theirs = (subject.steady_errors(x, test).values() for x in (load(path), kalman))
+        kalman = tuning.tuned_filters(plant, training)['EKF']
+    ours, theirs = (plant.steady_errors(x, test).values() for x in (load(path), kalman))
     assert math.hypot(*ours) <= 1.1 * math.hypot(*theirs)
 
 

@@ -54,7 +54,7 @@ def test_the_demo_shows_the_error_falling_and_leaves_only_a_plot(
     assert (tmp_path / 'fan_arcak.demo.png').read_bytes().startswith(b'\x89PNG')
 
 
-def readings(tmp_path, model, observer):
+def snapshots(tmp_path, model, observer):
     with nodes.running(model, observer, nodes.Schedule(1.0, 0.002, 1.0), tmp_path) as arriving:
         return list(arriving)
 
@@ -63,18 +63,18 @@ def test_the_demo_fails_when_live_nodes_give_no_estimates(ros, tmp_path, monkeyp
     monkeypatch.setattr(nodes, 'PATIENCE', 2.0)
     other_signals = shipped.plant('fan_arcak').observer
     with pytest.raises(Error, match='no estimate came within 2 s'):
-        readings(tmp_path, shipped.plant('pendulum').model, other_signals)
+        snapshots(tmp_path, shipped.plant('pendulum').model, other_signals)
     assert [process.poll() is None for process in started] == [False] * 3
 
 
 def test_a_node_that_dies_fails_the_demo_with_its_own_words(ros, tmp_path, started):
     with pytest.raises(Error, match=r'(?s)observer_node ended with status 2.*no file.*absent'):
-        readings(tmp_path, shipped.plant('pendulum').model, tmp_path / 'absent.yaml')
+        snapshots(tmp_path, shipped.plant('pendulum').model, tmp_path / 'absent.yaml')
     assert [process.poll() is None for process in started] == [False] * 3
 
 
 def test_an_error_that_does_not_fall_fails_the_demo(ros, monkeypatch, capsys):
-    stuck = [nodes.Reading(t, {'q': 2, 'v': 0}, {'q': 0, 'v': 0}) for t in range(5)]
+    stuck = [nodes.Snapshot(t, {'q': 2, 'v': 0}, {'q': 0, 'v': 0}) for t in range(5)]
     monkeypatch.setattr(demonstration, 'running', lambda *_: nullcontext(stuck))
     assert main(['demo', 'pendulum']) == 1
     assert 'the error went from 2 to 2' in capsys.readouterr().err
@@ -135,6 +135,6 @@ def test_a_row_of_the_table_is_the_rms_error_since_the_row_before():
     lines = []
     table = display.ErrorTable(['x'], duration=8, say=lines.append)
     for time, error in enumerate([50, 9, 9, 1, 7, 5, 5, 0.1, 0.7]):
-        table.add(nodes.Reading(time, {'x': 1}, {'x': 1 + error}))
+        table.add(nodes.Snapshot(time, {'x': 1}, {'x': 1 + error}))
     rows = {float(time): (float(error), len(bar)) for time, error, bar in map(str.split, lines[1:])}
     assert [rows[time] for time in (0, 4, 8)] == [(50, 24), (5, 16), (0.5, 8)]

@@ -48,7 +48,7 @@ def family_of(model_path):
     from contract_observer.algebra.polynomial import Polynomial
     from contract_observer.model import read_model
     from contract_observer_design.analysis.plant import Plant
-    from contract_observer_design.learning.family import Form
+    from contract_observer_design.learning.family import ObserverStructure
     from contract_observer_design.sets.bases import constant_gains
 
     @functools.cache
@@ -57,7 +57,9 @@ def family_of(model_path):
             Plant(read_model(model_path(name or KINDS[kind]))),
             Polynomial.of(Fraction(1, 10)),
         )
-        return Form(plant, kind, constant_gains(plant, rate), plant.model.sample_time).family(rate)
+        return ObserverStructure(
+            plant, kind, constant_gains(plant, rate), plant.model.sample_time
+        ).family(rate)
 
     return make
 
@@ -65,14 +67,12 @@ def family_of(model_path):
 @pytest.fixture(scope='session')
 def run_of():
     """Return a function that simulates a trajectory, and with `uneven` drops half its samples."""
-    from contract_observer_design.learning.data import Trajectory, simulated_segment
+    from contract_observer_design.learning import simulated_segment
 
     def make(model, seed=0, duration=2.0, uneven=False):
-        segment = simulated_segment(model, seed, duration)
-        states = np.transpose(list(segment.references.values()))
-        data = Trajectory(segment.time, segment.inputs, segment.measurements, states)
-        kept = np.random.default_rng(seed).random(len(states)) < 0.5
-        return data.part(np.flatnonzero(kept)) if uneven else data
+        data = simulated_segment(model, seed, duration)
+        kept = np.random.default_rng(seed).random(len(data)) < 0.5
+        return data[np.flatnonzero(kept)] if uneven else data
 
     return make
 

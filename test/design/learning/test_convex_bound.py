@@ -11,7 +11,7 @@ from contract_observer.proof import check
 from contract_observer.shipped import config_folder
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.learning.bound import Bound, finite_bound, least_bound
-from contract_observer_design.learning.family import Form
+from contract_observer_design.learning.family import ObserverStructure
 from contract_observer_design.learning.steps import Steps, steps_along
 from contract_observer_design.sets.bases import polynomial_gains
 
@@ -51,7 +51,7 @@ def test_the_bound_is_finite_and_above_the_linearised_error_for_random_members(
         theta = family.subspace @ x
         assert bound.linearised_error(theta) == pytest.approx(np.mean(squares), rel=1e-8)
         assert 0 < np.mean(squares) <= bound.value(theta) < np.inf
-        assert kind == 'ct1' or bound.lean == 0
+        assert kind == 'ct1' or bound.start_weight == 0
 
 
 def test_where_the_papers_bound_is_infinite_in_ct1_a_leaning_one_is_finite(
@@ -59,14 +59,17 @@ def test_where_the_papers_bound_is_infinite_in_ct1_a_leaning_one_is_finite(
 ):
     family, random = family_of('ct1', 'linear'), np.random.default_rng(2)
     data = run_of(family.model)
-    steps, leans = along_the_truth(family, dataclasses.replace(data, time=data.time * 100)), []
+    steps, start_weights = (
+        along_the_truth(family, dataclasses.replace(data, time=data.time * 100)),
+        [],
+    )
     for _ in range(15):
         bound, x = finite_bound(family, steps, W, member_of(family, random))
         theta = family.subspace @ x
         assert bound.linearised_error(theta) <= bound.value(theta) < np.inf
-        assert (Bound(family.tensor, steps, W).scale(theta) is None) == (bound.lean > 0)
-        leans.append(bound.lean)
-    assert max(leans) > 0
+        assert (Bound(family.tensor, steps, W).scale(theta) is None) == (bound.start_weight > 0)
+        start_weights.append(bound.start_weight)
+    assert max(start_weights) > 0
 
 
 @pytest.mark.parametrize(('kind', 'rule', 'uneven'), CASES)
@@ -78,15 +81,20 @@ def test_the_optimum_agrees_with_a_generic_solver(family_of, run_of, oracle, kin
     assert check(family.proved(x)).proof == 'exact'
 
 
-@pytest.mark.parametrize('lean', [0.0, 0.3])
-def test_the_gradient_and_hessian_match_differences_over_several_runs(family_of, run_of, lean):
+@pytest.mark.parametrize('start_weight', [0.0, 0.3])
+def test_the_gradient_and_hessian_match_differences_over_several_runs(
+    family_of, run_of, start_weight
+):
     family = family_of('ct1')
     runs = [along_the_truth(family, run_of(family.model, seed, uneven=True)) for seed in (1, 2)]
-    bound = Bound(family.tensor, Steps.joined(runs), np.array([3.0, 0.5]), lean)
+    bound = Bound(family.tensor, Steps.joined(runs), np.array([3.0, 0.5]), start_weight)
     theta = family.subspace @ family.interior.point
     theta *= 2 * bound.scale(theta)
     h = 1e-6 * np.linalg.norm(theta)
-    for value, slopes in ((bound.value, bound.derivatives), (bound.wall, bound.wall_derivatives)):
+    for value, slopes in (
+        (bound.value, bound.derivatives),
+        (bound.domain_barrier, bound.domain_barrier_derivatives),
+    ):
         gradient, hessian = slopes(theta)
         for k, step in enumerate(h * np.eye(len(theta))):
             slope = (value(theta + step) - value(theta - step)) / (2 * h)
@@ -95,14 +103,14 @@ def test_the_gradient_and_hessian_match_differences_over_several_runs(family_of,
             assert hessian[k] == pytest.approx(bend, abs=1e-6 * abs(hessian).max())
 
 
-@pytest.mark.parametrize('lean', [0.0, 0.3])
-def test_the_bound_of_several_runs_is_the_mean_of_their_own(family_of, run_of, lean):
+@pytest.mark.parametrize('start_weight', [0.0, 0.3])
+def test_the_bound_of_several_runs_is_the_mean_of_their_own(family_of, run_of, start_weight):
     family = family_of('ct1')
     runs = [along_the_truth(family, run_of(family.model, seed)) for seed in (1, 2, 3)]
-    joint = Bound(family.tensor, Steps.joined(runs), W, lean)
+    joint = Bound(family.tensor, Steps.joined(runs), W, start_weight)
     theta = family.subspace @ family.interior.point
     theta *= joint.scale(theta)
-    each = [Bound(family.tensor, run, W, lean).value(theta) for run in runs]
+    each = [Bound(family.tensor, run, W, start_weight).value(theta) for run in runs]
     assert joint.value(theta) == pytest.approx(np.mean(each), rel=1e-10)
 
 
@@ -124,7 +132,9 @@ def test_the_optimum_is_zero_on_data_without_noise(family_of, run_of, kind):
 def test_the_optimum_does_not_depend_on_the_start_when_k_nearly_turns_singular(run_of):
     """On this run the first steps from the cone's centre meet the edge of the bound's domain."""
     plant = Plant(read_model(config_folder() / 'fan_arcak.yaml'))
-    family = Form(plant, 'ct1', polynomial_gains(plant, Polynomial(), 3)).family(Polynomial())
+    family = ObserverStructure(plant, 'ct1', polynomial_gains(plant, Polynomial(), 3)).family(
+        Polynomial()
+    )
     steps, other = (along_the_truth(family, run_of(plant.model, seed, 40.0)) for seed in (5, 2))
     ones = np.ones(3)
     starts = (None, least_bound(family, other, ones))

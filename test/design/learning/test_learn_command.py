@@ -40,11 +40,6 @@ def running(file):
     return Observer(file, check(file))
 
 
-def cut(log, rows):
-    references = {name: values[rows] for name, values in log.references.items()}
-    return Segment(0, log.time[rows], log.inputs[rows], log.measurements[rows], references)
-
-
 def write_log(path, segment, states=()):
     columns = {'time': segment.time, 'u': segment.inputs[:, 0], 'y': segment.measurements[:, 0]}
     columns |= {f'true_{state}': segment.references[state] for state in states}
@@ -101,7 +96,7 @@ def test_the_handover_shortens_the_transient_and_then_leaves_no_trace(taught, tr
     assert taught.file.handover is not None
     plain, test = running(dataclasses.replace(taught.file, handover=None)), truth[1]
     starts = np.random.default_rng(0).standard_normal((6, 2)) + np.array([1, 0])
-    short = cut(test, slice(400))
+    short = test[:400]
     both, alone = (
         np.array([true_errors(observer, short, start) for start in starts])
         for observer in (running(taught.file), plain)
@@ -195,7 +190,7 @@ def test_wrapped_angles_give_the_same_data_as_whole_ones():
 @pytest.mark.parametrize(
     ('spoil', 'message'),
     [
-        (lambda log: cut(log, slice(30)), 'too poor.*30 samples.*Record for longer'),
+        (lambda log: log[:30], 'too poor.*30 samples.*Record for longer'),
         (lambda log: dataclasses.replace(log, measurements=0 * log.measurements), 'ever changes'),
         (lambda log: dataclasses.replace(log, measurements=log.measurements * np.nan), 'too poor'),
         (lambda log: dataclasses.replace(log, time=0 * log.time), 'times must increase'),
@@ -209,7 +204,7 @@ def test_data_that_cannot_teach_is_refused_with_the_cause(mistuned, truth, spoil
 
 
 def test_doubtful_data_is_learned_from_with_a_warning(mistuned, truth):
-    log = cut(truth[0], slice(150))
+    log = truth[0][:150]
     wrong = {'q': log.measurements[:, 0], 'v': -log.references['v']}
     notes = ' '.join(learn_observer(mistuned, [dataclasses.replace(log, references=wrong)]).notes)
     assert 'reference of q is the measurement y itself' in notes
@@ -227,7 +222,7 @@ def test_a_plant_at_rest_gets_a_warning_and_a_moving_one_none(mistuned, truth, t
 
 def test_a_discrete_model_refuses_a_log_at_another_rate(model_path, truth):
     with pytest.raises(InputError, match=r'every 0\.1 s.*sample_time 0\.05'):
-        learn_observer(read_model(model_path('map')), [cut(truth[0], slice(None, None, 2))])
+        learn_observer(read_model(model_path('map')), [truth[0][::2]])
 
 
 @pytest.mark.parametrize(
@@ -257,7 +252,7 @@ def test_bad_arguments_exit_2_and_touch_nothing(
 def test_a_real_pendulum_without_references_beats_finite_differences_threefold(data):
     model = read_model(config_folder() / 'pendulum.yaml')
     [log] = load_log(data / 'pendulum/ddp.csv', model, LogOptions(map={'v': 'velocity'})).segments
-    first = dataclasses.replace(cut(log, slice(1500)), references={})
+    first = dataclasses.replace(log[:1500], references={})
     observer = running(learn_observer(model, [first]).file)
     v = np.array(list(map(observer.step, log.time, log.inputs, log.measurements)))[:, 1]
     differences = np.diff(log.measurements[:, 0]) / np.diff(log.time)

@@ -13,12 +13,12 @@ from contract_observer.proof import check
 from contract_observer.shipped import config_folder
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.learning.barrier import Quadratic
-from contract_observer_design.learning.family import Family, Form, strict_interior
-from contract_observer_design.learning.pinning import fastest_proof, pinned
-from contract_observer_design.learning.refinement import Task, refine
+from contract_observer_design.learning.family import Family, ObserverStructure, strict_interior
+from contract_observer_design.learning.fixed_gains import fastest_proof, with_fixed_gains
+from contract_observer_design.learning.refinement import refine
 from contract_observer_design.learning.smoother import reconstruct
 from contract_observer_design.learning.steps import sensitivities
-from contract_observer_design.learning.trials import Cost, Trial, estimates
+from contract_observer_design.learning.trials import Loss, Trial, estimates
 from contract_observer_design.synthesis.designer import find
 from contract_observer_design.synthesis.options import resolve
 from contract_observer_design.synthesis.search import Search
@@ -69,7 +69,7 @@ def test_sensitivities_follow_the_damping_of_stiff_steps(family_of, run_of):
     family = family_of('ct1', 'linear')
     x, data = with_gains(family, (70, 300)), run_of(family.model, uneven=True)
     observer, damped = Observer(family.draft(x), None), []
-    for row in zip(*data.rows):
+    for row in data.samples:
         observer.step(*row)
         damped.append(observer.status().damped)
     assert 0.2 < np.mean(damped) < 0.8
@@ -78,7 +78,7 @@ def test_sensitivities_follow_the_damping_of_stiff_steps(family_of, run_of):
 
 def test_sensitivities_follow_a_handover(family_of, run_of, member_of):
     rate = Polynomial.of(Fraction(1, 10))
-    problem = Form.of(family_of('ct1').problem).problem(rate, rate)
+    problem = ObserverStructure.of(family_of('ct1').problem).problem(rate, rate)
     family = Family(problem, strict_interior(problem))
     family.handover = Fraction(1)
     assert_slopes_match(family, member_of(family, np.random.default_rng(0)), run_of(family.model))
@@ -87,12 +87,12 @@ def test_sensitivities_follow_a_handover(family_of, run_of, member_of):
 def test_refinement_reaches_the_best_gains_of_a_grid_from_poor_ones(family_of, run_of):
     family = family_of('ct1', 'linear')
     data = run_of(family.model, duration=30.0)
-    everywhere = np.ones(len(data.time), dtype=bool)
+    everywhere = np.ones(len(data), dtype=bool)
     trial = Trial(data, data.targets[0], everywhere, ~everywhere)
-    task = Task([trial], Cost(np.array([0.5, 0.5]), np.zeros(2)), 'midpoint')
-    grid = [task.fit(family, with_gains(family, (a, b))) for a in (3, 5, 7) for b in (8, 14, 22)]
-    start = task.fit(family, with_gains(family, (30, 400)))
-    refined = refine(family, task, start)
+    loss = Loss([trial], np.array([0.5, 0.5]), np.zeros(2), 'midpoint')
+    grid = [loss.fit(family, with_gains(family, (a, b))) for a in (3, 5, 7) for b in (8, 14, 22)]
+    start = loss.fit(family, with_gains(family, (30, 400)))
+    refined = refine(family, loss, start)
     assert refined.cost < min(fit.cost for fit in grid) + 0.005 < start.cost - 1
     assert check(family.proved(refined.x)).proof == 'exact'
 
@@ -101,10 +101,12 @@ def test_refinement_reaches_the_best_gains_of_a_grid_from_poor_ones(family_of, r
 def test_the_stated_rate_of_a_linear_observer_is_near_its_slowest_pole(
     family_of, run_of, monkeypatch, most_to_reduce
 ):
-    monkeypatch.setattr('contract_observer_design.learning.pinning._MOST_TO_REDUCE', most_to_reduce)
+    monkeypatch.setattr(
+        'contract_observer_design.learning.fixed_gains._MOST_TO_REDUCE', most_to_reduce
+    )
     family = family_of('ct1', 'linear')
     file = family.proved(with_gains(family, (8, 9)))
-    faster = fastest_proof(Form.of(family.problem), file)
+    faster = fastest_proof(ObserverStructure.of(family.problem), file)
     pole = -np.linalg.eigvals([[-8, 1], [-11, -0.3]]).real.max()
     assert pole / 1.15 < check(faster).rate < pole
     trials = [Trial(run_of(family.model), START, None, None)]
@@ -117,11 +119,11 @@ def test_the_stated_rate_of_a_linear_observer_is_near_its_slowest_pole(
 def test_the_reconstruction_beats_any_filter_and_knows_its_own_error(family_of, run_of, kind):
     family = family_of(kind)
     data = run_of(family.model, duration=60.0)
-    everywhere = np.ones(len(data.time), dtype=bool)
+    everywhere = np.ones(len(data), dtype=bool)
     trial = Trial(data, data.targets[0], everywhere, ~everywhere)
-    task = Task([trial], Cost(np.array([0.5, 0.5]), np.zeros(2)), 'midpoint')
-    [filtered] = refine(family, task, task.fit(family, family.interior.point)).runs
-    blind = dataclasses.replace(data, targets=data.targets * np.nan)
+    loss = Loss([trial], np.array([0.5, 0.5]), np.zeros(2), 'midpoint')
+    [filtered] = refine(family, loss, loss.fit(family, family.interior.point)).runs
+    blind = data.with_targets(data.targets * np.nan)
     model = dataclasses.replace(family.model, noise={})
     pilot = run(family, family.interior.point, data)
     found = reconstruct(model, [blind], [pilot], np.random.default_rng(0))
@@ -134,13 +136,13 @@ def test_a_nonlinear_e_is_refined_and_proved_in_ct2(run_of):
     plant = Plant(read_model(config_folder() / 'nonlinear_rc.yaml'))
     found = find(Search(plant), resolve(plant, {}))
     family, data = Family(found.problem, found.interior), run_of(plant.model)
-    everywhere = np.ones(len(data.time), dtype=bool)
+    everywhere = np.ones(len(data), dtype=bool)
     trial = Trial(data, data.targets[0], everywhere, ~everywhere)
-    task = Task([trial], Cost(np.ones(1), np.zeros(1)), 'midpoint')
-    start = task.fit(family, family.interior.point)
-    refined = refine(family, task, start, rounds=3)
+    loss = Loss([trial], np.ones(1), np.zeros(1), 'midpoint')
+    start = loss.fit(family, family.interior.point)
+    refined = refine(family, loss, start, rounds=3)
     file = family.proved(refined.x)
     assert refined.cost < start.cost
     assert (check(file).set, check(file).proof) == ('ct2', 'exact')
     assert max(degree(monomial) for monomial in file.e[0].table) > 1
-    assert pinned(Form.of(found.problem), file, found.rate) is not None
+    assert with_fixed_gains(ObserverStructure.of(found.problem), file, found.rate) is not None

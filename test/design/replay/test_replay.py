@@ -21,9 +21,9 @@ from contract_observer.errors import InputError
 from contract_observer.model import read_model
 from contract_observer.shipped import config_folder
 from contract_observer_design import run, simulate
+from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.cli import main
 from contract_observer_design.logs import LogOptions
-from contract_observer_design.replay.scoring import angle_states
 from contract_observer_design.report import plots
 
 CONFIG = config_folder()

@@ -1,21 +1,22 @@
-"""Turns data into a task: what each estimate should be, what is held back, and what errors cost."""
+"""Turns data into a loss: what each estimate should be, what is held back, and what errors cost."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from contract_observer.errors import InputError
 from contract_observer.file import ObserverFile
+from contract_observer_design.analysis.states import read_states
 from contract_observer_design.arrays import Flags, Floats
-from contract_observer_design.learning.data import Trajectory, read_states, stretches
+from contract_observer_design.learning.data import stretches
 from contract_observer_design.learning.functions import Functions
-from contract_observer_design.learning.refinement import Task
 from contract_observer_design.learning.smoother import reconstruct
-from contract_observer_design.learning.trials import Cost, Trial, errors, estimates, mean_squares
+from contract_observer_design.learning.trials import Loss, Trial, errors, estimates, mean_squares
+from contract_observer_design.logs import Segment
 
 _BLOCK = 50  # samples, where that makes from 16 to 64 blocks; every fourth is held back
 _PIECE = 500  # samples
@@ -25,47 +26,47 @@ _FLOOR, _RECONSTRUCTED_FLOOR = 0.03, 0.3
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingSet:
     """Data in which every state has a target."""
 
-    data: Sequence[Trajectory]
+    data: Sequence[Segment]
     paths: Sequence[Floats]  # the best knowledge of the states, with no sample missing
     inside: Sequence[Flags]  # whether each sample is in the model's region
     referenced: Flags  # for each state, whether its targets were given and not reconstructed
-    doubt: Floats  # the variance of each reconstructed target; zero for a reference
+    variances: Floats  # the variance of each reconstructed target; zero for a reference
     spread: Floats  # how far each state moves
     noise: Mapping[str, float]  # what the reconstruction found, if there was one
-    task: Task
+    loss: Loss
 
     def wrong_guess(self, state: Floats, random: np.random.Generator) -> Floats:
         """Return a first guess that is off by about as much as the states move."""
         return _wrong_guess(state, self.spread, random)
 
-    def fitted_pieces(self, samples: int) -> list[tuple[Trajectory, Floats]]:
+    def fitted_pieces(self, samples: int) -> list[tuple[Segment, Floats]]:
         """Return about so many samples, in the region and not held back, with their paths."""
         pieces = []
         for k, (data, path) in enumerate(zip(self.data, self.paths, strict=True)):
             for first, last in stretches(~_held(len(path), k) & self.inside[k]):
                 starts = range(first, last - 1, _PIECE)
                 rows = (slice(start, min(start + _PIECE + 1, last)) for start in starts)
-                pieces += [(data.part(part), path[part]) for part in rows]
+                pieces += [(data[part], path[part]) for part in rows]
         total = sum(len(path) for _, path in pieces)
         count = math.ceil(len(pieces) * samples / max(total, samples))
         return [pieces[k] for k in np.unique(np.linspace(0, len(pieces) - 1, count).astype(int))]
 
 
-def make_lesson(
-    designed: ObserverFile, data: Sequence[Trajectory], rule: str, random: np.random.Generator
-) -> Lesson:
+def training_set(
+    designed: ObserverFile, data: Sequence[Segment], rule: str, random: np.random.Generator
+) -> TrainingSet:
     """Prepare the data. The designed observer seeds the reconstruction, and sets the scales."""
     referenced = np.any([part.referenced for part in data], axis=0)
-    paths, doubt = [part.targets for part in data], np.zeros(len(referenced))
+    paths, variances = [part.targets for part in data], np.zeros(len(referenced))
     noise = {}
     if any(np.isnan(path).any() for path in paths):
-        found = reconstruct(designed.model, data, _pilots(designed, data, rule), random)
-        paths, doubt, noise = found.paths, found.variances * ~referenced, found.noise
+        found = reconstruct(designed.model, data, _first_paths(designed, data, rule), random)
+        paths, variances, noise = found.paths, found.variances * ~referenced, found.noise
         data = [
-            replace(part, targets=np.where(referenced, part.targets, path))
+            part.with_targets(np.where(referenced, part.targets, path))
             for part, path in zip(data, paths, strict=True)
         ]
     spread = np.concatenate(paths).std(axis=0)
@@ -77,16 +78,16 @@ def make_lesson(
     ]
     runs = _finite(estimates(designed, trials, rule))
     shares = np.where(referenced, _FLOOR, _RECONSTRUCTED_FLOOR)
-    floors = doubt + shares**2 * mean_squares(errors(trials, runs, held=False))
+    floors = variances + shares**2 * mean_squares(errors(trials, runs, held=False))
     # A reconstruction counts less than a reference. It counts less again where a sensor reads the
     # state, because following that sensor would then pass for accuracy.
     read = np.isin(np.arange(len(referenced)), list(read_states(designed.model).values()))
     weights = np.where(referenced, 1.0, np.where(read, _READ, _UNREAD))
-    cost = Cost(weights / weights.sum(), floors + (1e-9 * spread) ** 2)
+    loss = Loss(trials, weights / weights.sum(), floors + (1e-9 * spread) ** 2, rule)
     region = Functions(designed.model, designed.model.equations.region)
     sides = (region(path, part.inputs).values for part, path in zip(data, paths, strict=True))
     inside = [np.asarray((values >= 0).all(axis=1)) for values in sides]
-    return Lesson(data, paths, inside, referenced, doubt, spread, noise, Task(trials, cost, rule))
+    return TrainingSet(data, paths, inside, referenced, variances, spread, noise, loss)
 
 
 def _wrong_guess(state: Floats, spread: Floats, random: np.random.Generator) -> Floats:
@@ -99,21 +100,21 @@ def _held(count: int, index: int) -> Flags:
     return (np.arange(count) * blocks // count + index) % 4 == 2
 
 
-def _trials(data: Trajectory, truth: Floats, guess: Floats, index: int) -> list[Trial]:
+def _trials(data: Segment, truth: Floats, guess: Floats, index: int) -> list[Trial]:
     """Score the first half from the true start, and the second from a wrong one.
 
     So every sample counts once, and an observer pays if it is too slow to forget its first guess.
     """
-    count = len(data.time)
+    count = len(data)
     held, half = _held(count, index), count // 2
     late = np.arange(count) >= half
     return [
-        Trial(data.part(slice(half)), truth, ~held[:half], held[:half]),
+        Trial(data[:half], truth, ~held[:half], held[:half]),
         Trial(data, guess, late & ~held, late & held),
     ]
 
 
-def _pilots(designed: ObserverFile, data: Sequence[Trajectory], rule: str) -> list[Floats]:
+def _first_paths(designed: ObserverFile, data: Sequence[Segment], rule: str) -> list[Floats]:
     """Run the designed observer, from the first reading of each state that has one."""
     model, trials = designed.model, []
     for part in data:
@@ -121,7 +122,7 @@ def _pilots(designed: ObserverFile, data: Sequence[Trajectory], rule: str) -> li
         for measurement, state in read_states(model).items():
             readings[:, state] = part.measurements[:, measurement]
         first = readings[np.isnan(readings).argmin(axis=0), np.arange(len(model.states))]
-        unscored = np.zeros(len(part.time), dtype=bool)
+        unscored = np.zeros(len(part), dtype=bool)
         trials.append(Trial(part, np.nan_to_num(first), unscored, unscored))
     return _finite(estimates(designed, trials, rule))
 

@@ -18,13 +18,13 @@ from contract_observer_design.comparison import far_starts
 from contract_observer_design.comparison.differences import Differences
 from contract_observer_design.comparison.runs import (
     BREAKDOWNS,
-    Estimator,
-    Run,
-    Sample,
+    StateEstimator,
+    known_start,
     simulated_run,
 )
-from contract_observer_design.comparison.subject import Subject
+from contract_observer_design.comparison.scaled_plant import ScaledPlant
 from contract_observer_design.comparison.tuning import tuned_filters
+from contract_observer_design.logs.segment import Segment, StepArguments
 from contract_observer_design.report.progress import progress
 
 DIFFERENCES = 'differences'
@@ -60,53 +60,55 @@ def quietly() -> Iterator[None]:
         yield
 
 
-class Contest:
+class Evaluation:
     """The estimators of one plant. Making it tunes the filters on the training runs."""
 
     def __init__(
-        self, observers: Mapping[str, PathLike], training: Sequence[Run], simulated: bool
+        self, observers: Mapping[str, PathLike], training: Sequence[Segment], simulated: bool
     ) -> None:
         self.observers = {name: load(path) for name, path in observers.items()}
-        self._simulated, first = simulated, next(iter(observers))
+        first = next(iter(observers))
         with quietly():
-            self.subject = Subject(read_observer(observers[first]), self.observers[first], training)
-            self.filters = tuned_filters(self.subject, training, simulated)
+            self.plant = ScaledPlant(
+                read_observer(observers[first]), self.observers[first], training, simulated
+            )
+            self.filters = tuned_filters(self.plant, training)
 
-    def estimators(self, test: Sequence[Run]) -> dict[str, Estimator]:
+    def estimators(self, test: Sequence[Segment]) -> dict[str, StateEstimator]:
         """Return every estimator, with finite differences if they give a state that is scored."""
-        found: dict[str, Estimator] = {**self.observers, **self.filters}
-        differences, scored = Differences(self.subject.model), self.subject.scored(test)
-        complete = len(differences.states) == len(self.subject.sizes)
-        if complete or (self.subject.has_references(test) and scored.keys() & differences.states):
+        found: dict[str, StateEstimator] = {**self.observers, **self.filters}
+        differences, scored = Differences(self.plant.model), self.plant.scored(test)
+        complete = len(differences.states) == len(self.plant.sizes)
+        if complete or (self.plant.has_references(test) and scored.keys() & differences.states):
             found[DIFFERENCES] = differences
         return found
 
-    def rows(self, test: Sequence[Run], starts: int, seed: int = 0) -> dict[str, Row]:
+    def rows(self, test: Sequence[Segment], starts: int, seed: int = 0) -> dict[str, Row]:
         """Score every estimator on runs that none has seen."""
-        subject, estimators, rows = self.subject, self.estimators(test), {}
+        plant, estimators, rows = self.plant, self.estimators(test), {}
         longest = max(test, key=len)
-        length = far_starts.horizon(subject, longest)
+        length = far_starts.horizon(plant, longest)
         far = longest[:length]
-        if starts and self._simulated and len(far) < length:
-            far = simulated_run(subject.model, seed, length)
+        if starts and plant.simulated and len(far) < length:
+            far = simulated_run(plant.model, seed, length)
         with quietly(), progress('scoring', len(estimators), ' estimators') as bar:
-            times = step_times(estimators, longest, longest.known_start(subject.model))
-            guesses = far_starts.far_guesses(subject, far, starts, seed)
+            times = step_times(estimators, longest, known_start(longest, plant.model))
+            guesses = far_starts.far_guesses(plant, far, starts, seed)
             for name, estimator in estimators.items():
-                errors = subject.steady_errors(estimator, test)
-                early = subject.transient_errors(estimator, test)
+                errors = plant.steady_errors(estimator, test)
+                early = plant.transient_errors(estimator, test)
                 counts: list[int | None] = [None, None]
                 if starts and name != DIFFERENCES:
-                    found = far_starts.outcomes(subject, estimator, far, guesses)
+                    found = far_starts.outcomes(plant, estimator, far, guesses)
                     counts = [found['diverged'], found['astray']]
-                figures = (subject.relative(errors, test), subject.relative(early, test))
+                figures = (plant.relative(errors, test), plant.relative(early, test))
                 rows[name] = Row(errors, *figures, counts[0], counts[1], times[name])
                 bar.update()
         return rows
 
 
 def step_times(
-    estimators: Mapping[str, Estimator], run: Run, start: Sequence[float]
+    estimators: Mapping[str, StateEstimator], run: Segment, start: Sequence[float]
 ) -> dict[str, float]:
     """Return the mean CPU time of a step after the first, or NaN for one that breaks down.
 
@@ -129,7 +131,7 @@ def step_times(
     return {name: sum(times) / len(rest) for name, times in best.items()}
 
 
-def _timed(estimator: Estimator, samples: Sequence[Sample]) -> float:
+def _timed(estimator: StateEstimator, samples: Sequence[StepArguments]) -> float:
     step, began = estimator.step, time.thread_time()
     try:
         for t, u, y in samples:

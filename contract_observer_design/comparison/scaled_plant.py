@@ -9,9 +9,16 @@ import numpy as np
 
 from contract_observer.file import ObserverFile
 from contract_observer.step.system import system_of
-from contract_observer_design.comparison.motion import Motion, scaled_region
-from contract_observer_design.comparison.runs import BREAKDOWNS, Estimator, Run
-from contract_observer_design.replay.scoring import angle_states
+from contract_observer_design.analysis.states import angle_states
+from contract_observer_design.comparison.prediction import Predictor, scaled_region
+from contract_observer_design.comparison.runs import (
+    BREAKDOWNS,
+    StateEstimator,
+    first_guess,
+    follow,
+    known_start,
+)
+from contract_observer_design.logs.segment import Segment
 
 
 def rms(values: np.ndarray) -> float:
@@ -20,16 +27,23 @@ def rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(known**2))) if len(known) else math.nan
 
 
-class Subject:
+class ScaledPlant:
     """A model with its generated equations, and the usual size of each signal.
 
     A state's size is its root mean square in the training runs: that of its reference, or else of
     the observer's estimate. It is the error of the default guess, zero.
     """
 
-    def __init__(self, file: ObserverFile, observer: Estimator, training: Sequence[Run]) -> None:
+    def __init__(
+        self,
+        file: ObserverFile,
+        observer: StateEstimator,
+        training: Sequence[Segment],
+        simulated: bool,
+    ) -> None:
         self.file, self.model = file, file.model
-        self.motions = {order: Motion(self.model, order) for order in (2, 4)}
+        self.predictors = {order: Predictor(self.model, order) for order in (2, 4)}
+        self.simulated = simulated
         self._angles = angle_states(self.model)
         states = np.vstack([self._best_known(run, observer) for run in training])
         measurements = np.vstack([run.measurements for run in training])
@@ -38,7 +52,11 @@ class Subject:
         self.region = scaled_region(system, self.sizes)
         self.limits_states = any(not side.symbols.isdisjoint(system.z) for side in system.region)
 
-    def scored(self, runs: Sequence[Run]) -> dict[str, float]:
+    def settled(self, run: Segment) -> int:
+        """Return the first row after a run's transient."""
+        return max(2, math.ceil((0.5 if self.simulated else 0.1) * len(run)))
+
+    def scored(self, runs: Sequence[Segment]) -> dict[str, float]:
         """Return the size of each state that has a reference, or else of each measurement."""
         states = {
             name: float(size)
@@ -47,11 +65,11 @@ class Subject:
         }
         return states or dict(zip(self.model.measurements, self.measurement_sizes.tolist()))
 
-    def has_references(self, runs: Sequence[Run]) -> bool:
+    def has_references(self, runs: Sequence[Segment]) -> bool:
         """Tell whether some state has a reference in every run."""
         return any(all(name in run.references for run in runs) for name in self.model.states)
 
-    def errors(self, run: Run, estimates: np.ndarray, by_state: bool) -> dict[str, np.ndarray]:
+    def errors(self, run: Segment, estimates: np.ndarray, by_state: bool) -> dict[str, np.ndarray]:
         """Return the errors against the references, or else those of predicted measurements."""
         if not by_state:
             misses = self._predictions(run, estimates) - run.measurements
@@ -63,57 +81,61 @@ class Subject:
             errors[name] = error - math.tau * turns * (name in self._angles)
         return errors
 
-    def steady_errors(self, estimator: Estimator, runs: Sequence[Run]) -> dict[str, float]:
+    def steady_errors(self, estimator: StateEstimator, runs: Sequence[Segment]) -> dict[str, float]:
         """Return each scored signal's RMS error after the transient."""
         # From the true state, an observer that ignored the sensors would do well on a quiet plant.
-        starts = [run.first_guess(self.model) for run in runs]
-        return self._pooled(estimator, runs, starts, [slice(run.settled, None) for run in runs])
+        starts = [first_guess(run, self.model) for run in runs]
+        return self._pooled(
+            estimator, runs, starts, [slice(self.settled(run), None) for run in runs]
+        )
 
-    def transient_errors(self, estimator: Estimator, runs: Sequence[Run]) -> dict[str, float]:
+    def transient_errors(
+        self, estimator: StateEstimator, runs: Sequence[Segment]
+    ) -> dict[str, float]:
         """Return each scored signal's RMS error during the transient, from a guess of zero."""
         starts = [[0.0] * len(self.sizes)] * len(runs)
-        early = [run[: run.settled] for run in runs]
+        early = [run[: self.settled(run)] for run in runs]
         return self._pooled(estimator, early, starts, [slice(1, None)] * len(runs))
 
-    def relative(self, errors: Mapping[str, float], runs: Sequence[Run]) -> float:
+    def relative(self, errors: Mapping[str, float], runs: Sequence[Segment]) -> float:
         """Return one figure for all signals: the RMS of each error over its signal's size."""
         shares = [errors[name] / size for name, size in self.scored(runs).items()]
         return math.hypot(*shares) / math.sqrt(len(shares))
 
     def _pooled(
         self,
-        estimator: Estimator,
-        runs: Sequence[Run],
+        estimator: StateEstimator,
+        runs: Sequence[Segment],
         starts: Sequence[Sequence[float]],
         windows: Sequence[slice],
     ) -> dict[str, float]:
         by_state = self.has_references(runs)
-        found = [self.errors(r, r.follow(estimator, x), by_state) for r, x in zip(runs, starts)]
+        found = [self.errors(r, follow(r, estimator, x), by_state) for r, x in zip(runs, starts)]
         return {
             name: rms(np.concatenate([errors[name][rows] for errors, rows in zip(found, windows)]))
             for name in self.scored(runs)
         }
 
-    def _predictions(self, run: Run, estimates: np.ndarray) -> np.ndarray:
+    def _predictions(self, run: Segment, estimates: np.ndarray) -> np.ndarray:
         """Predict each measurement from the estimate one sample earlier, by the model alone."""
-        motion, predictions = self.motions[4], np.full(run.measurements.shape, math.nan)
+        predictor, predictions = self.predictors[4], np.full(run.measurements.shape, math.nan)
         pairs = zip(estimates.tolist(), run.samples, run.samples[1:])
         for row, (x, (then, start, _), (now, end, _)) in enumerate(pairs, 1):
             if math.isnan(sum(x)) and not any(map(math.isinf, x)):
                 continue  # an estimator that leaves some states out predicts nothing
             try:
-                after = motion.advance(x, start, end, now - then, motion.discrete)
-                values = motion.measure(after, end)[0]
+                after = predictor.advance(x, start, end, now - then, predictor.discrete)
+                values = predictor.measure(after, end)[0]
             except BREAKDOWNS:
                 values = (math.inf,)
             predictions[row] = values if math.isfinite(sum(values)) else math.inf
         return predictions
 
-    def _best_known(self, run: Run, observer: Estimator) -> np.ndarray:
+    def _best_known(self, run: Segment, observer: StateEstimator) -> np.ndarray:
         if len(run.references) == len(self.model.states):
             return np.transpose([run.references[name] for name in self.model.states])
-        estimates = run.follow(observer, run.known_start(self.model))
-        estimates[: run.settled] = math.nan
+        estimates = follow(run, observer, known_start(run, self.model))
+        estimates[: self.settled(run)] = math.nan
         for name, reference in run.references.items():
             estimates[:, self.model.states.index(name)] = reference
         return estimates

@@ -9,7 +9,7 @@ from contract_observer.file import ObserverFile
 from contract_observer.numbers import rounded
 from contract_observer.step.system import explicit_form
 from contract_observer_design.arrays import vector
-from contract_observer_design.learning.family import Family, Form
+from contract_observer_design.learning.family import Family, ObserverStructure
 from contract_observer_design.sets import Problem
 from contract_observer_design.sos import Interior, TooLarge, find_interior
 
@@ -17,17 +17,19 @@ _GROWTH, _ATTEMPTS, _CLOSE = 4, 9, 1.1
 _MOST_TO_REDUCE = 400  # unknowns
 
 
-def pinned(form: Form, file: ObserverFile, *rates: Polynomial) -> tuple[Problem, Interior] | None:
+def with_fixed_gains(
+    structure: ObserverStructure, file: ObserverFile, *rates: Polynomial
+) -> tuple[Problem, Interior] | None:
     """Return the program whose first law moves the estimate just as the file's does.
 
     The metric stays free: a linear e may be any other, and a nonlinear one any multiple of itself.
     """
     try:
-        problem = form.problem(*rates)
+        problem = structure.problem(*rates)
     except TooLarge:
         return None
     f, explicit = problem.laws[0].f, explicit_form(file)
-    if explicit and form.basis.linear:
+    if explicit and structure.basis.linear:
         differences = list(f - problem.E @ vector(explicit.apply(file.law.f)))
     else:
         scale = problem.program.positive_matrix(1)[0, 0]
@@ -37,7 +39,7 @@ def pinned(form: Form, file: ObserverFile, *rates: Polynomial) -> tuple[Problem,
         problem.program.require_zero(difference)
     # Just past the best rate a solution shows false kernels. The inverse of a linear e brings long
     # fractions, with which imposing those kernels on a large program can take minutes.
-    small = problem.program.count <= _MOST_TO_REDUCE or not form.basis.linear
+    small = problem.program.count <= _MOST_TO_REDUCE or not structure.basis.linear
     interior = find_interior(problem.program, 'clarabel', reduce=small)
     return (problem, interior) if interior and interior.strict else None
 
@@ -48,12 +50,12 @@ def scaled_rate(rate: Polynomial, factor: float) -> Polynomial:
     return rate * (rounded(factor * largest, 2) / largest)
 
 
-def fastest_proof(form: Form, file: ObserverFile) -> ObserverFile:
+def fastest_proof(structure: ObserverStructure, file: ObserverFile) -> ObserverFile:
     """Return the same observer with the best multiple of its rate that can be proved."""
     low, high, found = 1.0, math.inf, []
     for _ in range(_ATTEMPTS if file.law.rate else 0):
         factor = low * _GROWTH if high == math.inf else math.sqrt(low * high)
-        program = pinned(form, file, scaled_rate(file.law.rate, factor))
+        program = with_fixed_gains(structure, file, scaled_rate(file.law.rate, factor))
         low, high = (factor, high) if program else (low, factor)
         found += [program] if program else []
         if high <= _CLOSE * low:

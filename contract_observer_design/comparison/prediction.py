@@ -29,7 +29,7 @@ _MOST_SUBSTEPS = 200
 Vector = Sequence[float]
 
 
-class Motion:
+class Predictor:
     """Predicts a state over one sample, by Runge-Kutta substeps that follow the plant's speed.
 
     The speed is sqrt(sum |A_ij A_ji|). It stands for the largest eigenvalue of the Jacobian A,
