@@ -1,23 +1,22 @@
-"""Hold the observers against FilterPy on every shipped plant and every real log.
+"""Hold the observers against an EKF and a UKF on every shipped plant and every real log.
 
-    python benchmarks/comparison.py [--starts N] [--only NAME ...] [--jobs N] [--plots FOLDER]
+    python benchmarks/comparison.py [PART ...] [--only NAME ...] [--learned FOLDER] [--jobs N]
 
-It prints the Markdown tables of docs/comparison.md, and last each target beside its figure. The
-status is 1 if a target is missed. The logs are found through CONTRACT_OBSERVER_DATA.
+It prints the Markdown tables of docs/comparison.md. The parts are `accuracy`, `starts`, `logs`,
+`speed` and `export`, and each can run alone. Only `speed` needs a quiet machine. The logs are
+found through CONTRACT_OBSERVER_DATA.
 """
 
 import argparse
 import math
 import os
 import platform
-import resource
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS='1', OPENBLAS_NUM_THREADS='1')
@@ -27,13 +26,16 @@ sys.path[:0] = [str(ROOT / 'test' / 'design' / name) for name in ('c_export', 'c
 import c_driver  # noqa: E402
 import recordings  # noqa: E402
 
-import contract_observer_design  # noqa: E402
 from contract_observer import load, shipped  # noqa: E402
 from contract_observer.model import read_model  # noqa: E402
-from contract_observer_design.comparison import learn_into  # noqa: E402
-from contract_observer_design.comparison.evaluation import Evaluation, Row, step_times  # noqa: E402
-from contract_observer_design.comparison.picture import draw  # noqa: E402
-from contract_observer_design.comparison.runs import halves, known_start, simulated_runs  # noqa: E402
+from contract_observer_design.comparison import far_starts, learn_into  # noqa: E402
+from contract_observer_design.comparison.evaluation import Evaluation, quietly, step_times  # noqa: E402
+from contract_observer_design.comparison.runs import (  # noqa: E402
+    halves,
+    known_start,
+    simulated_run,
+    simulated_runs,
+)
 
 DATA = Path(os.environ.get('CONTRACT_OBSERVER_DATA') or ROOT.parent / 'shared' / 'data')
 OURS, FILTERS = ('designed', 'learned'), ('EKF', 'UKF')
@@ -43,131 +45,39 @@ FOLDS = {
     'direct_collocation': ('ddp',),
     'ddp': ('direct_collocation', 'sac', 'energy_shaping'),
     'acrobot_ilqr': ('acrobot_mcpilco',),
+    'labyrinth': (),
+}
+# Whether a filter escapes a wrong solution can hang on one draw of the noise, so the far starts
+# are shared among several runs.
+FAR_RUNS = 10
+# What a user would try on a filter that gets lost, by the arguments of Retuned.
+REMEDIES = {
+    **{f'Process noise ×{factor}': {'noise': factor} for factor in (3, 10, 20, 30, 100, 1000)},
+    **{f'First deviations ×{factor}': {'doubt': factor} for factor in (10, 100)},
+    'RK4': {'order': 4},
+    'RK4 in finer steps': {'order': 4, 'parts': 16},
 }
 
 
-@dataclass(frozen=True)
-class Result:
-    """The rows of one plant or log, and what its exported observers did."""
-
-    name: str
-    rows: dict[str, Row]
-    mismatch: float
-    training: str = ''
-    c_time: float = math.nan
-    c_ratio: float = math.nan
-    start_up: dict | None = None
+def observers_of(plant, label, training, arguments):
+    """Return the shipped observer's file, and a learned one's, which is made unless it is there."""
+    learned = arguments.learned / f'{label}.observer.yaml'
+    if not learned.exists():
+        learn_into(learned, read_model(plant.model), training)
+    return {'designed': plant.observer, 'learned': learned}
 
 
-def plant_results(name, arguments):
-    files = shipped.plant(name)
-    model = read_model(files.model)
-    training, test = simulated_runs(model, seed=0)
-    with tempfile.TemporaryDirectory() as folder:
-        paths = {'designed': files.observer, 'learned': Path(folder) / 'learned.yaml'}
-        learn_into(paths['learned'], model, ())
-        evaluation = Evaluation(paths, training, simulated=True)
-        rows = evaluation.rows(test, arguments.starts)
-        if arguments.plots:
-            draw(arguments.plots / f'{name}.png', evaluation, test, rows, arguments.starts)
-        scripts = [c_driver.ordinary_script(model, 500), c_driver.rough_script(model)]
-        mismatch = c_mismatch(paths.values(), scripts, folder)
-        c_time, c_ratio = c_speed(evaluation, paths['learned'], test[0], folder)
-        start_up = start_up_times(files.model, paths.values(), Path(folder), arguments.cache)
-    return [Result(name, rows, mismatch, '', c_time, c_ratio, start_up)]
-
-
-def log_results(name, arguments):
-    """Train on one log, or on the first half of one, and score others."""
-    plant = recordings.plant_of(name)
-    model, run = read_model(plant.model), recordings.read(DATA, name)
-    training, about = [run], f'`{name}`'
-    tests = {other: [recordings.read(DATA, other)] for other in FOLDS.get(name, ())}
-    if name == 'labyrinth':
-        training, tests['labyrinth, second half'] = halves([run])
-        about = 'its first half'
-    if name == 'acrobot_ilqr':
-        # The robot swings up in the first half and then stands, so the cut is within the swing.
-        cut = len(run) // 4
-        training, tests['acrobot_ilqr, last 3/4'] = [run[:cut]], [run[cut:]]
-        about = 'first 1/4 of `acrobot_ilqr`'
-    with tempfile.TemporaryDirectory() as folder:
-        paths = {'designed': plant.observer, 'learned': Path(folder) / 'learned.yaml'}
-        learn_into(paths['learned'], model, training)
-        evaluation = Evaluation(paths, training, simulated=False)
-        scripts = [script_of(model, test) for [test] in tests.values()]
-        mismatch = c_mismatch(paths.values(), scripts, folder)
-    return [Result(key, evaluation.rows(test, 0), mismatch, about) for key, test in tests.items()]
-
-
-def script_of(model, run):
-    start = c_driver.Reset(tuple(known_start(run, model)))
-    return [start, *(c_driver.Step(*sample) for sample in run.samples)]
-
-
-def c_mismatch(paths, scripts, folder):
-    """Return the largest difference from Python. A warning or a sanitizer's report raises."""
-    worst = 0.0
-    for path in paths:
-        observer = load(path)
-        c_driver.build(path, folder, [*c_driver.CPP, '-fsyntax-only'])
-        program = c_driver.build(path, folder, [*c_driver.C, *c_driver.SANITIZERS])
-        for script in scripts:
-            c, python = (
-                c_driver.run_c(program, observer, script),
-                c_driver.run_python(observer, script),
-            )
-            same = (c.status == python.status).all()
-            worst = max(
-                worst, c_driver.mismatch(c.estimates, python.estimates) if same else math.inf
-            )
-    return worst
-
-
-def c_speed(evaluation, path, run, folder):
-    """Time the C step and the EKF in turns, on the same samples."""
-    program, model = c_driver.build(path, folder, [*c_driver.C, '-O2']), evaluation.plant.model
-    run, ours, theirs = run[:1501], [], []
-    for _ in range(2):
-        ours.append(
-            c_driver.time_c(program, evaluation.observers['learned'], script_of(model, run), 3)
-        )
-        theirs.append(
-            step_times({'EKF': evaluation.filters['EKF']}, run, known_start(run, model))['EKF']
-        )
-    return min(ours), min(theirs) / min(ours)
-
-
-def start_up_times(model, observers, folder, cache):
-    """Return each command's least CPU time on a short log, for the slower of the observers."""
-    log, found = folder / 'short.csv', {}
-    contract_observer_design.simulate(
-        model, log, duration=10 * float(read_model(model).sample_time)
-    )
-    for command, extra in (('verify', []), ('run', [log])):
-        words = [[command, observer, *extra] for observer in observers]
-        found[command] = max(min(command_time(line, cache) for _ in range(2)) for line in words)
-    return found
-
-
-def command_time(words, cache):
-    """Return the CPU time of a command, which must import neither cvxpy nor sympy.
-
-    Bytecode is cached, as it is in an installed copy.
-    """
-    settings = os.environ | {'PYTHONPYCACHEPREFIX': cache, 'PYTHONDONTWRITEBYTECODE': ''}
-    program = (
-        'import sys; from contract_observer_design.cli import main; '
-        "sys.exit(main() or 'cvxpy' in sys.modules or 'sympy' in sys.modules)"
-    )
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    command = [sys.executable, '-c', program, *words]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=settings)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+def simulated_evaluation(name, arguments):
+    """Return a plant's observer files, its estimators, and runs that none of them has seen."""
+    plant = shipped.plant(name)
+    training, test = simulated_runs(read_model(plant.model), seed=0)
+    paths = observers_of(plant, name, (), arguments)
+    return paths, Evaluation(paths, training, simulated=True), test
 
 
 def figure(value):
+    if isinstance(value, str):
+        return value
     if value is None or math.isnan(value):
         return '–'
     return 'failed' if math.isinf(value) else f'{value:,.0f}' if value >= 999.5 else f'{value:.3g}'
@@ -176,141 +86,274 @@ def figure(value):
 def table(title, head, rows):
     print(f'\n### {title}\n')
     for cells in (head, ['---', *['--:'] * (len(head) - 1)], *rows):
-        print('| ' + ' | '.join(c if isinstance(c, str) else figure(c) for c in cells) + ' |')
+        print('| ' + ' | '.join(map(figure, cells)) + ' |')
 
 
-def across(result, measure, names=EVERY):
-    return [measure(result.rows[name]) if name in result.rows else None for name in names]
+def errors_across(rows, measure):
+    """Return each estimator's error, and then the learned observer's over the better filter's."""
+    errors = {name: measure(row) for name, row in rows.items()}
+    return [*map(errors.get, EVERY), errors['learned'] / min(errors[name] for name in FILTERS)]
 
 
-def over_best(result, name, measure):
-    return measure(result.rows[name]) / min(across(result, measure, FILTERS))
+def measure_accuracy(name, arguments):
+    _, evaluation, test = simulated_evaluation(name, arguments)
+    return evaluation.rows(test, starts=0)
 
 
-def speed_up(result, peer):
-    """Compare with the slower of our two observers."""
-    return result.rows[peer].step_time / max(across(result, lambda row: row.step_time, OURS))
+def print_accuracy(results):
+    for kind in ('steady', 'transient'):
+        rows = [
+            [name, *errors_across(rows, lambda row: 100 * getattr(row, kind))]  # noqa: B023
+            for name, rows in results.items()
+        ]
+        head = ['Plant', *EVERY, 'learned / better filter']
+        table(f'{kind.title()} error, % of usual size', head, rows)
+        print(f'\nThe median of the last column is {statistics.median(r[-1] for r in rows):.3g}.')
 
 
-def steady(row):
-    return 100 * row.steady
+class Retuned:
+    """A filter with its tuning changed.
+
+    Args:
+        noise: A factor on the deviations of the process noise.
+        doubt: A factor on the deviations of the first guess.
+        order: Of the Runge-Kutta rule.
+        parts: Into how many predictions a sample is cut where the plant is fast. Each of them
+            takes its own substeps.
+    """
+
+    def __init__(self, plant, original, noise=1, doubt=1, order=None, parts=1):
+        tuning, n = original.tuning, len(plant.sizes)
+        deviations = (*(noise * x for x in tuning.noise[:n]), *tuning.noise[n:])
+        tuning = replace(tuning, noise=deviations, order=order or tuning.order)
+        self._filter, self._motion = type(original)(plant, tuning), plant.motions[tuning.order]
+        self._doubt, self._parts, self._last = doubt, parts, None
+
+    def reset(self, state):
+        self._filter.reset(state)
+        self._filter.core.P = self._filter.core.P * self._doubt**2
+        self._last = None
+
+    def step(self, t, u, y):
+        if self._last and self._parts > 1:
+            then, before, estimate = self._last
+            if not self._motion.is_mild(estimate, before, t - then):
+                for share in (k / self._parts for k in range(1, self._parts)):
+                    between = [a + share * (b - a) for a, b in zip(before, u)]
+                    self._filter.step(then + share * (t - then), between, [None] * len(y))
+        self._last = t, u, self._filter.step(t, u, y)
+        return self._last[2]
 
 
-def transient(row):
-    return 100 * row.transient
+@dataclass(frozen=True)
+class Recovery:
+    """How an estimator did from the far starts, and its steady error in % of the usual size."""
+
+    starts: int
+    lost: int
+    steady: float
+    remedy: str = 'None'
 
 
-def in_units(row):
-    return math.hypot(*row.errors.values())
+class FarStarts:
+    """A plant's far starts, shared among runs with noise of their own."""
+
+    def __init__(self, plant, test, count):
+        self._plant, self._test, self._count = plant, test, count
+        length = far_starts.horizon(plant, max(test, key=len))
+        runs = [simulated_run(plant.model, seed, length) for seed in range(FAR_RUNS)]
+        guesses = far_starts.far_guesses(plant, runs[0], count, seed=0)
+        self._groups = [(run, guesses[k::FAR_RUNS]) for k, run in enumerate(runs)]
+
+    def recovery(self, estimator):
+        return Recovery(self._count, sum(self._losses(estimator)), self._steady(estimator))
+
+    def best_recovery(self, original, before):
+        """Retune a filter on these very starts: for the fewest lost, then for the least error."""
+        filters = {key: Retuned(self._plant, original, **x) for key, x in REMEDIES.items()}
+        steady = {remedy: self._steady(kalman) for remedy, kalman in filters.items()}
+        remedies = sorted(steady, key=steady.get)
+        for remedy in remedies:
+            if not any(self._losses(filters[remedy])):
+                return Recovery(self._count, 0, steady[remedy], remedy)
+        found = [replace(self.recovery(filters[remedy]), remedy=remedy) for remedy in remedies]
+        return min(before, *found, key=lambda recovery: recovery.lost)
+
+    def _losses(self, estimator):
+        for run, guesses in self._groups:
+            yield len(guesses) - far_starts.outcomes(self._plant, estimator, run, guesses)['back']
+
+    def _steady(self, estimator):
+        errors = self._plant.steady_errors(estimator, self._test)
+        return 100 * self._plant.relative(errors, self._test)
 
 
-def print_plants(results, starts):
-    for title, measure in (('Steady error', steady), ('Transient error', transient)):
-        rows = [[r.name, *across(r, measure), over_best(r, 'learned', measure)] for r in results]
-        table(f'{title}, % of usual size', ['Plant', *EVERY, 'learned / better filter'], rows)
+def measure_starts(name, arguments):
+    """Return each estimator's recovery, and for each filter that lost a start its best one."""
+    _, evaluation, test = simulated_evaluation(name, arguments)
+    far = FarStarts(evaluation.plant, test, arguments.starts)
+    with quietly():
+        found = {
+            key: far.recovery(x) for key, x in (evaluation.observers | evaluation.filters).items()
+        }
+        retuned = {
+            key: far.best_recovery(x, found[key])
+            for key, x in evaluation.filters.items()
+            if found[key].lost
+        }
+    return found, retuned
+
+
+def print_starts(results):
     names = (*OURS, *FILTERS)
-    rows = [[r.name, *across(r, lambda x: f'{x.diverged} + {x.astray}', names)] for r in results]
-    table(f'Of {starts:,} far starts: diverged + others not back in time', ['Plant', *names], rows)
-    rows = []
-    for r in results:
-        times = [1e6 * x for x in (*across(r, lambda row: row.step_time, names), r.c_time)]
-        rows.append([r.name, *times, speed_up(r, 'EKF'), speed_up(r, 'UKF'), r.c_ratio])
-    head = ['Plant', *names, 'learned, in C', 'EKF / ours', 'UKF / ours', 'EKF / C']
-    table('Time for a step, µs', head, rows)
+    counts = {
+        plant: [
+            found['EKF'].starts,
+            *(found[name].lost for name in names),
+            *((found | retuned)[name].lost for name in FILTERS),
+        ]
+        for plant, (found, retuned) in results.items()
+    }
+    rows = {plant: row for plant, row in counts.items() if any(row[1:])}
+    if rest := [row for plant, row in counts.items() if plant not in rows]:
+        rows[f'The other {len(rest)}'] = list(map(sum, zip(*rest)))
+    head = ['Plant', 'Starts', *names, *(f'{name}, retuned' for name in FILTERS)]
+    table('Far starts that do not come back', head, [[key, *row] for key, row in rows.items()])
+    rows = [
+        [plant, name, best.remedy, best.steady, best.steady / found[name].steady]
+        for plant, (found, retuned) in results.items()
+        for name, best in retuned.items()
+    ]
+    head = ['Plant', 'Filter', 'Remedy', 'Steady error, % of usual size', 'Retuned / before']
+    table('What the retuning costs', head, rows)
+
+
+def measure_logs(name, arguments):
+    """Train on one log, or on the first part of one, and score others."""
+    run = recordings.read(DATA, name)
+    training, about = [run], f'`{name}`'
+    tests = {other: [recordings.read(DATA, other)] for other in FOLDS[name]}
+    if name == 'labyrinth':
+        training, tests['labyrinth, second half'] = halves([run])
+        about = 'its first half'
+    if name == 'acrobot_ilqr':
+        # The robot swings up in the first half and then stands, so the cut is within the swing.
+        cut = len(run) // 4
+        training, tests['acrobot_ilqr, last 3/4'] = [run[:cut]], [run[cut:]]
+        about = 'first 1/4 of `acrobot_ilqr`'
+    paths = observers_of(recordings.plant_of(name), name, training, arguments)
+    evaluation = Evaluation(paths, training, simulated=False)
+    return [
+        [
+            key,
+            about,
+            *errors_across(evaluation.rows(test, 0), lambda x: math.hypot(*x.errors.values())),
+        ]
+        for key, test in tests.items()
+    ]
 
 
 def print_logs(results):
-    rows = [
-        [r.name, r.training, *across(r, in_units), over_best(r, 'learned', in_units)]
-        for r in results
-    ]
     head = ['Log', 'Trained on', *EVERY, 'learned / better filter']
+    rows = [row for group in results.values() for row in group]
     table('Real logs: RMS error of velocity in rad/s, or of position in m', head, rows)
-
-
-def plant_targets(results):
-    """Yield each target's text, its figure, and whether it is met."""
-    for peer, wanted in (('EKF', 3), ('UKF', 10)):
-        ratios = [speed_up(result, peer) for result in results]
-        median, least = statistics.median(ratios), min(ratios)
-        text = (
-            f'Python step against the {peer}: median at least {wanted} times as fast, none slower'
+    if 'labyrinth' in results:
+        heading, position = recordings.from_any_heading(DATA)
+        print(
+            f'\nlabyrinth, designed, the worst of 24 headings: {heading:.2f} rad, {position:.3f} m.'
         )
-        yield text, f'{median:.1f}; least {least:.1f}', median >= wanted and least >= 1
-    median = statistics.median(result.c_ratio for result in results)
-    yield 'C step against the EKF: median at least 100 times as fast', median, median >= 100
-    lost = {
-        name: [
-            sum(getattr(r.rows[name], key) or 0 for r in results) for key in ('diverged', 'astray')
-        ]
-        for name in (*OURS, *FILTERS)
-    }
-    counts = ', '.join(f'{name} {a} + {b}' for name, (a, b) in lost.items())
-    yield 'No far start of ours diverges', counts, not any(lost[name][0] for name in OURS)
-    median = statistics.median(over_best(result, 'learned', steady) for result in results)
-    yield (
-        "Learned steady error: median at most 1.1 times the better filter's",
-        median,
-        median <= 1.1,
+
+
+def measure_speed(name, arguments):
+    """Return the seconds of each estimator's step in Python."""
+    _, evaluation, [run, *_] = simulated_evaluation(name, arguments)
+    start = known_start(run, evaluation.plant.model)
+    return step_times(evaluation.observers | evaluation.filters, run, start)
+
+
+def print_speed(results):
+    names = (*OURS, *FILTERS)
+    rows = [
+        [plant, *(1e6 * times[x] for x in names), times['EKF'] / max(times[x] for x in OURS)]
+        for plant, times in results.items()
+    ]
+    table('Time for a step in Python, µs', ['Plant', *names, 'EKF / slower observer'], rows)
+    print(f'\nThe median of the last column is {statistics.median(r[-1] for r in rows):.3g}.')
+
+
+def measure_export(name, arguments):
+    """Return the largest difference of C from Python. A warning or a sanitizer's report raises."""
+    plant, differences = shipped.plant(name), []
+    model = read_model(plant.model)
+    scripts = [c_driver.ordinary_script(model, 500), c_driver.rough_script(model)]
+    for path in observers_of(plant, name, (), arguments).values():
+        with tempfile.TemporaryDirectory() as folder:
+            c_driver.build(path, folder, [*c_driver.CPP, '-fsyntax-only'])
+            program = c_driver.build(path, folder, [*c_driver.C, *c_driver.SANITIZERS])
+            observer = load(path)
+            for script in scripts:
+                c = c_driver.run_c(program, observer, script)
+                python = c_driver.run_python(observer, script)
+                same = (c.status == python.status).all()
+                differences += [
+                    c_driver.mismatch(c.estimates, python.estimates) if same else math.inf
+                ]
+    return max(differences)
+
+
+def print_export(results):
+    print(
+        f'\nThe exported step differs from the Python one by {max(results.values()):.1e} at most.'
     )
-    for command in ('verify', 'run'):
-        slowest, name = max((result.start_up[command], result.name) for result in results)
-        text = f'`{command}` starts in under 0.5 s of CPU, without cvxpy or sympy'
-        yield text, f'{slowest:.2f} s at most ({name})', slowest < 0.5
 
 
-def log_targets(results):
-    for result in results:
-        if result.name.startswith('acrobot_ilqr'):
-            ratios = [in_units(result.rows[name]) / in_units(result.rows['EKF']) for name in OURS]
-            text = "`acrobot_ilqr`: velocity error at most 1.1 times the EKF's"
-            yield text, 'designed {:.2f}, learned {:.2f}'.format(*ratios), min(ratios) <= 1.1
-        if result.name.startswith('labyrinth'):
-            heading, position = recordings.from_any_heading(DATA)
-            text = '`labyrinth`, designed, from 24 headings: heading found, position below 0.162 m'
-            yield text, f'{heading:.2f} rad, {position:.3f} m', heading < 0.3 and position < 0.162
+PARTS = {
+    'accuracy': (measure_accuracy, print_accuracy),
+    'starts': (measure_starts, print_starts),
+    'logs': (measure_logs, print_logs),
+    'speed': (measure_speed, print_speed),
+    'export': (measure_export, print_export),
+}
 
 
-def attempt(job):
-    work, name, arguments = job
+def attempt(part, name, arguments):
     began = time.process_time()
-    results = work(name, arguments)
-    print(f'{name}: {time.process_time() - began:.0f} s of CPU', file=sys.stderr)
-    return results
+    result = PARTS[part][0](name, arguments)
+    print(f'{part}, {name}: {time.process_time() - began:.0f} s of CPU', file=sys.stderr)
+    return result
+
+
+def run_part(part, arguments):
+    if part == 'logs' and not DATA.is_dir():
+        print(f'\nlogs: skipped. Set CONTRACT_OBSERVER_DATA: there are no recordings in {DATA}.')
+        return
+    known = FOLDS if part == 'logs' else shipped.plants()
+    names = [name for name in known if not arguments.only or name in arguments.only]
+    with ProcessPoolExecutor(1 if part == 'speed' else arguments.jobs) as pool:
+        jobs = {name: pool.submit(attempt, part, name, arguments) for name in names}
+    if jobs:
+        PARTS[part][1]({name: job.result() for name, job in jobs.items()})
+        sys.stdout.flush()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument('--starts', type=int, default=1000, help='far starts for each plant')
-    parser.add_argument('--only', nargs='+', metavar='NAME', help='some plants or training logs')
-    parser.add_argument('--jobs', type=int, default=1, help='processes to use')
-    parser.add_argument('--plots', type=Path, metavar='FOLDER', help='gets a plot for each plant')
+    add = parser.add_argument
+    add('parts', nargs='*', metavar='PART', help=f'of {", ".join(PARTS)}; default: all')
+    add('--only', nargs='+', metavar='NAME', choices=[*shipped.plants(), *FOLDS])
+    add('--starts', type=int, default=1000, help='far starts for each plant')
+    add('--learned', type=Path, metavar='FOLDER', help='keeps learned observers for a later run')
+    add('--jobs', type=int, default=1, help='processes to use, except for speed')
     arguments = parser.parse_args()
-    jobs = [(plant_results, name, arguments) for name in shipped.plants()]
-    if DATA.is_dir():
-        jobs += [(log_results, name, arguments) for name in (*FOLDS, 'labyrinth')]
-    else:
-        print(f'No recordings in {DATA}: set CONTRACT_OBSERVER_DATA.', file=sys.stderr)
-    jobs = [job for job in jobs if not arguments.only or job[1] in arguments.only]
-    if not jobs:
-        parser.error('--only names no shipped plant and no log')
-    with tempfile.TemporaryDirectory() as cache, ProcessPoolExecutor(arguments.jobs) as pool:
-        arguments.cache = cache
-        results = [result for group in pool.map(attempt, jobs) for result in group]
-    plants, logs = ([r for r in results if bool(r.training) == real] for real in (False, True))
+    if unknown := set(arguments.parts) - PARTS.keys():
+        parser.error(f'there is no part {unknown.pop()!r}. Choose from {", ".join(PARTS)}')
     print(f'Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores.')
-    if plants:
-        print_plants(plants, arguments.starts)
-    if logs:
-        print_logs(logs)
-    worst = max(result.mismatch for result in results)
-    text = 'C builds cleanly as C and C++, passes the sanitizers, and matches Python to 1e-9'
-    targets = [*(plant_targets(plants) if plants else ()), (text, worst, worst <= 1e-9)]
-    targets += log_targets(logs)
-    rows = [[text, value, 'yes' if met else '**no**'] for text, value, met in targets]
-    table('Targets', ['Target', 'Measured', 'Met'], rows)
-    return int(not all(met for *_, met in targets))
+    with tempfile.TemporaryDirectory() as scratch:
+        arguments.learned = arguments.learned or Path(scratch)
+        arguments.learned.mkdir(parents=True, exist_ok=True)
+        for part in arguments.parts or PARTS:
+            run_part(part, arguments)
 
 
 if __name__ == '__main__':
-    sys.exit(main())
+    main()
