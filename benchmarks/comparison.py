@@ -72,7 +72,11 @@ def simulated_evaluation(name, arguments):
     plant = shipped.plant(name)
     training, test = simulated_runs(read_model(plant.model), seed=0)
     paths = observers_of(plant, name, (), arguments)
-    return paths, Evaluation(paths, training, simulated=True), test
+    return (
+        paths,
+        Evaluation({k: load(path) for k, path in paths.items()}, training, simulated=True),
+        test,
+    )
 
 
 def figure(value):
@@ -242,7 +246,7 @@ def measure_logs(name, arguments):
         training, tests['acrobot_ilqr, last 3/4'] = [run[:cut]], [run[cut:]]
         about = 'first 1/4 of `acrobot_ilqr`'
     paths = observers_of(recordings.plant_of(name), name, training, arguments)
-    evaluation = Evaluation(paths, training, simulated=False)
+    evaluation = Evaluation({k: load(path) for k, path in paths.items()}, training, simulated=False)
     return [
         [
             key,

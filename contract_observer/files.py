@@ -7,7 +7,7 @@ import contextlib
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,6 +23,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, 'utf-16'),
     (codecs.BOM_UTF8, 'utf-8-sig'),
 )
+
+
+def as_paths(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:
+    """Take one path as a list of one."""
+    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
 
 
 def detect_encoding(head: bytes) -> str:

@@ -58,6 +58,7 @@ class Observer:
             raise InputError(f'There is no integration rule {rule!r}.{suggestion(rule, RULES)}')
         model, system = file.model, system_of(file)
         self.model, self.name, self.verdict, self.rule = model, model.name, verdict, rule
+        self.file = file
         self.states, self.inputs, self.angles = model.states, model.inputs, model.angles
         self.measurements, self.outputs = tuple(model.measurements), tuple(model.outputs)
         self.sample_time, self.discrete = system.sample_time, system.discrete

@@ -12,7 +12,7 @@ from contract_observer.proof import Verdict, check
 from contract_observer_design.c_export import names
 from contract_observer_design.c_export.code import REALS
 from contract_observer_design.c_export.header import header_text
-from contract_observer_design.logs.output import protect
+from contract_observer_design.outputs import check_outputs
 
 _ENDINGS = ('.h', '.hh', '.hpp', '.hxx')
 
@@ -38,7 +38,7 @@ def export(observer: PathLike, output: PathLike, *, real: str = 'double') -> Exp
         raise InputError(f'There is no floating-point type {real!r}.{suggestion(real, REALS)}')
     if Path(output).suffix.lower() not in _ENDINGS:
         raise InputError(f'{output}: the name of a header ends in {", ".join(_ENDINGS)}. Use one.')
-    protect([output], [observer])
+    check_outputs(output, observers=[observer])
     file = read_observer(observer)
     verdict = check(file)
     if verdict.proof != 'exact':

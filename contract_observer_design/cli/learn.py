@@ -13,7 +13,7 @@ from contract_observer_design.learning import Learned, learn
 from contract_observer_design.logs import add_log_arguments, log_options
 from contract_observer_design.logs.options import add_data_argument
 
-_OPTIONS = ('data', 'rate', 'seed', 'rule', 'set', 'degree', 'plot')
+_OPTIONS = ('data', 'rate', 'seed', 'rule', 'set', 'degree', 'solver', 'plot')
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add('--set', metavar='ct1|ct2|dt', help='the observer set, as for design')
     add('--degree', metavar='N', help='the degree, as for design')
+    add('--solver', metavar='clarabel|scs', help='the solver, as for design')
     add('--plot', metavar='FILE', help='plot the errors before and after: .png, .svg or .pdf')
     add_log_arguments(parser)
 

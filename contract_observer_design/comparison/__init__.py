@@ -8,11 +8,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import contract_observer_design
 from contract_observer.errors import DesignError, InputError
-from contract_observer.file import read_observer
-from contract_observer.files import PathLike
+from contract_observer.files import PathLike, as_paths
 from contract_observer.model import Model, read_model
+from contract_observer.observer import Observer, load
 from contract_observer_design.comparison.evaluation import DIFFERENCES, Evaluation, Row
 from contract_observer_design.comparison.filters import Tuning
 from contract_observer_design.comparison.picture import draw
@@ -23,10 +22,9 @@ from contract_observer_design.comparison.runs import (
 )
 from contract_observer_design.logs import LogOptions, load_log
 from contract_observer_design.logs.options import require_log
-from contract_observer_design.logs.output import protect
 from contract_observer_design.logs.segment import Segment
 from contract_observer_design.logs.source import reading_warnings
-from contract_observer_design.report import plots
+from contract_observer_design.outputs import check_outputs
 
 __all__ = ['Comparison', 'Row', 'Tuning', 'compare']
 
@@ -86,21 +84,18 @@ def compare(
         starts: How many guesses far from the truth each estimator gets.
         seed: Of the simulated noise and of those guesses.
     """
-    logs, files = _paths(data), _paths(observers)
+    logs, files = as_paths(data), as_paths(observers)
     if starts < 0 or seed < 0:
         raise InputError('The far starts and the seed of a comparison must be zero or more.')
     options = options or LogOptions()
     require_log(logs, options)
-    protect([plot], [model, *logs, *files, options.topics])
-    if plot is not None:
-        plots.check_path(plot)
+    check_outputs(plot=plot, model=model, observers=files, logs=logs, topics=options.topics)
     plant = read_model(model)
     warnings: list[str] = []
     given = _labelled(plant, files)
     runs = _logged(plant, logs, options, warnings) if logs else _simulated(plant, seed)
-    with tempfile.TemporaryDirectory() as folder:
-        chosen = given or _made(plant, runs.training if logs else (), Path(folder), warnings)
-        evaluation = Evaluation(chosen, runs.training, simulated=not logs)
+    chosen = given or _made(plant, runs.training if logs else (), warnings)
+    evaluation = Evaluation(chosen, runs.training, simulated=not logs)
     rows = evaluation.rows(runs.test, starts, seed)
     warnings = list(dict.fromkeys(warnings))
     if plot is not None:
@@ -110,40 +105,37 @@ def compare(
     return Comparison(plant.name, *runs.descriptions, scored, starts, rows, tunings, (*warnings,))
 
 
-def _paths(paths: Sequence[PathLike] | PathLike) -> list[PathLike]:
-    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-
-
-def _labelled(model: Model, files: Sequence[PathLike]) -> dict[str, PathLike]:
-    found: dict[str, PathLike] = {}
+def _labelled(model: Model, files: Sequence[PathLike]) -> dict[str, Observer]:
+    found: dict[str, Observer] = {}
     for path in files:
-        if keys := read_observer(path).model.differences(model):
+        observer = load(path)
+        if keys := observer.model.differences(model):
             raise InputError(
                 f'{path}: it was not made from {model.source.file}, which differs in '
                 f'{", ".join(keys)}. Leave --observer out, or give the model that it was made from.'
             )
         label = Path(path).name.removesuffix('.yaml').removesuffix('.observer')
         taken = label in (*found, 'EKF', 'UKF', DIFFERENCES)
-        found[str(path) if taken else label] = path
+        found[str(path) if taken else label] = observer
     return found
 
 
-def _made(
-    model: Model, training: Sequence[Segment], folder: Path, warnings: list[str]
-) -> dict[str, PathLike]:
-    files: dict[str, PathLike] = {'designed': folder / 'designed.yaml'}
-    contract_observer_design.design(model.source.file, files['designed'])
-    try:
-        warnings += learn_into(folder / 'learned.yaml', model, training)
-    except (DesignError, InputError) as error:
-        warnings.append(f'No observer was learned. {error}')
-        return files
-    return files | {'learned': folder / 'learned.yaml'}
+def _made(model: Model, training: Sequence[Segment], warnings: list[str]) -> dict[str, Observer]:
+    # Imported late: given observers need no solver.
+    from contract_observer_design.synthesis.designer import design
+
+    with tempfile.TemporaryDirectory() as folder:
+        designed, learned = Path(folder, 'designed.yaml'), Path(folder, 'learned.yaml')
+        design(model.source.file, designed)
+        try:
+            warnings += learn_into(learned, model, training)
+        except (DesignError, InputError) as error:
+            warnings.append(f'No observer was learned. {error}')
+        return {path.stem: load(path) for path in (designed, learned) if path.exists()}
 
 
 def learn_into(path: PathLike, model: Model, training: Sequence[Segment]) -> Sequence[str]:
     """Learn from runs, or without any from simulations. Write the file, and return the notes."""
-    # Imported late: given observers need no solver.
     from contract_observer_design.learning import learn_observer
     from contract_observer_design.synthesis.certificate import save
 

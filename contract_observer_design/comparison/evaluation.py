@@ -11,9 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contract_observer.file import read_observer
-from contract_observer.files import PathLike
-from contract_observer.observer import load
+from contract_observer.observer import Observer
 from contract_observer_design.comparison import far_starts
 from contract_observer_design.comparison.differences import Differences
 from contract_observer_design.comparison.runs import (
@@ -64,14 +62,11 @@ class Evaluation:
     """The estimators of one plant. Making it tunes the filters on the training runs."""
 
     def __init__(
-        self, observers: Mapping[str, PathLike], training: Sequence[Segment], simulated: bool
+        self, observers: Mapping[str, Observer], training: Sequence[Segment], simulated: bool
     ) -> None:
-        self.observers = {name: load(path) for name, path in observers.items()}
-        first = next(iter(observers))
+        self.observers = observers
         with quietly():
-            self.plant = ScaledPlant(
-                read_observer(observers[first]), self.observers[first], training, simulated
-            )
+            self.plant = ScaledPlant(next(iter(observers.values())), training, simulated)
             self.filters = tuned_filters(self.plant, training)
 
     def estimators(self, test: Sequence[Segment]) -> dict[str, StateEstimator]:

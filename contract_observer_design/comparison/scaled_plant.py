@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from contract_observer.file import ObserverFile
+from contract_observer.observer import Observer
 from contract_observer.step.system import system_of
 from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.comparison.prediction import Predictor, scaled_region
@@ -34,21 +34,15 @@ class ScaledPlant:
     the observer's estimate. It is the error of the default guess, zero.
     """
 
-    def __init__(
-        self,
-        file: ObserverFile,
-        observer: StateEstimator,
-        training: Sequence[Segment],
-        simulated: bool,
-    ) -> None:
-        self.file, self.model = file, file.model
+    def __init__(self, observer: Observer, training: Sequence[Segment], simulated: bool) -> None:
+        self.file, self.model = observer.file, observer.model
         self.predictors = {order: Predictor(self.model, order) for order in (2, 4)}
         self.simulated = simulated
         self._angles = angle_states(self.model)
         states = np.vstack([self._best_known(run, observer) for run in training])
         measurements = np.vstack([run.measurements for run in training])
         self.sizes, self.measurement_sizes = _sizes(states), _sizes(measurements)
-        system = system_of(file)
+        system = system_of(self.file)
         self.region = scaled_region(system, self.sizes)
         self.limits_states = any(not side.symbols.isdisjoint(system.z) for side in system.region)
 

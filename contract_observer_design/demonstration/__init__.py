@@ -17,7 +17,7 @@ from contract_observer.plant import DEFAULT_DURATION, DEFAULT_STEP
 from contract_observer.proof import Verdict
 from contract_observer_design.demonstration import display
 from contract_observer_design.demonstration.nodes import Schedule, running
-from contract_observer_design.report import plots
+from contract_observer_design.outputs import check_outputs
 
 DEFAULT_PLANT = 'fan_arcak'  # the example of Manchester's paper
 SECONDS = 4.0  # of the user's time, on a machine that keeps up
@@ -49,13 +49,11 @@ def demo(
     """
     path = shipped.plant(plant).model
     picture = Path(plot or f'{plant}.demo.png')
-    plots.check_path(picture)
-    for module in ('rclpy', 'matplotlib'):
-        if importlib.util.find_spec(module) is None:
-            raise ModuleNotFoundError(f'No module named {module!r}', name=module)
-    from contract_observer_design.synthesis.designer import (
-        design,  # late: --help need not wait for cvxpy
-    )
+    check_outputs(plot=picture)
+    if importlib.util.find_spec('rclpy') is None:
+        raise ModuleNotFoundError("No module named 'rclpy'", name='rclpy')
+    # Imported late: --help need not wait for cvxpy.
+    from contract_observer_design.synthesis.designer import design
 
     model = read_model(path)
     snapshots = []

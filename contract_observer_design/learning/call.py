@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from contract_observer.errors import InputError
-from contract_observer.files import PathLike
+from contract_observer.files import PathLike, as_paths
 from contract_observer.model import read_model
 from contract_observer.proof import Verdict
 from contract_observer_design.learning.learner import learn_observer
@@ -16,10 +14,9 @@ from contract_observer_design.learning.plot import plot_outcome
 from contract_observer_design.logs import LogOptions, load_log
 from contract_observer_design.logs.options import require_log
 from contract_observer_design.logs.source import reading_warnings
-from contract_observer_design.report import plots
+from contract_observer_design.outputs import check_outputs
 from contract_observer_design.report.readable import equations
 from contract_observer_design.synthesis.certificate import save
-from contract_observer_design.synthesis.designer import check_output
 
 
 @dataclass(frozen=True)
@@ -59,6 +56,7 @@ def learn(
     set: str | None = None,
     degree: int | None = None,
     plot: PathLike | None = None,
+    solver: str | None = None,
 ) -> Learned:
     """Find the most accurate observer that has an exact proof, and write it to `output`.
 
@@ -75,12 +73,13 @@ def learn(
         plot: A picture of the errors before and after.
     """
     plant = read_model(model)
-    paths = [data] if isinstance(data, str | os.PathLike) else list(data)
-    _check_targets(model, paths, options, output, plot)
+    paths, options = as_paths(data), options or LogOptions()
+    require_log(paths, options)
+    check_outputs(output, plot, model=model, logs=paths, topics=options.topics, into_bags=False)
     logs = [load_log(path, plant, options) for path in paths]
     segments = [segment for log in logs for segment in log.segments]
     outcome = learn_observer(
-        plant, segments, rate=rate, seed=seed, rule=rule, set=set, degree=degree
+        plant, segments, rate=rate, seed=seed, rule=rule, set=set, degree=degree, solver=solver
     )
     file = outcome.file
     verdict = save(file, output)
@@ -104,26 +103,3 @@ def learn(
         covariance=file.covariance is not None,
         warnings=(*reading, *outcome.notes),
     )
-
-
-def _check_targets(
-    model: PathLike,
-    logs: Sequence[PathLike],
-    options: LogOptions | None,
-    output: PathLike | None,
-    plot: PathLike | None,
-) -> None:
-    """Refuse, before the long work, what would be ignored, fail at the end or destroy an input."""
-    options = options or LogOptions()
-    require_log(logs, options)
-    check_output(model, output)
-    if plot is not None:
-        plots.check_path(plot)
-    taken = [os.path.realpath(path) for path in (model, *logs, options.topics) if path]
-    for target in filter(None, (output, plot)):
-        real = os.path.realpath(target)
-        if os.path.isdir(real):
-            raise InputError(f'{target}: this is a folder. Give the name of a file.')
-        if any(real == path or real.startswith(path + os.sep) for path in taken):
-            raise InputError(f'{target}: learn reads or writes this already. Choose another name.')
-        taken.append(real)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
@@ -16,7 +16,7 @@ from contract_observer_design.arrays import Floats, Polynomials
 from contract_observer_design.learning.barrier import Barrier
 from contract_observer_design.learning.functions import Functions
 from contract_observer_design.sets import Basis, Problem
-from contract_observer_design.sos import Interior, TooLarge, find_interior
+from contract_observer_design.sos import Interior, Solver, TooLarge, strict_interior
 from contract_observer_design.sos.cone import Cone
 from contract_observer_design.sos.program import split
 from contract_observer_design.synthesis.certificate import certify, save
@@ -31,12 +31,13 @@ class ObserverStructure:
     basis: Basis
     step: Fraction | None = None
     Q: Polynomials | None = None
+    solver: Solver = field(default_factory=Solver)
 
     @classmethod
-    def of(cls, problem: Problem) -> ObserverStructure:
+    def of(cls, problem: Problem, solver: Solver) -> ObserverStructure:
         """Return the structure of a program."""
         Q = problem.laws[0].jacobians.Q
-        return cls(problem.plant, problem.kind, problem.basis, problem.step, Q)
+        return cls(problem.plant, problem.kind, problem.basis, problem.step, Q, solver)
 
     def problem(self, *rates: Polynomial) -> Problem:
         """Make the program with one law for each rate. May raise TooLarge."""
@@ -51,14 +52,9 @@ class ObserverStructure:
             problem = self.problem(rate)
         except TooLarge:
             return None
-        interior = strict_interior(problem) if problem.program.count <= most_unknowns else None
+        small = problem.program.count <= most_unknowns
+        interior = strict_interior(problem.program, self.solver) if small else None
         return Family(problem, interior) if interior else None
-
-
-def strict_interior(problem: Problem) -> Interior | None:
-    """Return a program's cone, if some point of it can be proved."""
-    interior = find_interior(problem.program, 'clarabel')
-    return interior if interior and interior.strict else None
 
 
 class Family:

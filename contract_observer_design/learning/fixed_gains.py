@@ -11,7 +11,7 @@ from contract_observer.step.system import explicit_form
 from contract_observer_design.arrays import vector
 from contract_observer_design.learning.family import Family, ObserverStructure
 from contract_observer_design.sets import Problem
-from contract_observer_design.sos import Interior, TooLarge, find_interior
+from contract_observer_design.sos import Interior, TooLarge, strict_interior
 
 _GROWTH, _ATTEMPTS, _CLOSE = 4, 9, 1.1
 _MOST_TO_REDUCE = 400  # unknowns
@@ -40,8 +40,8 @@ def with_fixed_gains(
     # Just past the best rate a solution shows false kernels. The inverse of a linear e brings long
     # fractions, with which imposing those kernels on a large program can take minutes.
     small = problem.program.count <= _MOST_TO_REDUCE or not structure.basis.linear
-    interior = find_interior(problem.program, 'clarabel', reduce=small)
-    return (problem, interior) if interior and interior.strict else None
+    interior = strict_interior(problem.program, structure.solver, reduce=small)
+    return (problem, interior) if interior else None
 
 
 def scaled_rate(rate: Polynomial, factor: float) -> Polynomial:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -58,6 +57,7 @@ def learn_observer(
     rule: str = 'midpoint',
     set: str | None = None,
     degree: int | None = None,
+    solver: str | None = None,
 ) -> Outcome:
     """Learn a proved observer from data in memory, or without any from simulations.
 
@@ -68,20 +68,20 @@ def learn_observer(
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f'The seed is {seed!r}. Give a whole number, zero or more.')
     plant, random = Plant(model), np.random.default_rng(seed)
-    options = resolve(plant, {'rate': rate, 'set': set, 'degree': degree})
+    options = resolve(plant, {'rate': rate, 'set': set, 'degree': degree, 'solver': solver})
     notes: list[str] = []
     data = trajectories(model, segments or simulated(model, random), notes)
     search = Search(plant, options.set, options.degree, options.step, options.solver)
     with progress('learning', unit=' trials') as bar, np.errstate(all='ignore'):
         search.on_attempt = tick = lambda: bar.update(1)
         found = designer.find(search, options)
-        designed = _exact(designer.finish(search, found, options))
+        designed = _exact(designer.finish(search, found, options), search)
         training = training_set(designed, data, rule, random)
         training = replace(training, loss=replace(training.loss, on_run=tick))
         least = found.rate if rate is not None else scaled_rate(found.rate, _LEAST_RATE)
         first = _Candidate(
             designed,
-            ObserverStructure.of(found.problem),
+            ObserverStructure.of(found.problem, search.solver),
             'design',
             training.loss.held_back(designed),
         )
@@ -91,16 +91,18 @@ def learn_observer(
             best = _best_of(structure, family, training, search, needed) or best
         runs = transients(training, best.file, random)
         file = _finish(best, first, least, training, runs)
+    notes += search.solver.failure(designer.MAY_BE_BETTER)
     made = {'by': 'learn', 'basis': best.structure.basis.name, 'stage': best.stage, 'rule': rule}
     made |= {'data': 'logs' if segments else 'simulation', 'seed': str(seed)}
     return outcome_of(designed, replace(file, made=made), training, runs.loss, notes)
 
 
-def _exact(file: ObserverFile) -> ObserverFile:
+def _exact(file: ObserverFile, search: Search) -> ObserverFile:
     if file.margin is not None:
         raise DesignError(
             f'{file.model.source.file}: the observers at this rate have only a numerical '
             'certificate, and learning needs room for an exact one. Ask for a lower --rate.'
+            + ''.join(f' {text}' for text in search.solver.failure('an exact one may exist'))
         )
     return file
 
@@ -109,7 +111,7 @@ def _families(
     search: Search, found: Feasible, rate: Polynomial
 ) -> Iterator[tuple[ObserverStructure, Family]]:
     """Yield the designed observer's set at the least rate, then others that are small enough."""
-    own = ObserverStructure.of(found.problem)
+    own = ObserverStructure.of(found.problem, search.solver)
     yield own, own.family(rate) or Family(found.problem, found.interior)
     seen = {own.basis.f}
     for relaxation in search.relaxations:
@@ -123,7 +125,7 @@ def _families(
             continue
         if basis and basis.f not in seen:
             seen.add(basis.f)
-            structure = ObserverStructure(own.plant, own.kind, basis, own.step)
+            structure = replace(own, basis=basis, Q=None)
             if family := structure.family(rate, _MOST_UNKNOWNS):
                 yield structure, family
 
@@ -164,11 +166,8 @@ def _fits(family: Family, training: TrainingSet, search: Search) -> dict[str, Fi
 
 def _quietest(family: Family, noise: Mapping[str, float], search: Search) -> Floats:
     """Return what `design` would choose for some levels of noise, moved inside the cone."""
-    problem, interior = copy.copy(family.problem), family.interior
-    problem.plant = copy.copy(problem.plant)
-    problem.plant.model = replace(family.model, noise=noise)
-    x = quietest(problem, problem.laws[0], interior, search.points, search.solver)
-    x = x / (interior.cone.trace @ x)
+    interior = family.interior
+    x = quietest(family.problem, interior, noise, search.points, search.solver)
     inside = (x + pull * interior.point for pull in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1.0))
     return next((x for x in inside if interior.cone.margin(x) > 1e-12), interior.point)
 

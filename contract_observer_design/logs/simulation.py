@@ -12,9 +12,10 @@ from contract_observer.errors import InputError
 from contract_observer.files import PathLike
 from contract_observer.model import Model, read_model
 from contract_observer.stream import Binding
-from contract_observer_design.logs.output import open_output, protect
+from contract_observer_design.logs.output import open_output
 from contract_observer_design.logs.reader import read_topics
 from contract_observer_design.logs.segment import Segment
+from contract_observer_design.outputs import check_outputs
 from contract_observer_design.report.progress import progress
 
 MOST_ROWS = 10**9
@@ -46,7 +47,7 @@ def simulate(
         seed: The seed of the noise.
         topics: The node's parameter file. A bag then has its `subscribe` and `reference` topics.
     """
-    protect([output], [model, topics])
+    check_outputs(output, model=model, topics=topics)
     system = read_model(model)
     parameters = read_topics(topics, system)
     if duration is None:

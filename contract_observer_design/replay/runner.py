@@ -15,11 +15,11 @@ from contract_observer.observer import Observer, load
 from contract_observer.stream import Estimate, Estimator, read_parameters
 from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.logs import LogOptions, Reading, Source, open_log
-from contract_observer_design.logs.output import open_output, protect
+from contract_observer_design.logs.output import open_output
 from contract_observer_design.logs.reader import no_samples
+from contract_observer_design.outputs import check_outputs
 from contract_observer_design.replay.plot import ReplayPlot
 from contract_observer_design.replay.scoring import Score, Scorer
-from contract_observer_design.report import plots
 
 DEFAULT_SKIP = 20
 _ODD_RATE = 10  # Steps this many times longer or shorter than the model's are worth a word.
@@ -84,9 +84,7 @@ def run(
     options = options or LogOptions()
     if skip < 0:
         raise InputError(f'The rows to skip are {skip}, and must be 0 or more.')
-    protect([output, plot], [observer, log, options.topics])
-    if plot is not None:
-        plots.check_path(plot)
+    check_outputs(output, plot, observers=[observer], logs=[log], topics=options.topics)
     if rule is None and options.topics is not None:
         rule = read_parameters(Path(options.topics)).rule
     loaded = load(observer, rule or 'midpoint', allow_numerical=True)

@@ -38,12 +38,10 @@ _STYLE: Any = {
 }
 
 
-def check_path(path: PathLike) -> None:
+def check_format(path: PathLike) -> None:
     """Refuse a plot that cannot be made before the long work, and not after it."""
     if Path(path).suffix.lower() not in FORMATS:
         raise InputError(f'{path}: a plot is saved as {", ".join(FORMATS)}. Use one of these.')
-    if not Path(path).parent.is_dir():
-        raise InputError(f'{path}: cannot be written: its folder does not exist.')
     importlib.import_module('matplotlib')
 
 
@@ -57,7 +55,7 @@ def figure(
     path: PathLike, rows: int = 1, columns: int = 1, title: str = '', share_x: bool = True
 ) -> Iterator[list[Any]]:
     """Yield a grid's axes, row by row, and save the figure atomically at the end of the block."""
-    check_path(path)
+    check_format(path)
     import matplotlib
     from matplotlib.figure import Figure
     from matplotlib.rcsetup import cycler

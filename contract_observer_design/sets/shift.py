@@ -21,11 +21,10 @@ from contract_observer_design.analysis.ranges import Ranges
 from contract_observer_design.arrays import Polynomials, flat, vector, zeros
 from contract_observer_design.sets.bases import Basis, assemble, input_gains, measured_model
 from contract_observer_design.sets.conditions import decay
-from contract_observer_design.sos import Interior, SosProgram, find_interior
-from contract_observer_design.sos.cone import minimise
+from contract_observer_design.sos import Interior, Solver, SosProgram, strict_interior
 
 
-def corrected_model(plant: Plant, rate: Polynomial, solver: str) -> Basis | None:
+def corrected_model(plant: Plant, rate: Polynomial, solver: Solver) -> Basis | None:
     """Return the basis, or None where it does not apply or no K gives the rate."""
     q = [k for k, x in enumerate(plant.states) if x in plant.gaps]
     v = [k for k, x in enumerate(plant.states) if x not in plant.gaps]
@@ -63,7 +62,7 @@ def _correction(
     A_qv: Polynomials,
     rate: Polynomial,
     ranges: Ranges,
-    solver: str,
+    solver: Solver,
 ) -> Polynomials | None:
     """Find a small K under which A_vv - K A_qv contracts, a little faster than asked if it can."""
     for faster in (rate * Fraction(5, 4), rate):
@@ -77,13 +76,12 @@ def _correction(
         else:
             S = -(F + F.T) - P * (2 * faster) - H
         program.require_psd(S, ranges)
-        interior = find_interior(program, solver)
-        if interior and interior.strict:
+        if interior := strict_interior(program, solver):
             return _smallest(interior, P, PK, solver)
     return None
 
 
-def _smallest(interior: Interior, P: Polynomials, PK: Polynomials, solver: str) -> Polynomials:
+def _smallest(interior: Interior, P: Polynomials, PK: Polynomials, solver: Solver) -> Polynomials:
     cone, x = interior.cone, cp.Variable(interior.cone.size)
     of_P, of_PK = cone.linear(P)[0], cone.linear(PK)[0]
     rows = np.sqrt((of_P @ interior.point).diagonal())
@@ -91,12 +89,9 @@ def _smallest(interior: Interior, P: Polynomials, PK: Polynomials, solver: str) 
     weights /= abs(weights).max(axis=(0, 2), keepdims=True) + 1e-300
     size = cp.norm(weights.reshape(-1, cone.size) @ x) + 0.1 * cone.trace @ x
     margin = 0.1 * cone.margin(interior.point)
-    found = minimise(
-        size,
-        [*cone.constraints(x, margin), cone.blocks[0] @ x @ np.eye(len(P)).ravel() >= len(P)],
-        solver,
-    )
-    point = x.value if found and cone.margin(x.value) > 0 else interior.point
+    scale = cone.blocks[0] @ x @ np.eye(len(P)).ravel() >= len(P)
+    found = solver.minimise(size, [*cone.constraints(x, margin), scale], x).point
+    point = found if found is not None and cone.margin(found) > 0 else interior.point
     K = np.linalg.solve(of_P @ point, of_PK @ point)
     scaled = abs(K) * rows[:, None]
     K[scaled < 1e-5 * scaled.max(axis=0)] = 0

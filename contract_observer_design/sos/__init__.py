@@ -6,7 +6,17 @@ remaining `Cone` has an interior. Any point of that interior, rounded, is an exa
 """
 
 from contract_observer_design.sos.cone import Cone
-from contract_observer_design.sos.faces import Interior, find_interior
+from contract_observer_design.sos.faces import Interior, find_interior, strict_interior
 from contract_observer_design.sos.program import Solution, SosProgram, TooLarge
+from contract_observer_design.sos.solver import Solver
 
-__all__ = ['Cone', 'Interior', 'Solution', 'SosProgram', 'TooLarge', 'find_interior']
+__all__ = [
+    'Cone',
+    'Interior',
+    'Solution',
+    'Solver',
+    'SosProgram',
+    'TooLarge',
+    'find_interior',
+    'strict_interior',
+]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -16,33 +15,6 @@ from contract_observer_design.arrays import Floats, Polynomials, flat
 from contract_observer_design.sos.elimination import Elimination, to_flint, to_fraction
 from contract_observer_design.sos.program import Frame, Solution, SosProgram, split
 from contract_observer_design.sos.scaling import Scales
-
-SOLVERS: dict[str, dict[str, Any]] = {
-    'clarabel': {
-        'solver': 'CLARABEL',
-        'tol_gap_abs': 1e-10,
-        'tol_gap_rel': 1e-10,
-        'tol_feas': 1e-10,
-    },
-    'scs': {'solver': 'SCS', 'eps_abs': 1e-9, 'eps_rel': 1e-9, 'max_iters': 20_000},
-}
-
-
-def minimise(cost: Any, constraints: Sequence[Any], solver: str) -> bool:
-    """Run a solver, and tell whether it left values. They are a hint, and never a proof."""
-    problem = cp.Problem(cp.Minimize(cost), list(constraints))
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter('ignore')
-            problem.solve(**SOLVERS[solver])
-    except cp.SolverError:
-        return False
-    except BaseException as error:
-        # Clarabel reports a numerical breakdown as a Rust panic, which is not an Exception.
-        if type(error).__name__ != 'PanicException':
-            raise
-        return False
-    return all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables())
 
 
 class Cone:

@@ -16,10 +16,11 @@ import numpy as np
 from scipy.linalg import qr
 
 from contract_observer_design.arrays import Floats
-from contract_observer_design.sos.cone import Cone, minimise
+from contract_observer_design.sos.cone import Cone
 from contract_observer_design.sos.elimination import Elimination
 from contract_observer_design.sos.program import Equation, Frame, SosProgram
 from contract_observer_design.sos.scaling import find_scales
+from contract_observer_design.sos.solver import Solver
 
 # Blocks have a mean eigenvalue of one.
 _INSIDE = 1e-11  # the equations hold exactly, so any margin above rounding is real
@@ -44,10 +45,11 @@ class _Empty(Exception):
     """A block that must be definite has a kernel."""
 
 
-def find_interior(program: SosProgram, solver: str, reduce: bool = True) -> Interior | None:
+def find_interior(program: SosProgram, solver: Solver, reduce: bool = True) -> Interior | None:
     """Return a feasible point in a cone that has room around it, or None if none was found.
 
-    Without `reduce` it solves once, and looks for no kernel.
+    Without `reduce` it solves once, and looks for no kernel. None says that there is no solution
+    only if the solver has not failed.
     """
     nearly = None
     try:
@@ -56,17 +58,18 @@ def find_interior(program: SosProgram, solver: str, reduce: bool = True) -> Inte
             cone = face.cone()
             x, margin = cp.Variable(cone.size), cp.Variable()
             blocks = cone.constraints(x, margin)
-            if not minimise(-margin, [*blocks, cone.trace @ x == 1], solver):
+            point = solver.decide(-margin, [*blocks, cone.trace @ x == 1], x)
+            if point is None:
                 break
-            reached = cone.margin(x.value)
+            reached = cone.margin(point)
             if reached > _INSIDE:
-                return Interior(cone, x.value, True)
+                return Interior(cone, point, True)
             if margin.value < _OUTSIDE or not reduce:
                 break
-            matrices = cone.matrices(x.value)
+            matrices = cone.matrices(point)
             definite = (m for m, strict in zip(matrices, cone.strict, strict=True) if strict)
             if reached > _OUTSIDE and min(np.linalg.eigvalsh(m)[0] for m in definite) > _DEFINITE:
-                nearly = Interior(cone, x.value, False)
+                nearly = Interior(cone, point, False)
             else:
                 nearly = None
             kernel = face.kernel(cone, matrices, [block.dual_value for block in blocks])
@@ -80,6 +83,12 @@ def find_interior(program: SosProgram, solver: str, reduce: bool = True) -> Inte
     except _Empty:
         pass
     return nearly
+
+
+def strict_interior(program: SosProgram, solver: Solver, reduce: bool = True) -> Interior | None:
+    """Do as `find_interior`, but take only a point that can be rounded to an exact solution."""
+    interior = find_interior(program, solver, reduce)
+    return interior if interior and interior.strict else None
 
 
 class _Face:

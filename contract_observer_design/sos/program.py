@@ -15,7 +15,6 @@ from fractions import Fraction
 import numpy as np
 
 from contract_observer.algebra.polynomial import Monomial, Polynomial, product, quotient
-from contract_observer.file import Identity, Matrix, Multiple, Square, direction
 from contract_observer_design.analysis.ranges import Ranges
 from contract_observer_design.analysis.relations import (
     Relation,
@@ -56,7 +55,8 @@ class Claim:
     shapes: Sequence[Shape]
     blocks: Sequence[int]
     multipliers: Mapping[Polynomial, Mapping[tuple[int, int], Polynomial]]
-    directions: Sequence[Polynomial]  # what each row of the matrix stands for
+    size: int
+    frame: Polynomials | None  # as given to `require_psd`
 
 
 def split(polynomial: Polynomial) -> Iterator[tuple[int, Monomial, Fraction]]:
@@ -111,9 +111,8 @@ class SosProgram:
         which is the same claim in coordinates where it is sparser.
         """
         size = len(matrix)
-        directions = np.array([Polynomial.of(direction(k)) for k in range(size)], dtype=object)
         if frame is not None:
-            matrix, directions = frame.T @ matrix @ frame, directions * 2 - frame @ directions
+            matrix = frame.T @ matrix @ frame
         pairs = list(itertools.combinations_with_replacement(range(size), 2))
         entries = {(i, j): matrix[i, j] * (1 if i == j else 2) for i, j in pairs}
         multipliers: dict[Polynomial, dict[tuple[int, int], Polynomial]] = defaultdict(dict)
@@ -142,7 +141,7 @@ class SosProgram:
         for tie in ties:
             self._add_multiples(tie, equations, multipliers[tie.zero])
         self.equations += equations.values()
-        return Claim(shapes, blocks, multipliers, list(directions))
+        return Claim(shapes, blocks, multipliers, size, frame)
 
     def _plan(self, size: int, keys: list[Key], on: Ranges, ties: list[Relation]) -> list[Shape]:
         support = {monomial for _, _, monomial in keys}
@@ -160,7 +159,7 @@ class SosProgram:
             )
         return shapes
 
-    def _block(self, size: int, strict: bool) -> Polynomials:
+    def _block(self, size: int, strict: bool) -> Integers:
         unknowns = np.zeros((size, size), dtype=int)
         rows, columns = np.triu_indices(size)
         unknowns[rows, columns] = unknowns[columns, rows] = self.count + np.arange(len(rows))
@@ -213,33 +212,6 @@ class Solution:
             Polynomial({monomial: c * self.values[k]}) for k, monomial, c in split(polynomial)
         )
 
-    def matrix(self, matrix: Polynomials) -> Matrix:
+    def matrix(self, matrix: Polynomials) -> tuple[tuple[Fraction, ...], ...]:
         """Put the values into a constant matrix."""
         return tuple(tuple(self.value(entry).constant for entry in row) for row in matrix)
-
-    def identity(self, claim: Claim) -> Identity:
-        """Return the certificate of a matrix inequality."""
-        d = claim.directions
-        squares = [
-            self._square(shape, block, d)
-            for shape, block in zip(claim.shapes, claim.blocks, strict=True)
-            if self.frames[block]
-        ]
-        multiples = [
-            Multiple(zero, Polynomial.sum(self.value(p) * d[i] * d[j] for (i, j), p in by.items()))
-            for zero, by in claim.multipliers.items()
-        ]
-        return Identity(tuple(squares), tuple(m for m in multiples if m.multiplier))
-
-    def _square(self, shape: Shape, block: int, d: Sequence[Polynomial]) -> Square:
-        kept, scale = self.frames[block], self.scales[block]
-        unknowns = self.program.blocks[block].unknowns
-        elements = [d[i] * Polynomial.of(monomial) for i, monomial in shape.basis]
-        basis = tuple(
-            Polynomial.sum(elements[b] * (c * scale[a]) for b, c in row.items())
-            for a, row in kept.items()
-        )
-        gram = tuple(
-            tuple(self.values[unknowns[a, b]] / (scale[a] * scale[b]) for b in kept) for a in kept
-        )
-        return Square(shape.factors, basis, gram)

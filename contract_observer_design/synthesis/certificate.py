@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.errors import InputError, ProofError
 from contract_observer.file import (
     Handover,
@@ -17,6 +18,8 @@ from contract_observer.file import (
     Law,
     Multiple,
     ObserverFile,
+    Square,
+    direction,
     format_observer,
     observer_from,
 )
@@ -24,10 +27,12 @@ from contract_observer.files import PathLike, atomic_write
 from contract_observer.numbers import rounded
 from contract_observer.proof import Verdict, check
 from contract_observer.yaml_reader import parse_yaml
-from contract_observer_design.arrays import Floats
+from contract_observer_design.arrays import Floats, flat, vector
 from contract_observer_design.sets import LawProblem, Problem
 from contract_observer_design.sets.conditions import decay
 from contract_observer_design.sos import Interior, Solution
+from contract_observer_design.sos.program import Claim
+from contract_observer_design.sos.squares import Shape
 
 _PULL = 1e-3
 _DIGITS = 5
@@ -98,7 +103,7 @@ def _file(problem: Problem, solution: Solution, handover: Fraction | None) -> Ob
         law=laws[0],
         step=problem.step,
         floor=None if problem.floor is None else solution.matrix(problem.floor),
-        well_posed=solution.identity(problem.well_posed) if problem.well_posed else Identity(),
+        well_posed=_identity(solution, problem.well_posed) if problem.well_posed else Identity(),
         bounds=problem.bounds,
         handover=Handover(laws[1], handover) if handover else None,
     )
@@ -113,9 +118,40 @@ def _law(problem: Problem, law: LawProblem, solution: Solution) -> Law:
     return Law(
         f=tuple(map(solution.value, law.f)),
         rate=law.rate,
-        contraction=solution.identity(law.contraction),
+        contraction=_identity(solution, law.contraction),
         correctness=tuple(tuple(m for m in row if m.multiplier) for row in correctness),
         H=None if law.H is None else solution.matrix(law.H),
         decay=decay(law.rate, law.jacobians.h) if problem.kind == 'dt' else None,
         Q=None if Q is None else tuple(map(tuple, Q)),
     )
+
+
+def _identity(solution: Solution, claim: Claim) -> Identity:
+    """Return the certificate of a matrix inequality, as an identity in the directions d."""
+    d = vector(Polynomial.of(direction(k)) for k in range(claim.size))
+    if claim.frame is not None:
+        d = d * 2 - claim.frame @ d  # the frame's inverse
+    squares = [
+        _square(solution, shape, block, flat(d))
+        for shape, block in zip(claim.shapes, claim.blocks, strict=True)
+        if solution.frames[block]
+    ]
+    multiples = [
+        Multiple(zero, Polynomial.sum(solution.value(p) * d[i] * d[j] for (i, j), p in by.items()))
+        for zero, by in claim.multipliers.items()
+    ]
+    return Identity(tuple(squares), tuple(m for m in multiples if m.multiplier))
+
+
+def _square(solution: Solution, shape: Shape, block: int, d: list[Polynomial]) -> Square:
+    kept, scale = solution.frames[block], solution.scales[block]
+    unknowns = solution.program.blocks[block].unknowns
+    elements = [d[i] * Polynomial.of(monomial) for i, monomial in shape.basis]
+    basis = tuple(
+        Polynomial.sum(elements[b] * (c * scale[a]) for b, c in row.items())
+        for a, row in kept.items()
+    )
+    gram = tuple(
+        tuple(solution.values[unknowns[a, b]] / (scale[a] * scale[b]) for b in kept) for a in kept
+    )
+    return Square(shape.factors, basis, gram)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,7 @@ from contract_observer.model import read_model
 from contract_observer.proof import Verdict
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats
+from contract_observer_design.outputs import check_outputs
 from contract_observer_design.report.progress import progress
 from contract_observer_design.report.readable import equations
 from contract_observer_design.synthesis.cautions import cautions
@@ -24,6 +24,8 @@ from contract_observer_design.synthesis.options import Options, resolve
 from contract_observer_design.synthesis.rates import Unlimited, any_rate, best_rate
 from contract_observer_design.synthesis.search import Feasible, Search
 from contract_observer_design.synthesis.sparsity import sparsest, tidied
+
+MAY_BE_BETTER = 'a faster or more accurate observer than this one may exist'
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def design(
     chosen here. Raises DesignError, and writes nothing, if there is no observer.
     """
     plant = Plant(read_model(model))
-    check_output(model, output)
+    check_outputs(output, model=model)
     given = {'set': set, 'rate': rate, 'l2': l2, 'degree': degree, 'sparse': sparse}
     options = resolve(plant, given | {'refine': refine, 'solver': solver, 'step': step})
     search = Search(plant, options.set, options.degree, options.step, options.solver)
@@ -63,16 +65,9 @@ def design(
         search.on_attempt = lambda: bar.update(1)
         found = find(search, options)
         file = finish(search, found, options)
-    lines, warnings = tuple(equations(file)), tuple(cautions(plant, file, search.points))
+    lines = tuple(equations(file))
+    warnings = (*cautions(plant, file, search.points), *search.solver.failure(MAY_BE_BETTER))
     return Design(save(file, output), found.problem.basis.name, lines, warnings)
-
-
-def check_output(model: PathLike, output: PathLike | None) -> None:
-    """Refuse, before any long work, an output that is the model or has no folder to go in."""
-    if output is not None and os.path.exists(output) and os.path.samefile(model, output):
-        raise InputError(f'{output}: this is the model file itself. Choose another output.')
-    if output is not None and not os.path.isdir(os.path.dirname(output) or '.'):
-        raise InputError(f'{output}: cannot be written, because its folder does not exist.')
 
 
 def find(search: Search, options: Options) -> Feasible:
@@ -107,7 +102,7 @@ def finish(search: Search, found: Feasible, options: Options) -> ObserverFile:
             break
         found, point = refined, _choose(search, refined)
     if options.sparse and found.interior.strict:
-        interior = sparsest(found.problem, found.problem.laws[0], found.interior, search.solver)
+        interior = sparsest(found.problem, found.interior, search.solver)
         found = Feasible(found.relaxation, found.problem, interior)
         point = _choose(search, found)
     elif found.interior.strict:
@@ -125,7 +120,7 @@ def finish(search: Search, found: Feasible, options: Options) -> ObserverFile:
 
 def _tidy(search: Search, found: Feasible, point: Floats) -> tuple[Feasible, Floats]:
     """Drop the terms that only cost time, unless that changes the observer."""
-    interior = tidied(found.problem, found.problem.laws[0], found.interior, point, search.solver)
+    interior = tidied(found.problem, found.interior, point, search.solver)
     if interior is None:
         return found, point
     leaner = Feasible(found.relaxation, found.problem, interior)
@@ -145,6 +140,5 @@ def _gains(search: Search, found: Feasible, point: Floats) -> Floats:
 def _choose(search: Search, found: Feasible) -> Floats:
     if not found.interior.strict:
         return found.interior.point
-    law = found.problem.laws[0]
-    point = quietest(found.problem, law, found.interior, search.points, search.solver)
-    return point / (found.interior.cone.trace @ point)
+    noise = search.plant.model.noise
+    return quietest(found.problem, found.interior, noise, search.points, search.solver)

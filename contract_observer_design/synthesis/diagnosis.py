@@ -24,6 +24,12 @@ def explain_failure(search: Search, rate: Polynomial | None, refine: int) -> str
     probes = [*search.probes, *turning_points(plant)]
     # A mode that is hidden outright is named before one that is all but hidden.
     blocking = _blocking(plant, probes, rate, 1e-10) or _blocking(plant, probes, rate, 1e-6)
+    # A hidden mode rules an observer out, whatever the solver did.
+    unknown = search.solver.failure(f'it is not known whether there is an observer{goal}')
+    if unknown and not blocking:
+        slower = _slower(search, rate, refine) if rate else None
+        advice = f'There is one at --rate {_flag(slower)}.' if slower else _unbounded(plant)
+        return f'{plant.model.source.file}: {unknown[0]} {advice}'.rstrip()
     if search.too_large and not search.tried and not blocking:
         return (
             f'{sentences[0]} The program is too large to solve: it has '
@@ -36,13 +42,16 @@ def explain_failure(search: Search, rate: Polynomial | None, refine: int) -> str
         larger = f' A larger basis is too large to solve, with {next(iter(search.too_large), "")}.'
         sentences.append(f'Tried: {"; ".join(search.tried)}.{larger if search.too_large else ""}')
     if slower := _slower(search, rate, refine) if rate else None:
-        sentences.append(slower)
+        sentences.append(
+            f'The best feasible rate is about {slower}: ask for --rate {_flag(slower)} or less.'
+        )
     elif not blocking:
-        sentences.append(_nonlinear(plant))
+        sentences.append(_unbounded(plant) or _too_varied(plant))
         if all(relaxation.kind == 'ct2' for relaxation in search.relaxations):
             sentences.append('Or try --set ct1, which admits unbounded slopes where they damp.')
     elif min(mode.decay for mode in blocking) > 0:
         sentences.append(_remedy(plant, blocking))
+    sentences += search.solver.failure('the search for a lower rate is unsure') if rate else []
     return ' '.join(sentences)
 
 
@@ -53,15 +62,16 @@ def _blocking(
     return [m for m in modes if (m.decay < m.point.value(rate) if rate else m.decay <= 0)]
 
 
-def _slower(search: Search, rate: Polynomial, refine: int) -> str | None:
+def _slower(search: Search, rate: Polynomial, refine: int) -> Polynomial | None:
     if rate.variables():
         found = best_rate(search, refine, 0.01, below=1, unit=rate)
     else:
         found = best_rate(search, refine, 0.01, below=float(rate.constant))
-    if not found:
-        return None
-    flag = f"'{found.rate}'" if rate.variables() else found.rate
-    return f'The best feasible rate is about {found.rate}: ask for --rate {flag} or less.'
+    return found.rate if found else None
+
+
+def _flag(rate: Polynomial) -> str:
+    return f"'{rate}'" if rate.variables() else str(rate)
 
 
 def _slowest(modes: list[HiddenMode]) -> HiddenMode:
@@ -135,7 +145,7 @@ def _heading(plant: Plant) -> str:
     )
 
 
-def _nonlinear(plant: Plant) -> str:
+def _unbounded(plant: Plant) -> str:
     """Point at the terms whose slope has no bound, since high gain can overcome any other."""
     rows = [(f'dynamics.{x}', a, True) for x, a in zip(plant.states, plant.a, strict=True)]
     rows += [(f'measurements.{y}', g, False) for y, g in plant.g.items()]
@@ -145,14 +155,18 @@ def _nonlinear(plant: Plant) -> str:
             if loose := plant.unbounded_slopes(plant.measured(term) if measurable else term):
                 culprits.append(f'{briefly(term)} in {place}')
                 signals |= loose
-    if culprits:
-        extent = simulated_extent(plant)
-        limits = ', '.join(_limits(plant, x, extent.get(x)) for x in sorted(signals))
-        return (
-            f'No bound is known for the slope of {"; ".join(culprits[:3])}'
-            f'{" and others" if len(culprits) > 3 else ""}. Give the limits within which the plant '
-            f'runs, such as region: [{limits}].{_heading(plant)}'
-        )
+    if not culprits:
+        return ''
+    extent = simulated_extent(plant)
+    limits = ', '.join(_limits(plant, x, extent.get(x)) for x in sorted(signals))
+    return (
+        f'No bound is known for the slope of {"; ".join(culprits[:3])}'
+        f'{" and others" if len(culprits) > 3 else ""}. Give the limits within which the plant '
+        f'runs, such as region: [{limits}].{_heading(plant)}'
+    )
+
+
+def _too_varied(plant: Plant) -> str:
     curved = {x for p in flat(plant.A, plant.C) for x in p.symbols()}
     return (
         'Every slope is bounded, but they vary too much for a single metric. Give narrower limits '

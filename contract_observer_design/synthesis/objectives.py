@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +18,9 @@ from contract_observer.algebra.polynomial import Polynomial
 from contract_observer_design.analysis.calculus import Point, jacobian
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats
-from contract_observer_design.sets import LawProblem, Problem
+from contract_observer_design.sets import Problem
 from contract_observer_design.sets.conditions import CONDITIONS
-from contract_observer_design.sos import Interior
-from contract_observer_design.sos.cone import minimise
+from contract_observer_design.sos import Interior, Solver
 
 # The weight, in each pass, of the certificate's size. It holds down gains that noise does not see.
 _RIDGES = (1e-6, 1e-3)
@@ -38,41 +37,49 @@ class _Linearised:
 
 
 def quietest(
-    problem: Problem, law: LawProblem, interior: Interior, points: Sequence[Point], solver: str
+    problem: Problem,
+    interior: Interior,
+    noise: Mapping[str, float],
+    points: Sequence[Point],
+    solver: Solver,
 ) -> Floats:
     """Minimise a convex bound on the mean square error that noise causes at typical points.
 
     If the condition at rate zero exceeds W, the error's mean square in the norm of W is at most
     trace(G'P^-1 G), where G carries the noise into f. On a linear plant, and where the rate does
-    not bind, this gives the Kalman filter's gain. Without noise in the model it gives small gains.
+    not bind, this gives the Kalman filter's gain. Without any noise it gives small gains.
+
+    `noise` is as in a model file. The result's blocks have a mean eigenvalue of one.
     """
-    plant, cone, best = problem.plant, interior.cone, interior.point
+    plant, law, cone, best = problem.plant, problem.laws[0], interior.cone, interior.point
     if not points:
-        return best
+        return best / (cone.trace @ best)
     P = cone.linear(problem.P)[0]
     S = cone.linear(CONDITIONS[problem.kind](law.jacobians, Polynomial()), points).mean(axis=0)
     sizes = 1 / np.sqrt((P @ best).diagonal())
     rate = float(np.mean([point.value(law.rate) for point in points]))
     pace = rate * (float(plant.model.sample_time or 1) if plant.model.discrete else 1)
     pace = pace or max(np.median((S @ best).diagonal()[: len(P)] * sizes**2), 1e-9)
-    noise = _noise(plant, points, sizes, pace)
-    sizes = _expected_errors(plant, points, noise, rate, sizes)
+    levels = _noise(plant, noise, points, sizes, pace)
+    sizes = _expected_errors(plant, points, levels, rate, sizes)
     d = np.tile(sizes, len(S) // len(P))
     entries = np.hstack([jacobian(law.f, list(plant.g)), problem.E])
-    G = _fewer_columns(cone.linear(entries, points) * np.outer(sizes, noise)[:, :, None])
+    G = _fewer_columns(cone.linear(entries, points) * np.outer(sizes, levels)[:, :, None])
     linear = _Linearised(P * np.outer(sizes, sizes)[:, :, None], S * np.outer(d, d)[:, :, None], G)
     for ridge in _RIDGES:
         found = _quieter(linear, interior, best, ridge, solver)
         best = best if found is None else found
-    return best
+    return best / (cone.trace @ best)
 
 
-def _noise(plant: Plant, points: Sequence[Point], sizes: Floats, pace: float) -> Floats:
-    """Return the intensity on each measurement, then each state, filling what the model omits."""
+def _noise(
+    plant: Plant, noise: Mapping[str, float], points: Sequence[Point], sizes: Floats, pace: float
+) -> Floats:
+    """Return the intensity on each measurement, then each state, filling what is omitted."""
     model = plant.model
     C = np.mean([abs(point.values_of(plant.C)) for point in points], axis=0)
     usual = np.concatenate([(C * sizes).max(axis=1) / math.sqrt(pace), sizes * math.sqrt(pace)])
-    given = np.array([model.noise.get(name, 0.0) for name in (*plant.g, *plant.states)])
+    given = np.array([noise.get(name, 0.0) for name in (*plant.g, *plant.states)])
     given[: len(C)] *= 1.0 if model.discrete else math.sqrt(model.sample_time or 0.01)
     known = (given > 0) & (usual > 0)
     sensors = known & (np.arange(len(given)) < len(C))
@@ -114,7 +121,7 @@ def _fewer_columns(G: Floats) -> Floats:
 
 
 def _quieter(
-    linear: _Linearised, interior: Interior, guess: Floats, ridge: float, solver: str
+    linear: _Linearised, interior: Interior, guess: Floats, ridge: float, solver: Solver
 ) -> Floats | None:
     """Solve the program once, scaled so that its terms are of order one at a guess."""
     cone, n = interior.cone, len(linear.P)
@@ -139,5 +146,7 @@ def _quieter(
     diagonals = sparse.vstack([b[:: k + 1] for b, k in zip(cone.blocks, cone.orders, strict=True)])
     weights = 1 / (abs(diagonals @ guess) + 0.01 * diagonals @ interior.point)
     cost = sum(map(cp.trace, bounds)) + ridge * (weights @ diagonals / len(weights)) @ x
-    found = minimise(cost, constraints, solver) and cone.trace @ x.value > 0
-    return x.value if found and cone.margin(x.value) > -1e-5 * (cone.trace @ x.value) else None
+    found = solver.minimise(cost, constraints, x).point
+    if found is None or not cone.trace @ found > 0:
+        return None
+    return found if cone.margin(found) > -1e-5 * (cone.trace @ found) else None

@@ -14,7 +14,7 @@ from contract_observer.file import SETS
 from contract_observer.model.scope import Scope
 from contract_observer.yaml_reader import Node
 from contract_observer_design.analysis.plant import Plant
-from contract_observer_design.sos.cone import SOLVERS
+from contract_observer_design.sos.solver import SOLVERS
 
 _MOST_DEGREE, _MOST_REFINEMENTS = 15, 20
 

@@ -22,7 +22,7 @@ from contract_observer_design.analysis.points import (
 from contract_observer_design.arrays import Floats, Polynomials
 from contract_observer_design.sets import Basis, Problem, bases
 from contract_observer_design.sets.shift import corrected_model
-from contract_observer_design.sos import Interior, TooLarge, find_interior
+from contract_observer_design.sos import Interior, Solver, TooLarge, find_interior
 
 L2 = Polynomial()  # as a rate: any convergence will do
 
@@ -78,7 +78,7 @@ class Search:
         step: Fraction | None = None,
         solver: str = 'clarabel',
     ) -> None:
-        self.plant, self.solver = plant, solver
+        self.plant, self.solver = plant, Solver(solver)
         self.points = typical_points(plant)
         self.probes: list[Point] = [*special_points(plant), *scattered_points(plant)[:8]]
         self.hidden = hidden_modes(plant, self.probes, 1e-11)

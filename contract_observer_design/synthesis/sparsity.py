@@ -11,18 +11,17 @@ import numpy as np
 
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer_design.arrays import Floats
-from contract_observer_design.sets import LawProblem, Problem
-from contract_observer_design.sos import Interior, find_interior
-from contract_observer_design.sos.cone import minimise
+from contract_observer_design.sets import Problem
+from contract_observer_design.sos import Interior, Solver, strict_interior
 from contract_observer_design.sos.program import split
 
 _NEGLIGIBLE = 1e-4  # of a scaled coefficient, against the largest
 
 
-def sparsest(problem: Problem, law: LawProblem, interior: Interior, solver: str) -> Interior:
+def sparsest(problem: Problem, interior: Interior, solver: Solver) -> Interior:
     """Minimise the l1 norm of f's scaled coefficients, and fix those that vanish at zero."""
     cone = interior.cone
-    coefficients, x = cone.scaled_unknowns[_unknowns(law.f)], cp.Variable(cone.size)
+    coefficients, x = cone.scaled_unknowns[_unknowns(problem.laws[0].f)], cp.Variable(cone.size)
     floors = [
         constraint
         for constraint, strict in zip(cone.constraints(x, 1.0), cone.strict, strict=True)
@@ -31,23 +30,22 @@ def sparsest(problem: Problem, law: LawProblem, interior: Interior, solver: str)
     weights, best = np.ones(coefficients.shape[0]), None
     for _ in range(3):  # reweighting brings the norm nearer to a count of the terms
         cost = weights @ cp.abs(coefficients @ x)
-        if not minimise(cost, [*cone.constraints(x), *floors], solver):
+        found = solver.minimise(cost, [*cone.constraints(x), *floors], x).point
+        if found is None:
             break
-        best, sizes = x.value, abs(coefficients @ x.value)
+        best, sizes = found, abs(coefficients @ found)
         weights = 1 / (sizes / (sizes.max() or 1) + 0.01)
     if best is None:
         return interior
     # The optimum is on the boundary, so its pattern may leave no room. Then keep more terms.
-    small = _small(interior, _unknowns(law.f), best, 1e-6)
+    small = _small(interior, _unknowns(problem.laws[0].f), best, 1e-6)
     options = (small[: math.ceil(share * len(small))] for share in (1.0, 0.75, 0.5, 0.25))
     return next(filter(None, (_without(problem, zeros, solver) for zeros in options)), interior)
 
 
-def tidied(
-    problem: Problem, law: LawProblem, interior: Interior, point: Floats, solver: str
-) -> Interior | None:
+def tidied(problem: Problem, interior: Interior, point: Floats, solver: Solver) -> Interior | None:
     """Fix at zero the coefficients that are only the solver's noise, if there are any."""
-    small = _small(interior, _unknowns([*law.f, *problem.e]), point, _NEGLIGIBLE)
+    small = _small(interior, _unknowns([*problem.laws[0].f, *problem.e]), point, _NEGLIGIBLE)
     return _without(problem, small, solver) if small else None
 
 
@@ -66,12 +64,11 @@ def _small(interior: Interior, unknowns: list[int], point: Floats, threshold: fl
     return [unknowns[k] for k in np.argsort(sizes) if tiny[k]]
 
 
-def _without(problem: Problem, zeros: list[int], solver: str) -> Interior | None:
+def _without(problem: Problem, zeros: list[int], solver: Solver) -> Interior | None:
     """Require some unknowns to be zero, if the program then stays strictly feasible."""
     program, kept = problem.program, problem.program.equations
     program.equations = kept + [{unknown: Fraction(1)} for unknown in zeros]
-    interior = find_interior(program, solver)
-    if interior and interior.strict:
+    if interior := strict_interior(program, solver):
         return interior
     program.equations = kept
     return None

@@ -1,8 +1,10 @@
-"""What the runtime may import: read from the source, so that late imports count too."""
+"""What may import what: read from the source, so that late imports count too."""
 
 import ast
+import graphlib
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -98,3 +100,66 @@ def test_loading_and_stepping_an_observer_loads_nothing_but_numpy_and_yaml():
     loaded = subprocess.check_output(command, cwd=ROOT, text=True).split()
     assert 'contract_observer' in loaded
     assert {top(name) for name in loaded} <= PLAIN
+
+
+def module_graph():
+    """Return, for each module of the two packages, those of them that it imports."""
+    files = {
+        '.'.join(file.relative_to(ROOT).with_suffix('').parts).removesuffix('.__init__'): file
+        for file in ROOT.glob('contract_observer*/**/*.py')
+    }
+    graph = {}
+    for module, file in files.items():
+        names = imports(file.read_text(encoding='utf-8'), file.relative_to(ROOT).parts[:-1])
+        graph[module] = {n if n in files else n.rpartition('.')[0] for n in names} & files.keys()
+    return graph
+
+
+def cycle_in(graph):
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = module_graph()
+    assert cycle_in(graph) is None
+    writer, output = (f'contract_observer_design.logs.{name}' for name in ('bags.writer', 'output'))
+    assert set(cycle_in({**graph, writer: {output}})) == {writer, output}
+
+
+@pytest.mark.parametrize('depth', [2, 3])
+def test_no_subpackages_import_each_other_in_a_circle(depth):
+    def room(module):
+        return '.'.join(module.split('.')[:depth])
+
+    rooms = defaultdict(set)
+    for module, imported in module_graph().items():
+        rooms[room(module)] |= set(map(room, imported)) - {room(module)}
+    assert cycle_in(rooms) is None
+
+
+def test_sos_reaches_nothing_but_polynomials():
+    about_polynomials = (
+        *(f'contract_observer.{name}' for name in ('algebra', 'errors', 'limits', 'numbers')),
+        *(f'contract_observer_design.{name}' for name in ('sos', 'arrays')),
+        *(f'contract_observer_design.analysis.{n}' for n in ('calculus', 'ranges', 'relations')),
+    )
+    graph = module_graph()
+    reached = {module for module in graph if module.startswith('contract_observer_design.sos')}
+    while more := {name for module in reached for name in graph[module]} - reached:
+        reached |= more
+    assert 'contract_observer.algebra.polynomial' in reached
+    assert [module for module in reached if not module.startswith(about_polynomials)] == []
+
+
+def test_no_two_classes_share_a_name():
+    places = defaultdict(list)
+    for file in [*ROOT.glob('contract_observer*/**/*.py'), *ROOT.glob('benchmarks/*.py')]:
+        for node in ast.walk(ast.parse(file.read_text(encoding='utf-8'))):
+            if isinstance(node, ast.ClassDef):
+                places[node.name].append(str(file.relative_to(ROOT)))
+    assert places['Observer'] == ['contract_observer/observer.py']
+    assert {name: files for name, files in places.items() if len(files) > 1} == {}

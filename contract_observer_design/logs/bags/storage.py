@@ -5,7 +5,7 @@ from __future__ import annotations
 import bz2
 import importlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,8 @@ class Channel:
 
 # The channel, the receive time in nanoseconds, and the serialized message.
 Record = tuple[Channel, int, bytes]
+# Writes one sample: its stamp in nanoseconds, the same time as text, and its values.
+Write = Callable[[int, str, Sequence[float]], object]
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from contract_observer.errors import InputError
 from contract_observer.files import atomic_write
 from contract_observer.stream import Binding, TopicWriter
 from contract_observer_design.logs.bags.decoding import DecodeError, type_store
-from contract_observer_design.logs.output import Write
+from contract_observer_design.logs.bags.storage import Write
 
 _LATEST_STAMP = 2**31 * 10**9
 

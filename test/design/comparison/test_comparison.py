@@ -13,7 +13,6 @@ import recordings
 
 from contract_observer import load, shipped
 from contract_observer.errors import InputError
-from contract_observer.file import read_observer
 from contract_observer.model import read_model
 from contract_observer_design import compare, design, simulate
 from contract_observer_design.cli import main
@@ -51,9 +50,9 @@ def cart(tmp_path_factory):
 
 
 def scaled_plant_of(path, training=None):
-    file = read_observer(path)
-    chosen = training or [runs.simulated_run(file.model, 0, 300)]
-    return ScaledPlant(file, load(path), chosen, simulated=not training), chosen[0]
+    observer = load(path)
+    chosen = training or [runs.simulated_run(observer.model, 0, 300)]
+    return ScaledPlant(observer, chosen, simulated=not training), chosen[0]
 
 
 def kalman_estimates(plant, run):

@@ -1,0 +1,103 @@
+"""Runs a semidefinite solver, and says why it ended."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from contract_observer_design.arrays import Floats
+
+SOLVERS: dict[str, dict[str, Any]] = {
+    'clarabel': {'tol_gap_abs': 1e-10, 'tol_gap_rel': 1e-10, 'tol_feas': 1e-10},
+    'scs': {'eps_abs': 1e-9, 'eps_rel': 1e-9, 'max_iters': 20_000},
+}
+_SCS_INTERRUPTED = -5
+
+
+class Ending(Enum):
+    """Why a solve ended. Only the first two say anything about the program."""
+
+    SOLVED = auto()
+    INFEASIBLE = auto()
+    FAILED = auto()
+    INTERRUPTED = auto()
+
+
+@dataclass(frozen=True)
+class Answer:
+    """How a solve ended, and the point that it left, if any. That is a hint, and never a proof."""
+
+    ending: Ending
+    point: Floats | None = None
+
+
+_ENDINGS = {
+    **dict.fromkeys((cp.OPTIMAL, cp.OPTIMAL_INACCURATE), Ending.SOLVED),
+    **dict.fromkeys((cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE), Ending.INFEASIBLE),
+}
+
+
+def solve(problem: Any, x: Any, name: str) -> Answer:
+    """Solve a cvxpy problem for its variable x."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter('ignore')
+            # In three steps, because `problem.solve` reports SCS's Ctrl-C as a failure.
+            options = dict(SOLVERS[name])
+            data, chain, inverse = problem.get_problem_data(name.upper(), solver_opts=options)
+            result = chain.solve_via_data(problem, data, solver_opts=options)
+            if name == 'scs' and result['info']['status_val'] == _SCS_INTERRUPTED:
+                return Answer(Ending.INTERRUPTED)
+            problem.unpack_results(result, chain, inverse)
+    except KeyboardInterrupt:
+        return Answer(Ending.INTERRUPTED)
+    except cp.SolverError:
+        return Answer(Ending.FAILED)
+    except BaseException as error:
+        # Clarabel reports a numerical breakdown as a Rust panic, which is not an Exception. So it
+        # does a Ctrl-C that comes while it calls back into Python.
+        if type(error).__name__ != 'PanicException':
+            raise
+        return Answer(Ending.INTERRUPTED if 'KeyboardInterrupt' in str(error) else Ending.FAILED)
+    ending = _ENDINGS.get(problem.status, Ending.FAILED)
+    if all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables()):
+        return Answer(ending, x.value)
+    return Answer(ending if ending is Ending.INFEASIBLE else Ending.FAILED)
+
+
+class Solver:
+    """The solver of one design. It counts its failures, so that none passes for infeasibility."""
+
+    def __init__(self, name: str = 'clarabel') -> None:
+        self.name = name
+        self.endings: Counter[Ending] = Counter()
+
+    def decide(self, cost: Any, constraints: Sequence[Any], x: Any) -> Floats | None:
+        """Solve a program that decides whether there is a solution, and count how it ends."""
+        answer = self.minimise(cost, constraints, x)
+        self.endings[answer.ending] += 1
+        return answer.point
+
+    def minimise(self, cost: Any, constraints: Sequence[Any], x: Any) -> Answer:
+        """Solve a program for x. An interrupted solve raises KeyboardInterrupt."""
+        answer = solve(cp.Problem(cp.Minimize(cost), list(constraints)), x, self.name)
+        if answer.ending is Ending.INTERRUPTED:
+            raise KeyboardInterrupt
+        return answer
+
+    def failure(self, consequence: str) -> list[str]:
+        """Return a sentence on the failures so far and what follows from them, or none."""
+        if not self.endings[Ending.FAILED]:
+            return []
+        other = next(name for name in SOLVERS if name != self.name)
+        return [
+            f'The solver {self.name} failed on {self.endings[Ending.FAILED]} of '
+            f'{self.endings.total()} programs, so {consequence}. Try --solver {other}.'
+        ]
