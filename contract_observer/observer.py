@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,30 +12,55 @@ from contract_observer.errors import InputError, ProofError, StepError, suggesti
 from contract_observer.file import ObserverFile, read_observer
 from contract_observer.files import PathLike
 from contract_observer.proof import Verdict, check
-from contract_observer.step.general import Effort, GeneralStep
-from contract_observer.step.python_code import compile_program
-from contract_observer.step.quick import quick_program
-from contract_observer.step.system import signal_program, system_of
-
-RULES = ('midpoint', 'trapezoid')
+from contract_observer.step.careful import CarefulStep
+from contract_observer.step.memory import length, memory_places, report_places
+from contract_observer.step.newton import Solver
+from contract_observer.step.ordinary import ordinary_program
+from contract_observer.step.python_code import Linker
+from contract_observer.step.rules import rule_named
+from contract_observer.step.system import system_of
 
 
 @dataclass(frozen=True)
 class Status:
-    """How the last step went."""
+    """How the last step went.
 
-    iterations: int  # of Newton's method
-    residual: float  # the size of its last correction
-    damped: bool  # whether the step was stiff, and so moved toward backward Euler
-    outside: tuple[str, ...]  # the region's inequalities that the signals broke
-    held: tuple[str, ...]  # those at whose edge the estimate was held
+    Attributes:
+        iterations: How many iterations Newton's method took.
+        residual: The size of its last correction.
+        damped: Whether the step was stiff, and so moved toward backward Euler.
+        outside: The limits that the signals broke. The guarantee does not cover such a step.
+        held: The region's limits at whose edge the estimate was held.
+    """
+
+    iterations: int
+    residual: float
+    damped: bool
+    outside: tuple[str, ...]
+    held: tuple[str, ...]
 
 
 def load(path: PathLike, rule: str = 'midpoint', allow_numerical: bool = False) -> Observer:
-    """Read an observer file and check its proof.
+    """Read an observer file, check its proof, and generate its step.
 
-    `rule` integrates a continuous observer. The midpoint rule keeps the guarantee whatever the
-    timestamps; the trapezoid rule needs a constant step.
+    Args:
+        path: The observer file.
+        rule: How a continuous observer is integrated. 'midpoint' keeps the guarantee whatever the
+            timestamps. 'trapezoid' needs a constant step.
+        allow_numerical: Whether to accept a file that has no exact proof, and so promises nothing.
+
+    Returns:
+        The observer, with every state at zero.
+
+    Raises:
+        InputError: The file cannot be read, or there is no such rule.
+        ProofError: The proof fails, or is only numerical.
+
+    Example:
+        >>> from contract_observer import load, shipped
+        >>> observer = load(shipped.plant('pendulum').observer)
+        >>> observer.states, observer.inputs, observer.measurements
+        (('q', 'v'), ('torque',), ('position',))
     """
     file = read_observer(path)
     verdict = check(file)
@@ -45,17 +71,32 @@ def load(path: PathLike, rule: str = 'midpoint', allow_numerical: bool = False) 
     if verdict.proof == 'numerical' and not allow_numerical:
         raise ProofError(f'{path}: {verdict.summary()} Set allow_numerical to use it all the same.')
     try:
-        return Observer(file, verdict, rule)
+        observer = Observer(file, verdict, rule)
+        observer._careful  # noqa: B018 - generated now, so that no sample waits for it
     except (OverflowError, RecursionError):
         raise InputError(f'{path}: its coefficients or terms are too large to run.') from None
+    return observer
 
 
 class Observer:
-    """A state estimator. Signals are sequences in the order of `states`, `inputs` and so on."""
+    """A state estimator, as `load` returns it. Signals are sequences in the model's order.
+
+    Attributes:
+        name: The model's name.
+        states: The names of the states, in the order of an estimate.
+        inputs: The names of the inputs, in the order of `u`.
+        measurements: The names of the measurements, in the order of `y`.
+        outputs: The names of the outputs, in the order of `output_values()`.
+        angles: The measurements that are unwrapped before use.
+        sample_time: The model's nominal step in seconds, or None.
+        discrete: Whether the model is in discrete time.
+        rule: The rule of integration.
+        verdict: What the checker made of the file.
+        covariance: The covariance of the error if the file was learned with references, or None.
+    """
 
     def __init__(self, file: ObserverFile, verdict: Verdict, rule: str = 'midpoint') -> None:
-        if rule not in RULES:
-            raise InputError(f'There is no integration rule {rule!r}.{suggestion(rule, RULES)}')
+        self._rule = rule_named(rule)
         model, system = file.model, system_of(file)
         self.model, self.name, self.verdict, self.rule = model, model.name, verdict, rule
         self.file = file
@@ -64,20 +105,45 @@ class Observer:
         self.sample_time, self.discrete = system.sample_time, system.discrete
         rows = file.covariance or ()
         self.covariance = tuple(tuple(map(float, row)) for row in rows) or None
-        self._region = [side.text for side in model.region]
-        self._general = GeneralStep(system, rule)
-        self._outputs = compile_program(signal_program(system, system.outputs))
-        # The generated steps for the handover, and for the time after it.
-        self._early: Callable[..., Any] = _give_up
-        self._late: Callable[..., Any] = _give_up
-        if rule == 'midpoint' or system.discrete:
-            self._late = compile_program(quick_program(system), convert=('u', 'y'))
-            if system.handover:
-                self._early = compile_program(quick_program(system, True), convert=('u', 'y'))
+
+        self._in_memory, self._in_report = memory_places(system), report_places(system)
+        self._blank = (0.0,) * length(self._in_memory), (0.0,) * length(self._in_report)
+        limits = [side.text for side in model.region]
+        self._edges = [limits[k] for k in system.enforced]
+        self._limits = [text for k, text in enumerate(limits) if k not in system.enforced]
+        for name, (low, high) in zip(self.measurements, system.bounds, strict=True):
+            self._limits.append(f'{low:g} <= {name} <= {high:g}')
+
+        self._solver, self._compile = Solver(system), Linker().compile
+        self._measure = self._compile(system.signal_program('measure', system.g))
+        self._outputs = self._compile(system.signal_program('derive', system.outputs))
+        self._first = self._compile(CarefulStep('first', self._solver, self._rule).program(True))
+        self._late = self._early = self._compile(ordinary_program(system, self._rule), ('u', 'y'))
+        if system.handover:
+            self._early = self._compile(ordinary_program(system, self._rule, True), ('u', 'y'))
         self.reset()
 
+    @functools.cached_property
+    def _careful(self) -> Callable[..., Any]:
+        """The step for unusual samples. Most of the observers that learning tries never need it."""
+        return self._compile(CarefulStep('careful', self._solver, self._rule).program())
+
     def reset(self, state: Sequence[float] | Mapping[str, float] | None = None) -> None:
-        """Start again from a state, zero by default. A mapping may name some states only."""
+        """Start again from a state.
+
+        Args:
+            state: A value for each state, or a mapping that names some of them. The rest are zero.
+
+        Raises:
+            InputError: A name is not a state, a value is not finite, or the length is wrong.
+
+        Example:
+            >>> from contract_observer import load, shipped
+            >>> observer = load(shipped.plant('pendulum').observer)
+            >>> observer.reset({'q': 1})
+            >>> observer.step(0.0, [0.0], [1.2])
+            (1.0, 0.0)
+        """
         if isinstance(state, Mapping):
             for name in state:
                 if name not in self.states:
@@ -86,25 +152,43 @@ class Observer:
             state = [state.get(name, 0.0) for name in self.states]
         start = [0.0] * len(self.states) if state is None else state
         self._estimate: tuple[float, ...] = _checked('state', start, self.states)
-        self._memory: tuple[float, ...] = ()
+        self._memory, self._report = self._blank
+        # The ordinary step refuses an infinite h, which leaves the first sample to the careful one.
         self._time = -math.inf
-        self._quick: Callable[..., Any] = _give_up
-        # What the last general step found, and the memory by which to tell if it is still the last.
-        self._unusual: tuple[object, Effort, Sequence[float | None]] = (None, Effort(), ())
+        self._ordinary = self._early
 
     def step(self, t: float, u: Sequence[float], y: Sequence[float | None]) -> tuple[float, ...]:
-        """Take the sample at time t, and return the estimate at that time.
+        """Take one sample, and return the estimate at its time.
 
-        The first step after a reset returns the initial state. A measurement that is None is
-        predicted from the model. After InputError or StepError the observer is as it was.
+        The first step after a reset returns the initial state, or the region's nearest point to
+        it. After an error the observer is as it was, so the next sample can follow.
+
+        Args:
+            t: The sample's time in seconds, which must increase.
+            u: The inputs.
+            y: The measurements. One that is None is predicted from the model.
+
+        Returns:
+            The estimate of each state. It is never NaN.
+
+        Raises:
+            InputError: A value is not finite, a length is wrong, or time does not increase.
+            StepError: The step has no finite solution, or the inputs leave the region empty.
+
+        Example:
+            >>> from contract_observer import load, shipped
+            >>> observer = load(shipped.plant('pendulum').observer)
+            >>> for k in range(500):  # held at 0.5 rad by a torque of 3.5 sin(0.5)
+            ...     q, v = observer.step(0.002 * k, [1.678], [0.5])
+            >>> round(q, 3), round(abs(v), 3)
+            (0.5, 0.0)
         """
         try:
             t = float(t)
-            self._estimate, self._memory = self._quick(
+            self._estimate, self._memory, self._report = self._ordinary(
                 (t - self._time,), u, y, self._estimate, self._memory
             )
         except (TypeError, ValueError, ArithmeticError):
-            # The generated step has met something unusual, or has returned None to say so.
             self._step_with_care(t, u, y)
         self._time = t
         return self._estimate
@@ -117,61 +201,95 @@ class Observer:
                 f'Time must increase, and t = {t!r} follows {self._time!r}. '
                 'Call reset() to go back.'
             )
+        step = self._first if self._time == -math.inf else self._careful
+        values, known = [value or 0.0 for value in y], [float(value is not None) for value in y]
         try:
-            self._estimate, self._memory = self._general(
-                t - self._time, u, y, self._estimate, self._memory
+            self._estimate, self._memory, self._report = step(
+                (t - self._time,), u, values, known, self._estimate, self._memory
             )
         except (ArithmeticError, ValueError) as error:
             raise StepError(
                 f'{self.name} has no finite estimate at t = {t!r} ({error}). Check the size of the '
                 'signals, or call reset().'
             ) from None
-        self._unusual = (self._memory, self._general.effort, y)
-        late = self._kept('age')[0] >= self._general.system.handover
-        self._quick = self._late if late else self._early
+        if self._memory[self._in_memory.age] >= self._solver.system.handover:
+            self._ordinary = self._late
 
     def status(self) -> Status:
-        """Tell how the last step went."""
-        iterations, correction = self._kept('newton') or (0, 0.0)
-        effort, bounds = self._unusual[1], self._general.system.bounds
-        if self._unusual[0] is not self._memory:
-            damped = any(self._kept('damped'))
-            if not any(self._kept('breach')):
-                return Status(int(iterations), correction, damped, (), ())
-            sides = self._general.region.broken(self._estimate, self._kept('u'))
-            effort = Effort(damped=damped, broken=frozenset(sides))
-        enforced = self._general.system.enforced
-        held = dict.fromkeys(self._region[k] for k in sorted(effort.broken) if k in enforced)
-        outside = [self._region[k] for k in sorted(effort.broken) if k not in enforced]
-        outside += [
-            f'{bounds[k][0]:g} <= {self.measurements[k]} <= {bounds[k][1]:g}'
-            for k in effort.clipped
-        ]
-        broken = tuple(dict.fromkeys(outside))
-        return Status(int(iterations), correction, effort.damped, broken, tuple(held))
+        """Tell how the last step went.
+
+        Returns:
+            The effort that it took, and the limits of the region that it met.
+
+        Example:
+            >>> from contract_observer import load, shipped
+            >>> robot = load(shipped.plant('wheeled_robot').observer)
+            >>> estimate = robot.step(0.0, [-0.5, 0.0], [0.0, 0.0])
+            >>> robot.status().outside
+            ('speed >= 0',)
+        """
+        report, at = self._report, self._in_report
+        outside: tuple[str, ...] = ()
+        held = outside
+        if min(report) < 0:
+            outside = _broken(self._limits, report[at.outside])
+            held = _broken(self._edges, report[at.held])
+        iterations, damped = int(report[at.iterations]), report[at.damped] > 0
+        return Status(iterations, report[at.correction], damped, outside, held)
 
     def output_values(self) -> tuple[float, ...]:
-        """Return the model's outputs at the estimate. They are NaN where they are not defined."""
-        return self._evaluate(self._outputs, self._last_inputs(), len(self.outputs))
+        """Evaluate the model's outputs at the estimate.
+
+        Returns:
+            A value for each of `outputs`. They are NaN if one is not defined there.
+
+        Example:
+            >>> from contract_observer import load, shipped
+            >>> robot = load(shipped.plant('wheeled_robot').observer)
+            >>> robot.reset({'c': 1, 's': 1})
+            >>> robot.outputs, round(robot.output_values()[0], 3)
+            (('yaw',), 0.785)
+        """
+        return self._evaluate(self._outputs, self._memory[self._in_memory.u], len(self.outputs))
 
     def expected(self, u: Sequence[float]) -> tuple[float, ...]:
-        """Return the measurements that the estimate implies under the inputs u."""
-        return self._evaluate(self._general.measure, u, len(self.measurements))
+        """Evaluate the measurements that the estimate implies.
+
+        Args:
+            u: The inputs.
+
+        Returns:
+            A value for each of `measurements`. They are NaN if one is not defined there.
+
+        Raises:
+            InputError: `u` has the wrong length.
+
+        Example:
+            >>> from contract_observer import load, shipped
+            >>> observer = load(shipped.plant('pendulum').observer)
+            >>> observer.reset([0.5, 2.0])
+            >>> observer.expected([0.0])
+            (0.5,)
+        """
+        return self._evaluate(self._measure, u, len(self.measurements))
 
     def innovations(self) -> tuple[float | None, ...]:
-        """Return each last measurement less what the estimate implies, None for one that lacked."""
-        if not self._memory:
-            return (None,) * len(self.measurements)
-        measured = self._kept('y')
-        given = self._unusual[2] if self._unusual[0] is self._memory else measured
-        rows = zip(given, measured, self.expected(self._last_inputs()), strict=True)
-        return tuple(None if raw is None else y - g for raw, y, g in rows)
+        """Compare the last sample's measurements with those that the estimate implies.
 
-    def _kept(self, key: str) -> tuple[float, ...]:
-        return self._memory[self._general.slices[key]]
+        Returns:
+            Each measurement, unwrapped and clipped, less its expected value. None for one that was
+            missing, and before the first step.
 
-    def _last_inputs(self) -> Sequence[float]:
-        return self._kept('u') or [0.0] * len(self.inputs)
+        Example:
+            >>> from contract_observer import load, shipped
+            >>> observer = load(shipped.plant('pendulum').observer)
+            >>> estimate = observer.step(0.0, [0.0], [0.25])
+            >>> observer.innovations()
+            (0.25,)
+        """
+        memory, at = self._memory, self._in_memory
+        rows = zip(self._report[self._in_report.known], memory[at.y], self.expected(memory[at.u]))
+        return tuple(y - g if known else None for known, y, g in rows)
 
     def _evaluate(
         self, function: Callable[..., Any], u: Sequence[float], count: int
@@ -185,8 +303,8 @@ class Observer:
         return values
 
 
-def _give_up(*arguments: object) -> None:
-    return None
+def _broken(limits: Sequence[str], margins: Sequence[float]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(text for text, margin in zip(limits, margins) if margin < 0))
 
 
 def _checked(label: str, values: Any, names: Sequence[str], absent: bool = False) -> Any:

@@ -1,71 +1,124 @@
-"""Straight-line programs: the intermediate form from which both Python and C are printed.
+"""Programs: the intermediate form from which both Python and C are printed.
 
 A program's variables have names that this package chose. A model's names never reach the code.
 """
 
 from __future__ import annotations
 
-import dataclasses
-import itertools
-from collections import Counter
+import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from contract_observer.algebra.expression import (
     Expr,
-    add,
-    multiply,
+    Operand,
+    as_expression,
+    call,
     number,
-    rebuild,
     substitute,
     symbol,
 )
 
-# The first is at most the second. NaN on either side makes it false.
-Condition = tuple[Expr, Expr]
+Vector = Sequence[Expr]
+Matrix = Sequence[Vector]
 
-_DEEPEST, _LONGEST = 16, 32  # of an expression on one line; compilers limit both
-_MINUS = number(-1)
+INDEX = 'i_'  # starts the name of each integer variable
+COMPARISONS = {'<': operator.lt, '<=': operator.le}
+CONNECTIVES = ('and', 'or', 'not')
+
+
+@dataclass(frozen=True)
+class Array(Sequence[Any]):
+    """A vector or a matrix that a variable can index. It starts at zero, or holds `constants`."""
+
+    name: str
+    shape: tuple[int, ...]
+    constants: Sequence[Sequence[float]] | None = None
+    row: Expr | None = None  # set in one row of a matrix
+
+    def __len__(self) -> int:
+        return self.shape[0 if self.row is None else 1]
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, index: Any) -> Any:
+        place = [as_expression(k) for k in (self.row, index) if k is not None]
+        if len(place) < len(self.shape):
+            return Array(self.name, self.shape, self.constants, place[0])
+        if self.constants and all(k.op == 'number' for k in place):
+            return number(self.constants[int(place[0].value)][int(place[1].value)])
+        return call('element', symbol(self.name), *place)
 
 
 @dataclass(frozen=True)
 class Assign:
-    """Set a variable."""
+    """Set a variable, or an element of an array."""
 
-    name: str
+    target: Expr
     value: Expr
 
 
 @dataclass(frozen=True)
-class Require:
-    """Give up, with no result, unless every condition holds."""
+class Branch:
+    """Run the body if the condition holds. A comparison with NaN does not hold."""
 
-    conditions: tuple[Condition, ...]
+    condition: Expr
+    body: Sequence[Statement]
 
 
 @dataclass(frozen=True)
 class Loop:
-    """Repeat the body until every condition holds. Give up after `most` rounds."""
+    """Run the body for each index from `start` to below `stop`.
 
-    body: tuple[Assign | Require, ...]
-    until: tuple[Condition, ...]
-    most: int
+    With a `failure`, a loop that reaches its end without a Leave fails for that reason.
+    """
 
-
-Statement = Assign | Require | Loop
+    index: str
+    start: Expr
+    stop: int
+    body: Sequence[Statement]
+    failure: str | None = None
 
 
 @dataclass(frozen=True)
+class Leave:
+    """Leave the innermost loop."""
+
+
+@dataclass(frozen=True)
+class Fail:
+    """End the program without a result."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Call:
+    """Run another program. If it fails, so does this one, unless there is a `body` to skip."""
+
+    program: Program
+    arguments: Sequence[Vector]
+    results: Sequence[Array]
+    body: Sequence[Statement] | None = None
+
+
+Statement = Assign | Branch | Loop | Leave | Fail | Call
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
-    """A function from named vectors to named vectors.
+    """A function from named vectors to named vectors and matrices.
 
     `arguments` gives the variable that receives each element of each vector.
     """
 
     arguments: Mapping[str, Sequence[str]]
     body: Sequence[Statement]
-    results: Mapping[str, Sequence[Expr]]
+    results: Mapping[str, Vector | Matrix]
+    name: str = 'formula'
+    arrays: Sequence[Array] = ()
 
 
 def names(prefix: str, count: int) -> list[str]:
@@ -73,8 +126,13 @@ def names(prefix: str, count: int) -> list[str]:
     return [f'{prefix}{k}' for k in range(count)]
 
 
+def symbols(group: Iterable[str]) -> list[Expr]:
+    """Return variables as expressions."""
+    return [symbol(name) for name in group]
+
+
 def formula(
-    arguments: Mapping[str, Sequence[str]], results: Mapping[str, Sequence[Expr]]
+    arguments: Mapping[str, Sequence[str]], results: Mapping[str, Vector], name: str = 'formula'
 ) -> Program:
     """Make the program that evaluates expressions in a model's own names."""
     safe = {vector: names(vector + '_', len(signals)) for vector, signals in arguments.items()}
@@ -83,140 +141,108 @@ def formula(
         for vector, signals in arguments.items()
         for signal, variable in zip(signals, safe[vector], strict=True)
     }
-    return Program(safe, (), {key: substitute(value, renamed) for key, value in results.items()})
+    values = {key: substitute(value, renamed) for key, value in results.items()}
+    return Program(safe, (), values, name)
 
 
-def schedule(program: Program) -> Program:
-    """Compute each shared subexpression once, and outside a loop that does not change it."""
-    tidy = _Tidier()
-    program = Program(
-        program.arguments,
-        [tidy.statement(statement) for statement in program.body],
-        {key: list(map(tidy, vector)) for key, vector in program.results.items()},
-    )
-    results = [value for vector in program.results.values() for value in vector]
-    scheduler = _Scheduler([*expressions_of(program.body), *results])
-    for statement in program.body:
-        scheduler.statement(statement)
-    lowered = {key: [scheduler.lower(x) for x in vector] for key, vector in program.results.items()}
-    return Program(program.arguments, scheduler.lines, lowered)
+def is_index(node: Expr) -> bool:
+    """Tell whether an expression is in integer variables alone."""
+    return bool(node.symbols) and all(name.startswith(INDEX) for name in node.symbols)
 
 
-def expressions_of(statements: Iterable[Statement]) -> Iterator[Expr]:
-    """Yield every expression that some statements evaluate."""
+def decided(condition: Expr) -> bool | None:
+    """Return a condition's truth if it compares numbers alone, and otherwise None."""
+    if condition.op in COMPARISONS:
+        a, b = condition.args
+        return COMPARISONS[condition.op](a.value, b.value) if a.op == b.op == 'number' else None
+    truths = [decided(part) for part in condition.args]
+    if None in truths:
+        return None
+    return {'and': all(truths), 'or': any(truths), 'not': not any(truths)}[condition.op]
+
+
+def both(*conditions: Expr) -> Expr:
+    """Return the condition that all of these hold."""
+    return call('and', *(part for part in conditions if not decided(part)))
+
+
+def either(*conditions: Expr) -> Expr:
+    """Return the condition that one of these holds."""
+    return call('or', *conditions)
+
+
+def negation(condition: Expr) -> Expr:
+    """Return the condition that this one does not hold."""
+    return call('not', condition)
+
+
+def choose(condition: Expr, then: Operand, otherwise: Operand) -> Expr:
+    """Return one of two values. Both may be evaluated, so neither may be able to fail."""
+    values = as_expression(then), as_expression(otherwise)
+    truth = decided(condition)
+    return call('choose', condition, *values) if truth is None else values[not truth]
+
+
+def larger(a: Expr, b: Operand) -> Expr:
+    """Return the larger of two values."""
+    return choose(a < b, b, a)
+
+
+def smaller(a: Expr, b: Operand) -> Expr:
+    """Return the smaller of two values."""
+    return choose(a > b, b, a)
+
+
+def positive_part(value: Expr) -> Expr:
+    """Return the larger of a value and zero, in a form that has a slope and works on arrays."""
+    return (value + abs(value)) / 2
+
+
+def shape_of(value: Sequence[Any]) -> tuple[int, ...]:
+    """Return the length of a vector, or the rows and columns of a matrix."""
+    nested = len(value) > 0 and not isinstance(value[0], Expr)
+    return (len(value), len(value[0])) if nested else (len(value),)
+
+
+def entries(values: Iterable[Any]) -> Iterator[Expr]:
+    """Yield the expressions in vectors and matrices."""
+    for value in values:
+        yield from [value] if isinstance(value, Expr) else entries(value)
+
+
+def walk(statements: Iterable[Statement]) -> Iterator[Statement]:
+    """Yield statements, and those within them."""
     for statement in statements:
-        if isinstance(statement, Assign):
-            yield statement.value
-        elif isinstance(statement, Require):
-            yield from itertools.chain(*statement.conditions)
-        else:
-            yield from expressions_of(statement.body)
-            yield from itertools.chain(*statement.until)
+        yield statement
+        yield from walk(getattr(statement, 'body', None) or ())
 
 
-def _is_negation(node: Expr) -> bool:
-    """Tell whether a node is only a minus sign, which the sum around it absorbs at no cost."""
-    return node.op == 'mul' and len(node.args) == 2 and node.args[0] is _MINUS
+def evaluated(statements: Iterable[Statement]) -> Iterator[Expr]:
+    """Yield every expression that some statements evaluate."""
+    for statement in walk(statements):
+        match statement:
+            case Assign(_, value) | Branch(value, _) | Loop(_, value):
+                yield value
+            case Call(_, arguments):
+                yield from entries(arguments)
 
 
-class _Tidier:
-    """Moves minus signs outward, and gathers the terms and factors that a loop does not change."""
-
-    def __init__(self, changing: Iterable[str] = ()) -> None:
-        self.changing = frozenset(changing)
-        self.done: dict[Expr, Expr] = {}
-
-    def statement(self, statement: Any) -> Any:
-        if isinstance(statement, Assign):
-            return Assign(statement.name, self(statement.value))
-        if isinstance(statement, Require):
-            return Require(self.conditions(statement.conditions))
-        inner = _Tidier(line.name for line in statement.body if isinstance(line, Assign))
-        body = tuple(map(inner.statement, statement.body))
-        return Loop(body, inner.conditions(statement.until), statement.most)
-
-    def conditions(self, conditions: Iterable[Condition]) -> tuple[Condition, ...]:
-        return tuple((self(small), self(large)) for small, large in conditions)
-
-    def __call__(self, node: Expr) -> Expr:
-        if node.args and node not in self.done:
-            self.done[node] = self.arrange(rebuild(node, list(map(self, node.args))))
-        return self.done.get(node, node)
-
-    def arrange(self, node: Expr) -> Expr:
-        if node.op not in ('add', 'mul') or len(node.args) == 2:
-            return node
-        first, *rest = node.args
-        if node.op == 'mul' and first.op == 'number' and first.value < 0:
-            return -self.arrange(multiply([-first, *rest]))
-        fixed = [arg for arg in node.args if arg.symbols.isdisjoint(self.changing)]
-        if not 1 < len(fixed) < len(node.args):
-            return node
-        return rebuild(node, [rebuild(node, fixed), *(a for a in node.args if a not in fixed)])
+def assigned(statements: Iterable[Statement]) -> Iterator[str]:
+    """Yield the variables and arrays that some statements change."""
+    for statement in walk(statements):
+        match statement:
+            case Assign(target, _):
+                yield target.value if target.op == 'symbol' else target.args[0].value
+            case Loop(index):
+                yield index
+            case Call(_, _, results):
+                yield from (array.name for array in results)
 
 
-class _Scheduler:
-    def __init__(self, roots: list[Expr]) -> None:
-        self.lines: list[Statement] = []
-        self.known: dict[Expr, Expr] = {}
-        self.temporaries = (f'k{k}' for k in itertools.count())
-        self.uses: Counter[Expr] = Counter()
-        while roots:
-            node = roots.pop()
-            self.uses[node] += 1
-            if self.uses[node] == 1 or _is_negation(node):
-                roots.extend(node.args)
-
-    def statement(self, statement: Statement) -> None:
-        if isinstance(statement, Assign):
-            self.lines.append(Assign(statement.name, self.lower(statement.value)))
-            self.known = {x: v for x, v in self.known.items() if statement.name not in x.symbols}
-        elif isinstance(statement, Loop):
-            self.loop(statement)
-        elif statement.conditions:
-            self.lines.append(Require(self.conditions(statement.conditions)))
-
-    def loop(self, loop: Loop) -> None:
-        changing = {line.name for line in loop.body if isinstance(line, Assign)}
-        seen: set[Expr] = set()
-        for expression in expressions_of([loop]):
-            self.hoist(expression, changing, seen)
-        self.known = {x: v for x, v in self.known.items() if x.symbols.isdisjoint(changing)}
-        outside, self.lines = self.lines, []
-        for line in loop.body:
-            self.statement(line)
-        until = self.conditions(loop.until)
-        body = tuple(line for line in self.lines if not isinstance(line, Loop))
-        self.lines = [*outside, dataclasses.replace(loop, body=body, until=until)]
-        self.known = {x: v for x, v in self.known.items() if x.symbols.isdisjoint(changing)}
-
-    def hoist(self, node: Expr, changing: set[str], seen: set[Expr]) -> None:
-        if node in seen or not node.args:
-            return
-        seen.add(node)
-        if node.symbols.isdisjoint(changing) and not _is_negation(node):
-            self.known[node] = self.keep(self.lower(node))
-        else:
-            for arg in node.args:
-                self.hoist(arg, changing, seen)
-
-    def conditions(self, conditions: Iterable[Condition]) -> tuple[Condition, ...]:
-        return tuple((self.lower(small), self.lower(large)) for small, large in conditions)
-
-    def lower(self, node: Expr) -> Expr:
-        if not node.args or node in self.known:
-            return self.known.get(node, node)
-        args = [self.lower(arg) for arg in node.args]
-        while node.op == 'add' and len(args) > _LONGEST:
-            args[:_LONGEST] = [self.keep(add(args[:_LONGEST]))]
-        line = rebuild(node, args)
-        if (self.uses[node] > 1 and not _is_negation(node)) or line.depth > _DEEPEST:
-            line = self.known[node] = self.keep(line)
-        return line
-
-    def keep(self, value: Expr) -> Expr:
-        if not value.args:
-            return value
-        name = next(self.temporaries)
-        self.lines.append(Assign(name, value))
-        return symbol(name)
+def linked(programs: Iterable[Program]) -> list[Program]:
+    """Return programs with all that they call, each after those that it needs."""
+    found: dict[Program, None] = {}
+    for program in programs:
+        callees = (line.program for line in walk(program.body) if isinstance(line, Call))
+        found.update(dict.fromkeys([*linked(callees), program]))
+    return list(found)

@@ -5,37 +5,58 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from contract_observer.algebra.expression import Expr
+from contract_observer.algebra.expression import ZERO, Expr
 from contract_observer.algebra.functions import FUNCTIONS
-from contract_observer.step.printing import Syntax
+from contract_observer.step.printing import Syntax, indented
 from contract_observer.step.program import (
+    Array,
     Assign,
-    Condition,
+    Branch,
+    Call,
+    Fail,
+    Leave,
+    Loop,
     Program,
-    Require,
     Statement,
     formula,
-    schedule,
+    linked,
+    walk,
 )
+from contract_observer.step.schedule import schedule
 
-_text = Syntax().text
+_SYNTAX = Syntax()
 _ON_FLOATS = {name: function.python for name, function in FUNCTIONS.items()}
+_BUILTINS = {kind.__name__: kind for kind in (float, range, ArithmeticError, ValueError)}
+
+
+class Linker:
+    """Compiles programs into one namespace, where each finds those that it calls.
+
+    With array versions of the `functions`, a program without conditions works on arrays.
+    """
+
+    def __init__(self, functions: Mapping[str, Any] = _ON_FLOATS) -> None:
+        self._namespace: dict[str, Any] = {'__builtins__': _BUILTINS, **functions}
+
+    def compile(self, program: Program, convert: Iterable[str] = ()) -> Callable[..., Any]:
+        """Return a function from one sequence for each argument to one tuple for each result.
+
+        Where the program fails, it raises ArithmeticError or ValueError. The arguments named in
+        `convert` come from users, so their elements pass through float().
+        """
+        for needed in linked([program]):
+            if _name(needed) not in self._namespace:
+                # The source holds only this package's own names and messages, and floats.
+                exec(python_source(needed, convert if needed is program else ()), self._namespace)
+        function: Callable[..., Any] = self._namespace[_name(program)]
+        return function
 
 
 def compile_program(
-    program: Program, functions: Mapping[str, Any] = _ON_FLOATS, convert: Iterable[str] = ()
+    program: Program, functions: Mapping[str, Any] = _ON_FLOATS
 ) -> Callable[..., Any]:
-    """Return a function of one sequence for each argument.
-
-    It returns one tuple for each result, or None where the program gives up. The arguments named
-    in `convert` come from users, so their elements pass through float(). With array versions of
-    the `functions`, a program without conditions works on arrays.
-    """
-    namespace: dict[str, Any] = {'__builtins__': {}, 'float': float, **functions}
-    # The source holds only this package's own variable names, function names and floats.
-    exec(python_source(program, convert), namespace)
-    function: Callable[..., Any] = namespace['generated']
-    return function
+    """Compile a program that shares nothing with others."""
+    return Linker(functions).compile(program)
 
 
 def compile_formula(
@@ -47,28 +68,61 @@ def compile_formula(
 
 
 def python_source(program: Program, convert: Iterable[str] = ()) -> str:
-    """Return the source of the function, which is named `generated`."""
+    """Return the source of a program's function."""
     program = schedule(program)
     lines = [f'[{", ".join(names)}] = {vector}' for vector, names in program.arguments.items()]
     lines += [f'{name} = float({name})' for vector in convert for name in program.arguments[vector]]
-    lines += _lines(program.body)
-    tuples = (''.join(f'{_text(x)}, ' for x in vector) for vector in program.results.values())
-    lines.append('return ' + ''.join(f'({items}), ' for items in tuples))
-    return '\n    '.join([f'def generated({", ".join(program.arguments)}):', *lines]) + '\n'
+    calls = (line for line in walk(program.body) if isinstance(line, Call))
+    received = {array.name for line in calls for array in line.results}
+    lines += [f'{x.name} = {_initial(x)}' for x in program.arrays if x.name not in received]
+    lines += [*_lines(program.body), f'return {_tuple(program.results.values())}']
+    head = f'def {_name(program)}({", ".join(program.arguments)}):'
+    return '\n'.join([head, *indented(lines), ''])
+
+
+def _name(program: Program) -> str:
+    return f'run_{program.name}'
+
+
+def _initial(array: Array) -> str:
+    if array.constants:
+        return repr(tuple(map(tuple, array.constants)))
+    row = repr([0.0] * array.shape[-1])
+    return row if len(array.shape) == 1 else f'[{", ".join([row] * len(array))}]'
+
+
+def _tuple(values: Iterable[Any]) -> str:
+    items = (_SYNTAX.text(x) if isinstance(x, Expr) else _tuple(x) for x in values)
+    return '(' + ''.join(f'{item}, ' for item in items) + ')'
 
 
 def _lines(statements: Iterable[Statement]) -> Iterator[str]:
     for statement in statements:
-        if isinstance(statement, Assign):
-            yield f'{statement.name} = {_text(statement.value)}'
-        elif isinstance(statement, Require):
-            yield f'if not ({_all(statement.conditions)}): return None'
-        else:
-            yield f'for _ in {tuple(range(statement.most))}:'
-            yield from ('    ' + line for line in _lines(statement.body))
-            yield f'    if {_all(statement.until)}: break'
-            yield 'else: return None'
+        match statement:
+            case Assign():
+                yield _SYNTAX.assignment(statement)
+            case Leave():
+                yield 'break'
+            case Fail(reason):
+                yield f'raise ArithmeticError({reason!r})'
+            case Branch(condition, body):
+                yield from _block(f'if {_SYNTAX.text(condition)}', body)
+            case Loop(index, start, stop, body, failure):
+                # A constant tuple is quicker to run over than a range.
+                short = start is ZERO and stop <= 16
+                indices = tuple(range(stop)) if short else f'range({_SYNTAX.index(start)}, {stop})'
+                yield from _block(f'for {index} in {indices}', body)
+                if failure:
+                    yield from _block('else', [Fail(failure)])
+            case Call(program, arguments, results, body):
+                targets = ', '.join(array.name for array in results)
+                line = f'[{targets}] = {_name(program)}({", ".join(map(_tuple, arguments))})'
+                if body is None:
+                    yield line
+                else:
+                    yield from (f'try: {line}', 'except (ArithmeticError, ValueError): pass')
+                    yield from _block('else', body)
 
 
-def _all(conditions: Iterable[Condition]) -> str:
-    return ' and '.join(f'{_text(a)} <= {_text(b)}' for a, b in conditions) or 'True'
+def _block(head: str, body: Iterable[Statement]) -> list[str]:
+    return [f'{head}:', *indented(list(_lines(body)) or ['pass'])]

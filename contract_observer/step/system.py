@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from contract_observer.algebra.convert import to_expressions
-from contract_observer.algebra.expression import ONE, ZERO, Expr, add, jacobian, substitute, symbol
+from contract_observer.algebra.expression import ZERO, Expr, jacobian, substitute, symbol
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.file import ObserverFile
-from contract_observer.step.program import Program, names
+from contract_observer.model import Model
+from contract_observer.step.builder import Builder
+from contract_observer.step.matrices import between
+from contract_observer.step.program import Matrix, Program, Vector, formula, names, positive_part
 
 Rows = Sequence[Sequence[Fraction]]
 
@@ -19,8 +23,56 @@ _SHARE = 'share.0'  # no signal can have this name
 
 
 @dataclass(frozen=True)
+class Forcing:
+    """What f takes besides the estimate."""
+
+    u: Vector
+    y: Vector
+    known: Vector  # 1 for a measurement that is there, 0 for one to predict
+    age: Expr  # the time since the reset
+
+    @staticmethod
+    def taken(code: Builder, system: System) -> Forcing:
+        """Add a forcing to a program's arguments."""
+        u, y = code.argument('u', len(system.u)), code.argument('y', len(system.y))
+        return Forcing(u, y, code.argument('known', len(y)), *code.argument('age', 1))
+
+    def vectors(self) -> tuple[Vector, ...]:
+        """Return the arguments for a program that has `taken` a forcing."""
+        return self.u, self.y, self.known, [self.age]
+
+    def toward(self, other: Forcing, part: Expr) -> Forcing:
+        """Interpolate. What the other sample lacks is predicted all the way."""
+        u, y = between(self.u, part, other.u), between(self.y, part, other.y)
+        return Forcing(u, y, other.known, *between([self.age], part, [other.age]))
+
+    def seen(self, expected: Vector) -> list[Expr]:
+        """Return the measurements, with the expected value for each one that is missing."""
+        rows = zip(self.known, self.y, expected, strict=True)
+        return [known * y + (1 - known) * g for known, y, g in rows]
+
+
+class Sides(NamedTuple):
+    """The two sides of the observer's equation, and their Jacobians in the estimate."""
+
+    e: Vector
+    f: Vector
+    E: Matrix
+    F: Matrix
+
+    def decays(self) -> list[Expr]:
+        """Return the rate at which each state's error would decay if the others had none."""
+        return [-self.F[i][i] / self.E[i][i] for i in range(len(self.e))]
+
+
+def early_share(age: Expr, handover: float) -> Expr:
+    """Return the weight of the law that runs after a reset, which fades out by the handover."""
+    return positive_part(1 - age / handover) ** 2 if handover else ZERO
+
+
+@dataclass(frozen=True)
 class System:
-    """An observer in the variables z0.., u0.. and y0...
+    """An observer in the symbols z, u and y, which `at` and `sides` replace by a program's own.
 
     Where the file's e is linear, both sides are multiplied by its inverse, exactly. Then e is z.
     """
@@ -32,8 +84,8 @@ class System:
     sample_time: float | None
     explicit: bool  # whether e is z
     e: list[Expr]
-    f: list[Expr]
-    blend: list[Expr]  # f with the faster law's `share0`, which is (1 - t/handover)^2
+    f: list[Expr]  # with the share of the early law as a further symbol
+    settled_f: list[Expr]  # after the handover
     handover: float
     g: list[Expr]
     outputs: list[Expr]
@@ -43,6 +95,27 @@ class System:
     inverse_metric: list[list[float]]
     angles: list[int]
     bounds: list[tuple[float, float]]  # of each measurement
+
+    def at(self, expressions: Iterable[Expr], z: Vector, u: Vector = ()) -> list[Expr]:
+        """Put an estimate, and inputs if there are any, into expressions."""
+        return substitute(expressions, dict(zip(self.z, z, strict=True)) | dict(zip(self.u, u)))
+
+    def margins(self, z: Vector, u: Vector) -> list[Expr]:
+        """Return the enforced inequalities, each of which is at least zero inside the region."""
+        return self.at([self.region[k] for k in self.enforced], z, u)
+
+    def sides(self, z: Vector, forcing: Forcing) -> Sides:
+        """Return e, f and their Jacobians at an estimate."""
+        inputs = dict(zip(self.u, forcing.u, strict=True))
+        y = dict(zip(self.y, forcing.seen(substitute(self.g, inputs)), strict=True))
+        f = substitute(self.f, inputs | y | {_SHARE: early_share(forcing.age, self.handover)})
+        E, F = jacobian(self.e, self.z), jacobian(f, self.z)
+        e, f, *rows = (self.at(vector, z) for vector in (self.e, f, *E, *F))
+        return Sides(e, f, rows[: len(z)], rows[len(z) :])
+
+    def signal_program(self, name: str, expressions: Vector) -> Program:
+        """Return the program from (z, u) to expressions such as g or the outputs."""
+        return formula({'z': self.z, 'u': self.u}, {'values': expressions}, name)
 
 
 @dataclass(frozen=True)
@@ -67,10 +140,10 @@ def system_of(file: ObserverFile) -> System:
     """Turn a file's tables into expressions."""
     model = file.model
     signals = {'z': model.states, 'u': model.inputs, 'y': tuple(model.measurements)}
-    z, u, y = (names(key, len(group)) for key, group in signals.items())
+    z, u, y = (names(f'{key}.', len(group)) for key, group in signals.items())
     renamed = {
-        name: symbol(f'{key}{k}') for key, group in signals.items() for k, name in enumerate(group)
-    } | {_SHARE: symbol('share0')}
+        name: symbol(f'{key}.{k}') for key, group in signals.items() for k, name in enumerate(group)
+    }
 
     def expressions(tables: Iterable[Polynomial]) -> list[Expr]:
         return substitute(to_expressions(tables, model.states), renamed)
@@ -83,12 +156,11 @@ def system_of(file: ObserverFile) -> System:
         tables = [solved.apply(vector) for vector in tables]
         undo = solved.inverse
         inverse_metric = _product(_product(undo, file.P), list(zip(*undo, strict=True)))
-    f = blend = expressions(tables[1])
+    f = settled_f = expressions(tables[1])
     if file.handover:
         laws = zip(*tables[1:], strict=True)
-        blend = expressions(late + Polynomial.of(_SHARE) * (early - late) for late, early in laws)
+        f = expressions(late + Polynomial.of(_SHARE) * (early - late) for late, early in laws)
     region = expressions(model.equations.region)
-    bounds = [file.bounds.get(name, (None, None)) for name in model.measurements]
     return System(
         z=z,
         u=u,
@@ -98,7 +170,7 @@ def system_of(file: ObserverFile) -> System:
         explicit=explicit,
         e=expressions(tables[0]),
         f=f,
-        blend=blend,
+        settled_f=settled_f,
         handover=float(file.handover.duration) if file.handover else 0.0,
         g=substitute(model.measurements.values(), renamed),
         outputs=substitute(model.outputs.values(), renamed),
@@ -107,58 +179,18 @@ def system_of(file: ObserverFile) -> System:
         metric=[[float(x) for x in row] for row in _inverse(inverse_metric)],
         inverse_metric=[[float(x) for x in row] for row in inverse_metric],
         angles=[k for k, name in enumerate(model.measurements) if name in model.angles],
-        bounds=[
-            (-math.inf if low is None else float(low), math.inf if high is None else float(high))
-            for low, high in bounds
-        ],
+        bounds=float_bounds(model, file.bounds),
     )
 
 
-def equation_program(system: System) -> Program:
-    """Give e, f and their Jacobians, row by row.
-
-    `known` is 1 for a measurement that is there, and 0 for one to predict from z. `share` is the
-    weight of the law that runs after a reset.
-    """
-    known = names('known', len(system.y))
-    seen = {
-        y: symbol(flag) * symbol(y) + (ONE - symbol(flag)) * g
-        for y, flag, g in zip(system.y, known, system.g, strict=True)
-    }
-    f = substitute(system.blend, seen)
-    return Program(
-        {'z': system.z, 'u': system.u, 'y': system.y, 'known': known, 'share': ['share0']},
-        (),
-        {'e': system.e, 'f': f, 'E': _flat(system.e, system.z), 'F': _flat(f, system.z)},
-    )
-
-
-def region_program(system: System) -> Program:
-    """Give the value and the gradient of each inequality of the region."""
-    results = {'values': system.region, 'gradients': _flat(system.region, system.z)}
-    return Program({'z': system.z, 'u': system.u}, (), results)
-
-
-def is_curved(system: System) -> bool:
-    """Tell whether an edge onto which the estimate is projected is not flat."""
-    return any(entry is not ZERO for entry in curvature_program(system).results['curvature'])
-
-
-def curvature_program(system: System) -> Program:
-    """Give the Hessian of the enforced inequalities, each weighted by its force."""
-    forces = names('force', len(system.region))
-    total = add(symbol(forces[k]) * system.region[k] for k in system.enforced)
-    hessian = _flat(_flat([total], system.z), system.z)
-    return Program({'z': system.z, 'u': system.u, 'forces': forces}, (), {'curvature': hessian})
-
-
-def signal_program(system: System, expressions: Sequence[Expr]) -> Program:
-    """Give expressions in the estimate and the inputs, such as g or the outputs."""
-    return Program({'z': system.z, 'u': system.u}, (), {'values': expressions})
-
-
-def _flat(expressions: Sequence[Expr], variables: Sequence[str]) -> list[Expr]:
-    return [entry for row in jacobian(expressions, variables) for entry in row]
+def float_bounds(
+    model: Model, bounds: Mapping[str, tuple[Fraction | None, Fraction | None]]
+) -> list[tuple[float, float]]:
+    """Return the range to which each measurement is clipped."""
+    return [
+        (-math.inf if low is None else float(low), math.inf if high is None else float(high))
+        for low, high in (bounds.get(name, (None, None)) for name in model.measurements)
+    ]
 
 
 def _dot(row: Sequence[Fraction], vector: Sequence[Polynomial]) -> Polynomial:

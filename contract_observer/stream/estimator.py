@@ -12,6 +12,7 @@ import numpy as np
 
 from contract_observer.errors import InputError, StepError
 from contract_observer.observer import Observer
+from contract_observer.step.rules import RULES
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, Sample, next_period
 from contract_observer.stream.turns import readings_on_own_turn, state_on_own_turn
 
@@ -159,8 +160,9 @@ class Estimator:
             return (
                 "the step size is not the observer's sample time" if self.rate_problem() else None
             )
-        if interval and observer.rule == 'trapezoid' and not _alike(interval, self._period):
-            return 'the step size varies, and the trapezoid rule needs it constant'
+        uneven = interval and not _alike(interval, self._period)
+        if uneven and RULES[observer.rule].needs_even_steps:
+            return f'the step size varies, and the {observer.rule} rule needs it constant'
         return None
 
     def _prepare(self, previous: Sample, sample: Sample) -> None:

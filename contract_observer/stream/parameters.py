@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from contract_observer.errors import InputError, excerpt, suggestion
+from contract_observer.step.rules import RULES
 from contract_observer.stream.fields import FieldPath
 from contract_observer.stream.sample import PlantSignals
 
@@ -175,7 +176,7 @@ _POSITIVE = _number('a number above zero', lambda x: 0 < x < 1e15)
 SETTINGS: dict[str, tuple[Callable, str]] = {
     'observer': (_text, 'The observer file. Set it while running to load another.'),
     'allow_numerical': (_flag, 'Accept an observer whose proof is numerical, not exact.'),
-    'rule': (_one_of('midpoint', 'trapezoid'), 'The integration rule: midpoint or trapezoid.'),
+    'rule': (_one_of(*RULES), 'The integration rule: midpoint or trapezoid.'),
     'autostart': (_flag, 'Configure and activate at start, without a lifecycle manager.'),
     'queue_size': (
         _number('a whole number from 1 to 100000', lambda x: 1 <= x <= 100_000, int),

@@ -1,29 +1,37 @@
-"""Prints a program as a C function. `name_` stands for the header's prefix."""
+"""Prints programs as C functions. `name_` stands for the header's prefix."""
 
 from __future__ import annotations
 
-import sys
+import itertools
+import string
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from contract_observer.algebra.expression import Expr
+from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.step.precision import DOUBLE, FLOAT, Precision
-from contract_observer.step.printing import Syntax
+from contract_observer.step.printing import Syntax, indented
 from contract_observer.step.program import (
+    INDEX,
+    Array,
     Assign,
-    Condition,
+    Branch,
+    Call,
+    Fail,
+    Leave,
     Loop,
     Program,
-    Require,
     Statement,
-    expressions_of,
-    schedule,
+    entries,
+    evaluated,
+    linked,
+    shape_of,
+    walk,
 )
-
-# Every other function is defined by the template.
-_LIBM = ('sin', 'cos', 'tanh', 'atan', 'atan2', 'exp', 'log')
+from contract_observer.step.schedule import schedule
 
 
 @dataclass(frozen=True)
@@ -32,89 +40,125 @@ class Real:
 
     name: str
     suffix: str  # of its literals and of libm's functions
-    largest: float
     precision: Precision
 
     def number(self, value: float) -> str:
         """Return a literal. Raises OverflowError if the type cannot hold the value."""
-        if abs(value) > self.largest:
+        if abs(value) > self.precision.largest:
             raise OverflowError
         return str(np.float32(value)) + self.suffix if self.suffix else repr(float(value))
 
-    def function(self, name: str) -> str:
-        """Return the name of a function for this type."""
-        return name + self.suffix if name in _LIBM else f'name_{name}'
 
-    def text(self, node: Expr) -> str:
-        """Return the code for an expression."""
-        return Syntax(self.number, self.function).text(node)
+REALS = {'double': Real('double', '', DOUBLE), 'float': Real('float', 'f', FLOAT)}
 
 
-REALS = {
-    'double': Real('double', '', sys.float_info.max, DOUBLE),
-    'float': Real('float', 'f', float(np.finfo(np.float32).max), FLOAT),
-}
+def c_source(programs: Iterable[Program], real: Real) -> str:
+    """Return a function for each program, after all that they call.
 
-
-def c_function(name: str, program: Program, real: Real) -> str:
-    """Return a function with a pointer for each argument and each result.
-
-    It returns false where the program gives up. Results are written last, so they may overwrite
-    the arguments.
+    A function has a pointer for each argument and each result. It reads its arguments first and
+    writes its results last, so they may be the same arrays. Where the program fails, it writes
+    nothing and returns false.
     """
-    program = schedule(program)
-    results = [value for vector in program.results.values() for value in vector]
-    read = frozenset().union(*(x.symbols for x in [*expressions_of(program.body), *results]))
-    given = {key: f'in_{key}' for key in program.arguments}
-    taken = {key: f'out_{k}' for k, key in enumerate(program.results)}
-    loads = {
-        variable: f'{given[key]}[{k}]'
-        for key, variables in program.arguments.items()
-        for k, variable in enumerate(variables)
-        if variable in read
-    }
-    printer = _Printer(real, read, set(loads))
-    lines = [' '.join(f'(void){pointer};' for pointer in (*given.values(), *taken.values()))]
-    lines += [f'name_real {variable} = {element};' for variable, element in loads.items()]
-    lines += printer.lines(program.body)
-    for key, vector in program.results.items():
-        lines += [f'{taken[key]}[{k}] = {real.text(value)};' for k, value in enumerate(vector)]
-    parameters = [f'const name_real *{pointer}' for pointer in given.values()]
-    parameters += [f'name_real *{pointer}' for pointer in taken.values()]
-    head = f'static inline bool name_{name}(\n    {", ".join(parameters)})\n{{'
-    return '\n    '.join([head, *lines, 'return true;']) + '\n}'
+    printer = _Printer(real)
+    functions = [printer.function(schedule(program)) for program in linked(programs)]
+    return '\n\n'.join(['\n'.join(map(printer.helper, sorted(printer.called))), *functions])
 
 
-@dataclass
 class _Printer:
-    real: Real
-    read: frozenset[str]
-    declared: set[str]
+    def __init__(self, real: Real) -> None:
+        self.real = real
+        self.called: set[str] = set()
+        self.syntax = Syntax(real.number, self.spelt, (' && ', ' || ', '!'), '({0} ? {1} : {2})')
+        self.serial = itertools.count()
+
+    def spelt(self, function: str) -> str:
+        self.called.add(function)
+        return f'name_of_{function}'
+
+    def helper(self, name: str) -> str:
+        parameters = ', '.join(f'name_real {x}' for x in 'ab'[: FUNCTIONS[name].arity])
+        value = string.Template(FUNCTIONS[name].c).substitute(f=self.real.suffix)
+        return f'static inline name_real name_of_{name}({parameters}) {{ return {value}; }}'
+
+    def function(self, program: Program) -> str:
+        pointers = {f'in_{key}': 'const name_real *{}' for key in program.arguments}
+        stores: list[str] = []
+        for key, value in program.results.items():
+            shape = shape_of(value)
+            pointers[f'out_{key}'] = 'name_real {}[]' + _brackets(shape[1:])
+            places = itertools.product(*map(range, shape))
+            for place, entry in zip(places, entries(value), strict=True):
+                stores.append(f'out_{key}{_brackets(place)} = {self.syntax.text(entry)};')
+        parameters = ', '.join(form.format(name) for name, form in pointers.items())
+        lines = [' '.join(f'(void){name};' for name in pointers), *self.declarations(program)]
+        lines += [*self.lines(program.body), *stores, 'return true;']
+        head = f'static inline bool name_{program.name}(\n    {parameters})\n{{'
+        return '\n'.join([head, *indented(lines), '}'])
+
+    def declarations(self, program: Program) -> Iterator[str]:
+        """Declare what is used, and nothing else, so that strict compilers stay silent."""
+        values = [*evaluated(program.body), *entries(program.results.values())]
+        read = frozenset().union(*(value.symbols for value in values))
+        lines = list(walk(program.body))
+        targets = [line.target for line in lines if isinstance(line, Assign)]
+        starts = {x.value: '0' for x in targets if x.op == 'symbol'}
+        for key, variables in program.arguments.items():
+            starts |= {name: f'in_{key}[{k}]' for k, name in enumerate(variables) if name in read}
+        for name, start in starts.items():
+            yield f'{"int" if name.startswith(INDEX) else "name_real"} {name} = {start};'
+        received = {x.name for line in lines if isinstance(line, Call) for x in line.results}
+        for array in program.arrays:
+            if array.name in read or not array.constants:
+                yield self.array(array, array.name in received)
+        changed = [*starts, *(array.name for array in program.arrays if not array.constants)]
+        yield from (f'(void){name};' for name in changed if name not in read)
+
+    def array(self, array: Array, received: bool) -> str:
+        declared = f'name_real {array.name}{_brackets(max(size, 1) for size in array.shape)}'
+        if array.constants:
+            return f'static const {declared} = {self.braced(array.constants)};'
+        zero = '{' * len(array.shape) + '0' + '}' * len(array.shape)
+        return f'{declared};' if received else f'{declared} = {zero};'
+
+    def braced(self, value: Any) -> str:
+        if isinstance(value, Expr | float):
+            return self.syntax.text(value) if isinstance(value, Expr) else self.real.number(value)
+        return '{' + ', '.join(map(self.braced, value)) + '}'
 
     def lines(self, statements: Iterable[Statement]) -> Iterator[str]:
         for statement in statements:
-            if isinstance(statement, Require):
-                yield f'if (!({self.all(statement.conditions)})) return false;'
-            elif isinstance(statement, Loop):
-                yield from self.loop(statement)
-            else:
-                start = '' if statement.name in self.declared else 'name_real '
-                self.declared.add(statement.name)
-                yield f'{start}{statement.name} = {self.real.text(statement.value)};'
-                if statement.name not in self.read:
-                    yield f'(void){statement.name};'
+            match statement:
+                case Assign():
+                    yield f'{self.syntax.assignment(statement)};'
+                case Leave():
+                    yield 'break;'
+                case Fail():
+                    yield 'return false;'
+                case Branch(condition, body):
+                    yield from self.block(f'if ({self.syntax.text(condition)})', body)
+                case Loop(i, start, stop, body, failure):
+                    first, going = self.syntax.index(start), '' if failure else f'{i} < {stop}'
+                    *lines, end = self.block(f'for (int {i} = {first}; {going}; ++{i})', body)
+                    last = [f'    if ({i} == {stop - 1}) return false;'] if failure else []
+                    yield from (*lines, *last, end)
+                case Call():
+                    yield from self.call(statement)
 
-    def loop(self, loop: Loop) -> Iterator[str]:
-        # What a loop assigns may be read after it.
-        assigned = {line.name for line in loop.body if isinstance(line, Assign)}
-        if fresh := sorted(assigned - self.declared):
-            yield f'name_real {", ".join(fresh)};'
-        self.declared |= assigned
-        yield 'for (int rounds = 1;; ++rounds) {'
-        yield from ('    ' + line for line in self.lines(loop.body))
-        yield f'    if ({self.all(loop.until)}) break;'
-        yield f'    if (rounds == {loop.most}) return false;'
-        yield '}'
+    def block(self, head: str, body: Iterable[Statement]) -> list[str]:
+        return [f'{head} {{', *indented(self.lines(body)), '}']
 
-    def all(self, conditions: Iterable[Condition]) -> str:
-        return ' && '.join(f'{self.real.text(a)} <= {self.real.text(b)}' for a, b in conditions)
+    def call(self, call: Call) -> Iterator[str]:
+        pointers = [f'given{next(self.serial)}' if vector else 'NULL' for vector in call.arguments]
+        for pointer, vector in zip(pointers, call.arguments, strict=True):
+            if vector:
+                yield f'const name_real {pointer}[] = {self.braced(vector)};'
+        pointers += [array.name for array in call.results]
+        text = f'name_{call.program.name}({", ".join(pointers)})'
+        if call.body is None:
+            yield f'if (!{text}) return false;'
+        else:
+            yield from self.block(f'if ({text})', call.body)
+
+
+def _brackets(indices: Iterable[int]) -> str:
+    return ''.join(f'[{index}]' for index in indices)

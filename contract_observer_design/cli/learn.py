@@ -7,6 +7,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 
+from contract_observer.step.rules import RULES
 from contract_observer_design.cli.columns import aligned, printable, warn
 from contract_observer_design.cli.report import emit, observer_lines
 from contract_observer_design.learning import Learned, learn
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--seed', type=int, default=0, metavar='N', help='default: 0')
     add(
         '--rule',
-        choices=['midpoint', 'trapezoid'],
+        choices=list(RULES),
         default='midpoint',
         help='the integration rule that will run (default: midpoint)',
     )

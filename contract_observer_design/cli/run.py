@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import asdict
 
+from contract_observer.step.rules import RULES
 from contract_observer_design.cli.columns import aligned, printable, warn
 from contract_observer_design.cli.report import emit
 from contract_observer_design.logs import add_log_arguments, log_options
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help='rows to leave out of the second error figure (default: %(default)s)',
     )
     parser.add_argument(
-        '--rule', choices=['midpoint', 'trapezoid'], help='the integration rule (default: midpoint)'
+        '--rule', choices=list(RULES), help='the integration rule (default: midpoint)'
     )
     add_log_arguments(parser)
 

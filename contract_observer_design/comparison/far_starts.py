@@ -43,7 +43,7 @@ def far_guesses(plant: ScaledPlant, run: Segment, count: int, seed: int) -> list
         direction = random.standard_normal(len(plant.sizes))
         offset = direction / abs(direction).max() * FARTHEST ** random.random() * plant.sizes
         guess = np.array(known_start(run, plant.model)) + offset
-        guesses.append(list(plant.region.project(guess.tolist(), run.samples[0][1])[0]))
+        guesses.append(list(plant.project(guess.tolist(), run.samples[0][1])))
     return guesses
 
 

@@ -42,7 +42,7 @@ class Filter:
         variances, n = np.square(tuning.noise), len(plant.sizes)
         self._Q, self.core.R = np.diag(variances[:n]), np.diag(variances[n:])
         self._first_covariance = np.diag(plant.sizes**2)
-        self._region = plant.region if tuning.confined and plant.limits_states else None
+        self._project = plant.project if tuning.confined and plant.limits_states else None
         self._time: float | None = None
         self._u: list[float] = []
 
@@ -74,9 +74,9 @@ class Filter:
         return estimate
 
     def _confine(self, u: list[float]) -> None:
-        if self._region is not None:
+        if self._project is not None:
             x = self.core.x.tolist()
-            if (inside := self._region.project(x, u)[0]) is not x:
+            if (inside := self._project(x, u)) is not x:
                 self.core.x = np.array(inside)
 
     def _begin(self) -> None:

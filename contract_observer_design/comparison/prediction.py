@@ -13,8 +13,9 @@ import numpy as np
 from contract_observer.algebra.expression import Expr, add, call, jacobian, number, substitute
 from contract_observer.algebra.expression import symbol as variable
 from contract_observer.model import Model
+from contract_observer.step.precision import DOUBLE
 from contract_observer.step.program import Program, names
-from contract_observer.step.projection import Region
+from contract_observer.step.projection import projection_program
 from contract_observer.step.python_code import compile_program
 from contract_observer.step.system import System
 
@@ -136,10 +137,23 @@ class Predictor:
         return compile_program(Program(arguments, (), {f'{k}': x for k, x in enumerate(results)}))
 
 
-def scaled_region(system: System, sizes: np.ndarray) -> Region:
-    """Return the model's region, with distances measured against each state's usual size."""
+def scaled_projection(system: System, sizes: np.ndarray) -> Callable[[Vector, Vector], Vector]:
+    """Return the projection of (x, u) onto the region, with each state against its usual size.
+
+    It returns x itself if that is inside, or if the inputs leave no room for any state.
+    """
     sides = [k for k, side in enumerate(system.region) if not side.symbols.isdisjoint(system.z)]
+    if not sides:
+        return lambda x, u: x
     metric, inverse = (np.diag(sizes**power).tolist() for power in (-2.0, 2.0))
-    return Region(
-        dataclasses.replace(system, enforced=sides, metric=metric, inverse_metric=inverse)
-    )
+    system = dataclasses.replace(system, enforced=sides, metric=metric, inverse_metric=inverse)
+    margins = compile_program(system.signal_program('margins', [system.region[k] for k in sides]))
+    project = compile_program(projection_program(system, DOUBLE))
+
+    def nearest(x: Vector, u: Vector) -> Vector:
+        try:
+            return x if min(margins(x, u)[0]) >= 0 else project(x, u)[0]
+        except ArithmeticError:
+            return x
+
+    return nearest

@@ -10,7 +10,7 @@ import numpy as np
 from contract_observer.observer import Observer
 from contract_observer.step.system import system_of
 from contract_observer_design.analysis.states import angle_states
-from contract_observer_design.comparison.prediction import Predictor, scaled_region
+from contract_observer_design.comparison.prediction import Predictor, scaled_projection
 from contract_observer_design.comparison.runs import (
     BREAKDOWNS,
     StateEstimator,
@@ -43,7 +43,7 @@ class ScaledPlant:
         measurements = np.vstack([run.measurements for run in training])
         self.sizes, self.measurement_sizes = _sizes(states), _sizes(measurements)
         system = system_of(self.file)
-        self.region = scaled_region(system, self.sizes)
+        self.project = scaled_projection(system, self.sizes)
         self.limits_states = any(not side.symbols.isdisjoint(system.z) for side in system.region)
 
     def settled(self, run: Segment) -> int:

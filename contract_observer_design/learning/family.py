@@ -15,6 +15,7 @@ from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats, Polynomials
 from contract_observer_design.learning.barrier import Barrier
 from contract_observer_design.learning.functions import Functions
+from contract_observer_design.learning.stage import Stage
 from contract_observer_design.sets import Basis, Problem
 from contract_observer_design.sos import Interior, Solver, TooLarge, strict_interior
 from contract_observer_design.sos.cone import Cone
@@ -80,8 +81,7 @@ class Family:
         self.tensor = by_x @ self.subspace.T  # the axes are row, monomial, theta
         self.barrier = Barrier(cone, self.subspace)
         self.e = Functions(self.model, map(Polynomial.of, self._e))
-        self.f = Functions(self.model, map(Polynomial.of, self._f))
-        self.g = Functions(self.model, problem.plant.g.values())
+        self.f = Stage(self.model, map(Polynomial.of, self._f), problem.bounds)
         self.columns = np.cumsum([0, *(table.shape[1] for table in tables)])  # where each begins
         self._P = cone.linear(problem.P)[0]
 

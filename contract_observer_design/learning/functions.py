@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from contract_observer.algebra.convert import to_expressions
-from contract_observer.algebra.expression import jacobian
+from contract_observer.algebra.expression import Expr, jacobian
 from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.model import Model
@@ -20,38 +20,48 @@ from contract_observer_design.arrays import Floats
 _ON_ARRAYS = {name: function.numpy for name, function in FUNCTIONS.items()}
 
 
+def on_arrays(
+    arguments: Mapping[str, Sequence[str]], *results: Sequence[Expr]
+) -> Callable[..., list[Floats]]:
+    """Compile lists of expressions.
+
+    The function takes the number of samples, then for each argument one array for each name. It
+    returns a table for each list, with a row for each sample. What is not defined is not finite.
+    """
+    program = formula(arguments, {str(k): result for k, result in enumerate(results)})
+    evaluate = compile_program(program, _ON_ARRAYS)
+
+    def tables(rows: int, *vectors: Any) -> list[Floats]:
+        with np.errstate(all='ignore'):
+            return [_table(part, rows) for part in evaluate(*vectors)]
+
+    return tables
+
+
+def slopes(expressions: Sequence[Expr], names: Sequence[str]) -> list[Expr]:
+    """Return the slopes of all the expressions in the first name, then in the second, and so on."""
+    return [entry for column in zip(*jacobian(expressions, names), strict=True) for entry in column]
+
+
 @dataclass(frozen=True)
 class Values:
     """Functions at each sample. The first axis is the sample, and the last is the function."""
 
     values: Floats
     by_state: Floats  # the middle axis is the state
-    by_measurement: Floats
 
 
 class Functions:
-    """Polynomials in a model's states, inputs and measurements."""
+    """Polynomials in a model's states and inputs."""
 
     def __init__(self, model: Model, polynomials: Iterable[Polynomial]) -> None:
-        expressions = to_expressions(polynomials)
-        signals = {'z': model.states, 'u': model.inputs, 'y': tuple(model.measurements)}
-        results = {'values': expressions}
-        for key in 'zy':
-            columns = zip(*jacobian(expressions, signals[key]), strict=True)
-            results[f'by_{key}'] = [entry for column in columns for entry in column]
-        self._count, self._measurements = len(expressions), len(model.measurements)
-        self._evaluate = compile_program(formula(signals, results), _ON_ARRAYS)
+        expressions, signals = to_expressions(polynomials), {'z': model.states, 'u': model.inputs}
+        self._evaluate = on_arrays(signals, expressions, slopes(expressions, model.states))
 
-    def __call__(self, z: Floats, u: Floats, y: Floats | None = None) -> Values:
+    def __call__(self, z: Floats, u: Floats) -> Values:
         """Evaluate at each row. What is not defined there is NaN or infinite."""
-        y = np.zeros((len(z), self._measurements)) if y is None else y
-        with np.errstate(all='ignore'):
-            values, by_z, by_y = (_table(part, len(z)) for part in self._evaluate(z.T, u.T, y.T))
-        return Values(
-            values,
-            by_z.reshape(len(z), z.shape[1], self._count),
-            by_y.reshape(len(z), y.shape[1], self._count),
-        )
+        values, by_state = self._evaluate(len(z), z.T, u.T)
+        return Values(values, by_state.reshape(*z.shape, values.shape[1]))
 
 
 def _table(columns: Sequence[Any], rows: int) -> Floats:

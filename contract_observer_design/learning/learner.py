@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contract_observer.algebra.polynomial import Polynomial
-from contract_observer.errors import DesignError, InputError, suggestion
+from contract_observer.errors import DesignError, InputError
 from contract_observer.file import ObserverFile
 from contract_observer.model import Model
-from contract_observer.observer import RULES
+from contract_observer.step.rules import rule_named
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.bound import least_bound
@@ -63,8 +63,7 @@ def learn_observer(
 
     The options are those of `learn`. The result's `file` is the observer.
     """
-    if rule not in RULES:
-        raise InputError(f'There is no integration rule {rule!r}.{suggestion(rule, RULES)}')
+    rule_named(rule)
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f'The seed is {seed!r}. Give a whole number, zero or more.')
     plant, random = Plant(model), np.random.default_rng(seed)

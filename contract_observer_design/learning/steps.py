@@ -12,19 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from contract_observer.step.quick import STIFF
+from contract_observer.algebra.expression import jacobian, symbol
+from contract_observer.step.rules import RULES, STIFF, damped_node
 from contract_observer_design.arrays import Flags, Floats
 from contract_observer_design.learning import band
 from contract_observer_design.learning.family import Family
+from contract_observer_design.learning.functions import on_arrays
 from contract_observer_design.logs import Segment
 
-# Where in a step each rule evaluates f, and with what weight.
-_NODES = {
-    'midpoint': ((0.5, 1.0),),
-    'trapezoid': ((0.0, 0.5), (1.0, 0.5)),
-    'discrete': ((0.0, 1.0),),
-}
 _NUDGE = 1e-6  # of a node
+_NODE = damped_node(symbol('stiffness'))
+_node_and_slope = on_arrays({'at': ['stiffness']}, [_NODE], *jacobian([_NODE], ['stiffness']))
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,8 @@ def times(values: Floats, tensor: Floats) -> Floats:
 
 def steps_along(family: Family, data: Segment, z: Floats, rule: str) -> Steps:
     """Linearise a rule along the states z, with no step damped."""
-    return _steps(family, data, z, _NODES['discrete' if family.model.discrete else rule])
+    places = RULES[rule].samples_of_f(float(RULES[rule].node))
+    return _steps(family, data, z, [(0.0, 1.0)] if family.model.discrete else places)
 
 
 def sensitivities(family: Family, x: Floats, data: Segment, z: Floats, rule: str) -> Floats:
@@ -79,24 +78,22 @@ def sensitivities(family: Family, x: Floats, data: Segment, z: Floats, rule: str
     and terms of second order in the step under a nonlinear e.
     """
     C, steps = family.coefficients(x), steps_along(family, data, z, rule)
-    if family.model.discrete or rule != 'midpoint':
+    if family.model.discrete or not RULES[rule].damped:
         return steps.response(C, times(steps.values, family.tensor))
     stiffness, slope = _stiffness(steps, C, family.tensor)
     if slope is None:
         return steps.response(C, times(steps.values, family.tensor))
     # A stiff step evaluates f nearer to its end, at a place that itself moves with theta.
-    node = 1 - STIFF / 2 / stiffness
-    steps, moved = (_steps(family, data, z, [(node + d, 1.0)]) for d in (0.0, _NUDGE))
+    node, by_stiffness = _node_and_slope(len(stiffness), [stiffness])
+    nodes = (node[:, 0], node[:, 0] + _NUDGE)
+    steps, moved = (_steps(family, data, z, RULES[rule].samples_of_f(each)) for each in nodes)
     by_node = (moved.values - steps.values) @ C.T / _NUDGE
-    through_node = by_node[:, :, None] * (slope * (STIFF / 2 / stiffness**2)[:, None])[:, None]
+    through_node = by_node[:, :, None] * (slope * by_stiffness)[:, None]
     return steps.response(C, times(steps.values, family.tensor) + through_node)
 
 
 def _stiffness(steps: Steps, C: Floats, tensor: Floats) -> tuple[Floats, Floats | None]:
-    """Return the largest -h (E^-1 F)_ii of each step, or STIFF if that is more, and its slope.
-
-    The slope is None if no step is stiff.
-    """
+    """Return the largest -h (E^-1 F)_ii of each step, and its slope if any step is stiff."""
     A, B = steps.blocks(C)
     inverse = np.linalg.inv((A + B) / 2)
     X = inverse @ (B - A)
@@ -106,11 +103,10 @@ def _stiffness(steps: Steps, C: Floats, tensor: Floats) -> tuple[Floats, Floats 
         return stiffness, None
     of_F, of_E = steps.before + steps.after, (steps.before - steps.after) / 2
     column = of_F[k, i] - np.einsum('kj,kjm->km', X[k, :, i], of_E)
-    slope = -np.einsum('kr,krp->kp', inverse[k, i], times(column, tensor))
-    return np.maximum(stiffness, STIFF), slope * (stiffness > STIFF)[:, None]
+    return stiffness, -np.einsum('kr,krp->kp', inverse[k, i], times(column, tensor))
 
 
-def _steps(family: Family, data: Segment, z: Floats, nodes: Sequence[tuple[Any, float]]) -> Steps:
+def _steps(family: Family, data: Segment, z: Floats, places: Sequence[tuple[Any, Any]]) -> Steps:
     discrete = family.model.discrete
     h = np.ones(len(z) - 1) if discrete else np.diff(data.time)
     e = family.e(z, data.inputs)
@@ -119,11 +115,8 @@ def _steps(family: Family, data: Segment, z: Floats, nodes: Sequence[tuple[Any, 
         [kept * e.values[:-1] - e.values[1:], kept * e.by_state[:-1], -e.by_state[1:]]
     ]
     parts += [[0.0, 0.0, 0.0] for _ in family.problem.laws]
-    for place, weight in nodes:
-        node = np.broadcast_to(place, h.shape)
-        f = _at_node(family, data, z, node)
-        age = _between(data.time, node) - data.time[0]
-        early = np.maximum(1 - age / float(family.handover), 0) ** 2 if family.handover else 0 * age
+    for place, weight in places:
+        early, *f = family.f(data, z, place, float(family.handover))
         for part, share in zip(parts[1:], (1 - early, early), strict=False):
             for k, array in enumerate(f):
                 part[k] = part[k] + _scaled(weight * h * share, array)
@@ -133,32 +126,3 @@ def _steps(family: Family, data: Segment, z: Floats, nodes: Sequence[tuple[Any, 
 
 def _scaled(factors: Floats | Flags, rows: Floats) -> Floats:
     return rows * factors.reshape(-1, *[1] * (rows.ndim - 1))
-
-
-def _between(rows: Floats, node: Floats) -> Floats:
-    return _scaled(1 - node, rows[:-1]) + _scaled(node, rows[1:])
-
-
-def _at_node(
-    family: Family, data: Segment, z: Floats, node: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return f's monomials at one place in each step, and their slopes in the step's two ends."""
-    y, u, m = data.measurements.copy(), _between(data.inputs, node), _between(z, node)
-    for k, name in enumerate(family.model.measurements):
-        low, high = family.problem.bounds.get(name, (None, None))
-        y[:, k] = y[:, k].clip(
-            -np.inf if low is None else float(low), np.inf if high is None else float(high)
-        )
-    absent = np.isnan(y)
-    if not absent.any():
-        f = family.f(m, u, _between(y, node))
-        return f.values, _scaled(1 - node, f.by_state), _scaled(node, f.by_state)
-    # A measurement that a step's end lacks is predicted all the way. One that its start lacked
-    # was predicted there.
-    at_samples, at_node = family.g(z, data.inputs), family.g(m, u)
-    predicted = absent[:-1] if family.model.discrete else absent[1:]
-    y = np.where(predicted, at_node.values, _between(np.where(absent, at_samples.values, y), node))
-    f = family.f(m, u, y)
-    slope = f.by_state + (at_node.by_state * predicted[:, None]) @ f.by_measurement
-    earlier = (at_samples.by_state[:-1] * (absent[:-1] & ~predicted)[:, None]) @ f.by_measurement
-    return f.values, _scaled(1 - node, slope + earlier), _scaled(node, slope)

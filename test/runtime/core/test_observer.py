@@ -113,9 +113,10 @@ def test_a_wrapped_angle_gives_the_estimates_of_the_unwrapped_one(config):
     assert wrapped == pytest.approx(plain, abs=1e-8)
 
 
-def test_a_spike_of_half_a_turn_does_not_count_as_a_turn(config):
+@pytest.mark.parametrize('spike', [2, -3, 3.05, 100])
+def test_a_spike_that_comes_back_the_way_it_went_does_not_count_as_a_turn(config, spike):
     observer = load(config / 'pendulum.observer.yaml')
-    for k, angle in enumerate([0, 0, 3.13, *[-0.05] * 300]):
+    for k, angle in enumerate([0, 0, spike, *[-0.05] * 300]):
         q, _ = observer.step(0.002 * k, [0], [angle])
     assert q == pytest.approx(-0.05, abs=0.01)
 

@@ -1,0 +1,136 @@
+"""Hold the step against that of a released commit: the same estimates, and no slower.
+
+    python benchmarks/release.py [COMMIT] [--plants NAME ...]
+
+Both run the released observer files side by side, in Python and as exported C. Each line gives the
+largest difference of the estimates, relative where they exceed 1, and today's time over the
+release's. It needs the git history and a C compiler.
+"""
+
+import argparse
+import dataclasses
+import importlib
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import contract_observer
+from contract_observer import shipped
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.append(str(ROOT / 'test' / 'design' / 'c_export'))
+import c_driver  # noqa: E402
+
+ROUNDS = 15
+
+
+def released_package(folder: Path):
+    """Import the runtime from another checkout, beside today's."""
+
+    def take_modules() -> dict:
+        names = [name for name in sys.modules if name.partition('.')[0] == 'contract_observer']
+        return {name: sys.modules.pop(name) for name in names}
+
+    today = take_modules()
+    sys.path.insert(0, str(folder))
+    package = importlib.import_module('contract_observer')
+    sys.path.pop(0)
+    take_modules()
+    sys.modules.update(today)
+    return package
+
+
+def build(checkout: Path, observer: Path, folder: Path) -> Path:
+    """Export with one checkout's command, and compile the driver around the header."""
+    folder.mkdir()
+    export = [sys.executable, '-m', 'contract_observer_design', 'export', observer]
+    environment = os.environ | {'PYTHONPATH': str(checkout)}
+    options = {'cwd': checkout, 'env': environment, 'check': True, 'capture_output': True}
+    subprocess.run([*export, '-o', folder / 'subject.h'], **options)
+    source = Path(c_driver.__file__).with_name('driver.c')
+    subprocess.run(['cc', '-O2', '-I', folder, source, '-o', folder / 'run', '-lm'], check=True)
+    return folder / 'run'
+
+
+def scripts(model) -> dict[str, list]:
+    """Return an ordinary run, and one for each kind of sample that takes the careful step."""
+    start, *steps = c_driver.ordinary_script(model, 300)
+    random, size = np.random.default_rng(0), abs(np.array(start.state)) + 0.1
+    guesses = (start.state + 100 * size * random.uniform(-1, 1, len(size)) for _ in range(20))
+    blind = [dataclasses.replace(step, y=(None,) * len(step.y)) for step in steps]
+    return {
+        'ordinary': [start, *steps],
+        'far starts': [line for z in guesses for line in (c_driver.Reset(tuple(z)), *steps[:15])],
+        'long steps': [start, *(dataclasses.replace(s, t=30 * s.t) for s in steps[:100])],
+        'missing': [start, *(blind[k] if k % 4 == 3 else step for k, step in enumerate(steps))],
+    }
+
+
+def run_python(observer, script: list) -> tuple[np.ndarray, float]:
+    """Return the estimates, and the CPU seconds that they took."""
+    rows, began = [], time.process_time()
+    for line in script:
+        if isinstance(line, c_driver.Reset):
+            observer.reset(line.state)
+        else:
+            rows.append(observer.step(line.t, line.u, line.y))
+    seconds = time.process_time() - began
+    return np.array(rows), seconds
+
+
+def side_by_side(runs: list) -> str:
+    """Alternate two runs, and return the difference of their estimates and their ratio of times."""
+    least, estimates = [math.inf, math.inf], [None, None]
+    for _ in range(ROUNDS):
+        for k, run in enumerate(runs):
+            estimates[k], seconds = run()
+            least[k] = min(least[k], seconds)
+    return f'{c_driver.mismatch(*estimates):9.1e} {least[0] / least[1]:5.2f}'
+
+
+def compare(name: str, release: Path, old_package) -> None:
+    """Print one plant's lines."""
+    path = release / 'config' / f'{name}.observer.yaml'
+    programs = [build(tree, path, release / f'{name}{k}') for k, tree in enumerate((ROOT, release))]
+    packages = (contract_observer, old_package)
+    midpoint, trapezoid = (
+        [p.load(path, rule) for p in packages] for rule in ('midpoint', 'trapezoid')
+    )
+    observer = midpoint[0]
+
+    def in_python(observers: list, script: list) -> str:
+        return side_by_side([lambda each=each: run_python(each, script) for each in observers])
+
+    def in_c(program: Path, script: list) -> tuple[np.ndarray, float]:
+        estimates = c_driver.run_c(program, observer, script).estimates
+        return estimates, c_driver.time_c(program, observer, script, 2)
+
+    every = scripts(observer.model)
+    for kind, script in every.items():
+        c = side_by_side([lambda each=each, script=script: in_c(each, script) for each in programs])
+        print(f'{name:18} {kind:11} {in_python(midpoint, script)} {c}', flush=True)
+    print(f'{name:18} {"trapezoid":11} {in_python(trapezoid, every["ordinary"])}')
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument('commit', nargs='?', default='9257d47')
+    parser.add_argument('--plants', nargs='+', default=shipped.plants())
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(['git', '-C', ROOT, 'archive', arguments.commit])
+        subprocess.run(['tar', '-x', '-C', folder], input=archive, check=True)
+        old_package = released_package(Path(folder))
+        print(f'{"":30} {"Python":>9} {"time":>5} {"C":>9} {"time":>5}')
+        for name in arguments.plants:
+            compare(name, Path(folder), old_package)
+
+
+if __name__ == '__main__':
+    main()

@@ -1,0 +1,77 @@
+"""The step with every safeguard, for the first sample and for any that is not ordinary."""
+
+from __future__ import annotations
+
+from contract_observer.algebra.expression import ONE, Expr, call
+from contract_observer.step.description import Progress, Step
+from contract_observer.step.newton import Solver
+from contract_observer.step.program import Vector, both, choose, larger, negation, smaller
+from contract_observer.step.rules import Rule
+from contract_observer.step.system import Forcing, Sides
+
+_MOST_SUBSTEPS = 64
+
+
+class CarefulStep(Step):
+    """Writes the careful step, which calls the programs of a solver."""
+
+    def __init__(self, name: str, solver: Solver, rule: Rule) -> None:
+        super().__init__(name, solver.system, rule, solver.precision)
+        self.solver = solver
+        self.iterations = self.code.let(0, 'iterations')
+        self.correction = self.code.let(0, 'correction')
+        self.held = self.code.let_all(self.held, 'held')
+
+    def presence(self) -> Vector:
+        return self.code.argument('known', len(self.system.y))
+
+    def usually(self, condition: Expr, value: Expr, otherwise: Expr) -> Expr:
+        return self.code.let(choose(condition, value, otherwise))
+
+    def sides(self, z: Vector, forcing: Forcing) -> Sides:
+        return Sides(*self.code.call(self.solver.equation, z, *forcing.vectors()))
+
+    def inside(self, z: Vector, u: Vector, reported: bool = True) -> Vector:
+        if not self.system.enforced:
+            return z
+        z = self.code.let_all(z, 'z')
+        margins = self.system.margins(z, u)
+        with self.code.when(negation(both(*(margin >= 0 for margin in margins)))):
+            if reported:
+                self.code.assign_all(self.held, map(smaller, self.held, margins))
+            self.code.assign_all(z, self.code.call(self.solver.projection, z, u)[0])
+        return z
+
+    def solve(self, weight: Expr, target: Vector, guess: Vector, forcing: Forcing) -> Vector:
+        arguments = (guess, [weight], target, *forcing.vectors())
+        root, (iterations, correction) = self.code.call(self.solver.newton, *arguments)
+        self.code.assign(self.iterations, self.iterations + iterations)
+        self.code.assign(self.correction, correction)
+        return self.inside(root, forcing.u)
+
+    def require_finite(self, z: Vector, now: Forcing, values: Vector) -> None:
+        # With f, this also refuses a sample that only the next step would trip over.
+        self.require_within([*z, *self.sides(z, now).f, *values], self.precision.largest)
+
+    def integrate(self, start: Progress, before: Forcing, now: Forcing) -> Progress:
+        """Take substeps of about the sample time if a measurement is missing.
+
+        The plant alone does not contract, so only short steps are safe.
+        """
+        code, sample_time = self.code, self.system.sample_time
+        if not sample_time or not now.known:
+            return super().integrate(start, before, now)
+        needed = call('floor', smaller(self.h / sample_time + 0.5, _MOST_SUBSTEPS))
+        complete = both(*(known > 0 for known in now.known))
+        count, done = code.let(choose(complete, ONE, larger(needed, 1)), 'count'), code.let(0)
+        state = Progress(code.let_all(start.z, 'z'), code.let_all(start.slope), code.let(0))
+        with code.repeat(_MOST_SUBSTEPS):
+            # Measured from its own sample, each end is exact however large the other sample is.
+            first = before.toward(now, done / count)
+            second = now.toward(before, (count - done - 1) / count)
+            end = self.advance(state, first, second, code.let(self.h / count, 'h'))
+            values = code.let_all([*end.z, *end.slope, end.damped])
+            code.assign_all([*state.z, *state.slope, state.damped], values)
+            code.assign(done, done + 1)
+            code.leave_if(done >= count)
+        return state

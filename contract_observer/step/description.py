@@ -1,0 +1,188 @@
+"""The step. docs/runtime.md gives its rules, and docs/proof.md why they keep the guarantee.
+
+This file says what a step does. Its subclasses say only how an equation is solved, and what
+becomes of an unusual sample: the ordinary step gives up on it, and the careful step handles it.
+"""
+
+from __future__ import annotations
+
+import abc
+import functools
+import math
+from dataclasses import dataclass
+
+from contract_observer.algebra.expression import ONE, ZERO, Expr, add, call, number
+from contract_observer.step.builder import Builder
+from contract_observer.step.matrices import difference, moved
+from contract_observer.step.memory import (
+    Memory,
+    Report,
+    flatten,
+    length,
+    memory_places,
+    unflatten,
+)
+from contract_observer.step.precision import Precision
+from contract_observer.step.program import Program, Vector, both, choose, either, larger, smaller
+from contract_observer.step.rules import STIFF, Rule, damped_node
+from contract_observer.step.system import Forcing, Sides, System
+
+# An estimate within this many radians of a reading is following it, even that of a poor compass.
+_FOLLOWING = math.pi / 8
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The estimate within a step, the slope that starts the next solve, and 1 once it is damped."""
+
+    z: Vector
+    slope: Vector
+    damped: Expr = ZERO
+
+
+class Step(abc.ABC):
+    """Writes the program from (elapsed, u, y, known, z, memory) to (z, memory, report)."""
+
+    may_damp = True
+
+    def __init__(self, name: str, system: System, rule: Rule, precision: Precision) -> None:
+        self.system, self.rule, self.precision = system, rule, precision
+        self.code, places = Builder(name), memory_places(system)
+        [self.h] = self.code.argument('elapsed', 1)
+        self.u = self.code.argument('u', len(system.u))
+        self.y = self.code.argument('y', len(system.y))
+        self.known = self.presence()
+        self.z = self.code.argument('z', len(system.z))
+        memory = self.code.argument('memory', length(places))
+        self.last: Memory[Expr, Vector] = unflatten(places, memory)
+        self.iterations, self.correction = ZERO, ZERO
+        self.held = [ZERO] * len(system.enforced)
+
+    @abc.abstractmethod
+    def presence(self) -> Vector:
+        """Return 1 for each measurement that is there, and 0 for one that is missing."""
+
+    @abc.abstractmethod
+    def usually(self, condition: Expr, value: Expr, otherwise: Expr) -> Expr:
+        """Return the value if the condition holds, as it nearly always does."""
+
+    @abc.abstractmethod
+    def sides(self, z: Vector, forcing: Forcing) -> Sides:
+        """Return e, f and their Jacobians."""
+
+    @abc.abstractmethod
+    def inside(self, z: Vector, u: Vector, reported: bool = True) -> Vector:
+        """Return the point nearest to z of the region under the inputs u."""
+
+    @abc.abstractmethod
+    def solve(self, weight: Expr, target: Vector, guess: Vector, forcing: Forcing) -> Vector:
+        """Solve e(z) - weight f(z) = target, with a push from the region's edge if z is on it."""
+
+    @abc.abstractmethod
+    def require_finite(self, z: Vector, now: Forcing, values: Vector) -> None:
+        """Fail unless the estimate and the other values that the step leaves are finite."""
+
+    def program(self, first: bool = False) -> Program:
+        """Write the step. The `first` after a reset keeps the estimate, and its memory is zero."""
+        system, last = self.system, self.last
+        turns = [self.turns(place, k) for place, k in enumerate(system.angles)]
+        unwrapped = list(self.y)
+        for k, added in zip(system.angles, turns, strict=True):
+            unwrapped[k] = self.y[k] + added
+        y = [self.clipped(k, value) for k, value in enumerate(unwrapped)]
+        age = last.age + self.h if system.handover and not first else last.age
+        now = Forcing(self.u, y, self.known, age)
+
+        if first or system.discrete:
+            # A discrete state is projected only now, when the inputs that belong to it are known.
+            z = self.inside(self.z if first else last.ahead, now.u)
+            end = Progress(z, [ZERO] * len(z))
+        else:
+            before = Forcing(last.u, last.y, now.known, last.age)
+            end = self.integrate(Progress(self.z, last.ahead), before, now)
+        z, ahead = end.z, end.slope
+        if system.discrete:
+            ahead = self.invert(self.sides(z, now).f, z, now)
+
+        expected = system.at(system.g, z, now.u)
+        near, readings = self.follow_angles(unwrapped, expected)
+        kept = now.seen(expected)
+        others = [p for k, p in enumerate(system.region) if k not in system.enforced]
+        margins = system.at(others, z, now.u)
+        self.require_finite(z, now, [*ahead, *now.u, *kept, *margins])
+        margins += [ZERO if a is b else -abs(a - b) for a, b in zip(y, unwrapped, strict=True)]
+        memory = Memory(ahead, now.u, kept, near, turns, readings, age)
+        report = Report(self.iterations, self.correction, end.damped, self.held, margins, now.known)
+        return self.code.finish(z=z, memory=flatten(memory), report=flatten(report))
+
+    def turns(self, place: int, k: int) -> Expr:
+        """Return the whole turns that unwrap an angle. A first reading is on the sensor's turn."""
+        near, turns = self.last.near[place], self.last.turns[place]
+        moved_by = self.y[k] + turns - near
+        nearest = math.tau * call('floor', (near - self.y[k]) / math.tau + 0.5)
+        counted = both(self.known[k] > 0, self.last.readings[place] > 0)
+        same_turn = both(moved_by >= -math.pi, moved_by <= math.pi)
+        return self.usually(same_turn, turns, choose(counted, nearest, turns))
+
+    def follow_angles(self, y: Vector, expected: Vector) -> tuple[list[Expr], list[Expr]]:
+        """Return `near` and `readings` for the memory.
+
+        While an angle is missing, the model counts its turns, if the estimate was following the
+        sensor. An estimate that is still far off, or has had one reading and so has no speed yet,
+        would put the sensor on a wrong turn for good.
+        """
+        last, near, readings = self.last, [], []
+        implied = self.system.at(self.system.g, self.z, last.u)
+        for k, old, count in zip(self.system.angles, last.near, last.readings, strict=True):
+            there = self.known[k] > 0
+            following = both(count >= 2, abs(old - implied[k]) <= _FOLLOWING)
+            near.append(choose(there, y[k], choose(following, expected[k], old)))
+            readings.append(choose(there, count + 1, choose(following, count, smaller(count, 1))))
+        return near, readings
+
+    def clipped(self, k: int, value: Expr) -> Expr:
+        """Return a measurement within the bounds on which the proof may rely."""
+        low, high = self.system.bounds[k]
+        for bound, sign in ((low, 1), (high, -1)):
+            if abs(bound) <= self.precision.largest:
+                within = value >= bound if sign > 0 else value <= bound
+                value = self.usually(either(within, self.known[k] <= 0), value, number(bound))
+        return value
+
+    def integrate(self, start: Progress, before: Forcing, now: Forcing) -> Progress:
+        """Advance from the last sample to this one."""
+        return self.advance(start, before, now, self.h)
+
+    def advance(self, start: Progress, before: Forcing, now: Forcing, h: Expr) -> Progress:
+        """Apply the rule once, over a time h."""
+        system, rule, z = self.system, self.rule, start.z
+        node, damped = number(rule.node), start.damped
+        guess: Vector = moved(z, node * h, start.slope)
+        if rule.damped and self.may_damp:
+            usual = before.toward(now, node)
+            guess = self.inside(guess, usual.u, reported=False)
+            decays = self.sides(guess, usual).decays()
+            stiffness = self.code.let(h * functools.reduce(larger, decays), 'stiffness')
+            node = self.code.let(damped_node(stiffness), 'node')
+            guess = [choose(stiffness > STIFF, a, b) for a, b in zip(z, guess, strict=True)]
+            damped = choose(stiffness > STIFF, ONE, damped)
+        e = target = system.at(system.e, z)
+        if rule.lead:
+            target = moved(e, rule.lead * h, self.sides(z, before).f)
+        weight = self.code.let((node - rule.lead) * h, 'weight')
+        after = m = self.solve(weight, target, guess, before.toward(now, node))
+        if node is not ONE:
+            beyond, e_m = 1 / node - 1, system.at(system.e, m)
+            target = moved(e_m, beyond, difference(e_m, e))
+            after = self.inside(self.invert(target, moved(m, beyond, difference(m, z)), now), now.u)
+        scale = (1 - damped) / h
+        return Progress(after, [x * scale for x in difference(after, z)], damped)
+
+    def invert(self, target: Vector, guess: Vector, forcing: Forcing) -> Vector:
+        """Solve e(z) = target."""
+        return target if self.system.explicit else self.solve(ZERO, target, guess, forcing)
+
+    def require_within(self, values: Vector, limit: float) -> None:
+        """Fail if the sum of some values is beyond a limit, as it is if one is not finite."""
+        total = add(values)
+        self.code.require(both(total >= -limit, total <= limit), 'a value is not finite')
