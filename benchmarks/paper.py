@@ -22,7 +22,7 @@ from contract_observer.model import Model, read_model
 from contract_observer.observer import Observer
 from contract_observer.proof import check
 from contract_observer.shipped import config_folder
-from contract_observer.step.newton import Solver
+from contract_observer.step.newton import ImplicitEquation
 from contract_observer.step.python_code import compile_program
 from contract_observer.step.system import system_of
 from contract_observer_design.analysis.plant import Plant
@@ -81,7 +81,7 @@ def by_the_bound(family: Family, run: Segment) -> Observer:
 
 def convergence(model: Model, file: ObserverFile, images: Path) -> None:
     """Draw the plant, the observer in continuous time, and its trapezoid rule at two steps."""
-    equation = compile_program(Solver(system_of(file)).equation)
+    equation = compile_program(ImplicitEquation(system_of(file)).equation)
 
     def slopes(t, both):
         # Fed its own measurement, a correct observer is the plant.

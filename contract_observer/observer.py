@@ -14,7 +14,7 @@ from contract_observer.files import PathLike
 from contract_observer.proof import Verdict, check
 from contract_observer.step.careful import CarefulStep
 from contract_observer.step.memory import length, memory_places, report_places
-from contract_observer.step.newton import Solver
+from contract_observer.step.newton import ImplicitEquation
 from contract_observer.step.ordinary import ordinary_program
 from contract_observer.step.python_code import Linker
 from contract_observer.step.rules import rule_named
@@ -114,10 +114,10 @@ class Observer:
         for name, (low, high) in zip(self.measurements, system.bounds, strict=True):
             self._limits.append(f'{low:g} <= {name} <= {high:g}')
 
-        self._solver, self._compile = Solver(system), Linker().compile
+        self._implicit, self._compile = ImplicitEquation(system), Linker().compile
         self._measure = self._compile(system.signal_program('measure', system.g))
         self._outputs = self._compile(system.signal_program('derive', system.outputs))
-        self._first = self._compile(CarefulStep('first', self._solver, self._rule).program(True))
+        self._first = self._compile(CarefulStep('first', self._implicit, self._rule).program(True))
         self._late = self._early = self._compile(ordinary_program(system, self._rule), ('u', 'y'))
         if system.handover:
             self._early = self._compile(ordinary_program(system, self._rule, True), ('u', 'y'))
@@ -126,7 +126,7 @@ class Observer:
     @functools.cached_property
     def _careful(self) -> Callable[..., Any]:
         """The step for unusual samples. Most of the observers that learning tries never need it."""
-        return self._compile(CarefulStep('careful', self._solver, self._rule).program())
+        return self._compile(CarefulStep('careful', self._implicit, self._rule).program())
 
     def reset(self, state: Sequence[float] | Mapping[str, float] | None = None) -> None:
         """Start again from a state.
@@ -212,7 +212,7 @@ class Observer:
                 f'{self.name} has no finite estimate at t = {t!r} ({error}). Check the size of the '
                 'signals, or call reset().'
             ) from None
-        if self._memory[self._in_memory.age] >= self._solver.system.handover:
+        if self._memory[self._in_memory.age] >= self._implicit.system.handover:
             self._ordinary = self._late
 
     def status(self) -> Status:

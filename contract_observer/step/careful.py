@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from contract_observer.algebra.expression import ONE, Expr, call
-from contract_observer.step.description import Progress, Step
-from contract_observer.step.newton import Solver
+from contract_observer.step.description import Step, Waypoint
+from contract_observer.step.newton import ImplicitEquation
 from contract_observer.step.program import Vector, both, choose, larger, negation, smaller
 from contract_observer.step.rules import Rule
 from contract_observer.step.system import Forcing, Sides
@@ -13,11 +13,11 @@ _MOST_SUBSTEPS = 64
 
 
 class CarefulStep(Step):
-    """Writes the careful step, which calls the programs of a solver."""
+    """Writes the careful step, which calls the programs of the implicit equation."""
 
-    def __init__(self, name: str, solver: Solver, rule: Rule) -> None:
-        super().__init__(name, solver.system, rule, solver.precision)
-        self.solver = solver
+    def __init__(self, name: str, implicit: ImplicitEquation, rule: Rule) -> None:
+        super().__init__(name, implicit.system, rule, implicit.precision)
+        self.implicit = implicit
         self.iterations = self.code.let(0, 'iterations')
         self.correction = self.code.let(0, 'correction')
         self.held = self.code.let_all(self.held, 'held')
@@ -29,7 +29,7 @@ class CarefulStep(Step):
         return self.code.let(choose(condition, value, otherwise))
 
     def sides(self, z: Vector, forcing: Forcing) -> Sides:
-        return Sides(*self.code.call(self.solver.equation, z, *forcing.vectors()))
+        return Sides(*self.code.call(self.implicit.equation, z, *forcing.vectors()))
 
     def inside(self, z: Vector, u: Vector, reported: bool = True) -> Vector:
         if not self.system.enforced:
@@ -39,12 +39,12 @@ class CarefulStep(Step):
         with self.code.when(negation(both(*(margin >= 0 for margin in margins)))):
             if reported:
                 self.code.assign_all(self.held, map(smaller, self.held, margins))
-            self.code.assign_all(z, self.code.call(self.solver.projection, z, u)[0])
+            self.code.assign_all(z, self.code.call(self.implicit.projection, z, u)[0])
         return z
 
     def solve(self, weight: Expr, target: Vector, guess: Vector, forcing: Forcing) -> Vector:
         arguments = (guess, [weight], target, *forcing.vectors())
-        root, (iterations, correction) = self.code.call(self.solver.newton, *arguments)
+        root, (iterations, correction) = self.code.call(self.implicit.newton, *arguments)
         self.code.assign(self.iterations, self.iterations + iterations)
         self.code.assign(self.correction, correction)
         return self.inside(root, forcing.u)
@@ -53,7 +53,7 @@ class CarefulStep(Step):
         # With f, this also refuses a sample that only the next step would trip over.
         self.require_within([*z, *self.sides(z, now).f, *values], self.precision.largest)
 
-    def integrate(self, start: Progress, before: Forcing, now: Forcing) -> Progress:
+    def integrate(self, start: Waypoint, before: Forcing, now: Forcing) -> Waypoint:
         """Take substeps of about the sample time if a measurement is missing.
 
         The plant alone does not contract, so only short steps are safe.
@@ -64,7 +64,7 @@ class CarefulStep(Step):
         needed = call('floor', smaller(self.h / sample_time + 0.5, _MOST_SUBSTEPS))
         complete = both(*(known > 0 for known in now.known))
         count, done = code.let(choose(complete, ONE, larger(needed, 1)), 'count'), code.let(0)
-        state = Progress(code.let_all(start.z, 'z'), code.let_all(start.slope), code.let(0))
+        state = Waypoint(code.let_all(start.z, 'z'), code.let_all(start.slope), code.let(0))
         with code.repeat(_MOST_SUBSTEPS):
             # Measured from its own sample, each end is exact however large the other sample is.
             first = before.toward(now, done / count)

@@ -32,7 +32,7 @@ _FOLLOWING = math.pi / 8
 
 
 @dataclass(frozen=True)
-class Progress:
+class Waypoint:
     """The estimate within a step, the slope that starts the next solve, and 1 once it is damped."""
 
     z: Vector
@@ -96,10 +96,10 @@ class Step(abc.ABC):
         if first or system.discrete:
             # A discrete state is projected only now, when the inputs that belong to it are known.
             z = self.inside(self.z if first else last.ahead, now.u)
-            end = Progress(z, [ZERO] * len(z))
+            end = Waypoint(z, [ZERO] * len(z))
         else:
             before = Forcing(last.u, last.y, now.known, last.age)
-            end = self.integrate(Progress(self.z, last.ahead), before, now)
+            end = self.integrate(Waypoint(self.z, last.ahead), before, now)
         z, ahead = end.z, end.slope
         if system.discrete:
             ahead = self.invert(self.sides(z, now).f, z, now)
@@ -149,11 +149,11 @@ class Step(abc.ABC):
                 value = self.usually(either(within, self.known[k] <= 0), value, number(bound))
         return value
 
-    def integrate(self, start: Progress, before: Forcing, now: Forcing) -> Progress:
+    def integrate(self, start: Waypoint, before: Forcing, now: Forcing) -> Waypoint:
         """Advance from the last sample to this one."""
         return self.advance(start, before, now, self.h)
 
-    def advance(self, start: Progress, before: Forcing, now: Forcing, h: Expr) -> Progress:
+    def advance(self, start: Waypoint, before: Forcing, now: Forcing, h: Expr) -> Waypoint:
         """Apply the rule once, over a time h."""
         system, rule, z = self.system, self.rule, start.z
         node, damped = number(rule.node), start.damped
@@ -176,7 +176,7 @@ class Step(abc.ABC):
             target = moved(e_m, beyond, difference(e_m, e))
             after = self.inside(self.invert(target, moved(m, beyond, difference(m, z)), now), now.u)
         scale = (1 - damped) / h
-        return Progress(after, [x * scale for x in difference(after, z)], damped)
+        return Waypoint(after, [x * scale for x in difference(after, z)], damped)
 
     def invert(self, target: Vector, guess: Vector, forcing: Forcing) -> Vector:
         """Solve e(z) = target."""

@@ -19,7 +19,7 @@ _FAILURE = "Newton's method did not converge"
 
 
 @dataclass(frozen=True)
-class Solver:
+class ImplicitEquation:
     """The programs that solve e(z) - weight f(z) = target within the region.
 
     The unknown w stands for two things: z is its projection onto the region, and the rest is the

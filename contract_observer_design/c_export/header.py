@@ -13,7 +13,7 @@ from contract_observer.model import Model
 from contract_observer.proof import Verdict
 from contract_observer.step.careful import CarefulStep
 from contract_observer.step.memory import length, memory_places, report_places
-from contract_observer.step.newton import Solver
+from contract_observer.step.newton import ImplicitEquation
 from contract_observer.step.ordinary import ordinary_program
 from contract_observer.step.program import Program
 from contract_observer.step.rules import RULES
@@ -82,12 +82,12 @@ def _places(system: System) -> dict[str, int]:
 
 
 def _programs(system: System, real: Real) -> Iterator[Program]:
-    rule, solver = RULES['midpoint'], Solver(system, real.precision)
+    rule, implicit = RULES['midpoint'], ImplicitEquation(system, real.precision)
     yield ordinary_program(system, rule, False, real.precision)
     if system.handover:
         yield ordinary_program(system, rule, True, real.precision)
-    yield CarefulStep('first', solver, rule).program(first=True)
-    yield CarefulStep('careful', solver, rule).program()
+    yield CarefulStep('first', implicit, rule).program(first=True)
+    yield CarefulStep('careful', implicit, rule).program()
     yield system.signal_program('measure', system.g)
     yield system.signal_program('derive', system.outputs)
 

@@ -12,7 +12,7 @@ from contract_observer.file import read_observer
 from contract_observer.plant import simulate
 from contract_observer.step.careful import CarefulStep
 from contract_observer.step.memory import length, memory_places, report_places
-from contract_observer.step.newton import Solver
+from contract_observer.step.newton import ImplicitEquation
 from contract_observer.step.ordinary import ordinary_program
 from contract_observer.step.python_code import compile_program
 from contract_observer.step.rules import RULES
@@ -24,9 +24,9 @@ SHARE = symbol('share.0')
 
 def both_ways(system, rule, start, samples):
     """Yield the careful step's results, and the ordinary one's or None, from the same memory."""
-    solver, known = Solver(system), [1.0] * len(system.y)
+    implicit, known = ImplicitEquation(system), [1.0] * len(system.y)
     first, careful = (
-        compile_program(CarefulStep('step', solver, RULES[rule]).program(first))
+        compile_program(CarefulStep('step', implicit, RULES[rule]).program(first))
         for first in (True, False)
     )
     ordinary = compile_program(ordinary_program(system, RULES[rule], bool(system.handover)))
