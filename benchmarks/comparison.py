@@ -3,11 +3,12 @@
     python benchmarks/comparison.py [PART ...] [--only NAME ...] [--learned FOLDER] [--jobs N]
 
 It prints the Markdown tables of docs/comparison.md. The parts are `accuracy`, `starts`, `logs`,
-`speed` and `export`, and each can run alone. Only `speed` needs a quiet machine. The logs are
-found through CONTRACT_OBSERVER_DATA.
+`export`, `python` and `c`, and each can run alone. The last two take times, and need a quiet
+machine. The logs are found through CONTRACT_OBSERVER_DATA, and Eigen through EIGEN3_INCLUDE_DIR.
 """
 
 import argparse
+import itertools
 import math
 import os
 import platform
@@ -17,6 +18,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS='1', OPENBLAS_NUM_THREADS='1')
@@ -24,6 +26,7 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path[:0] = [str(ROOT / 'test' / 'design' / name) for name in ('c_export', 'comparison')]
 
 import c_driver  # noqa: E402
+import eigen_ekf  # noqa: E402
 import recordings  # noqa: E402
 
 from contract_observer import load, shipped  # noqa: E402
@@ -50,13 +53,9 @@ FOLDS = {
 # Whether a filter escapes a wrong solution can hang on one draw of the noise, so the far starts
 # are shared among several runs.
 FAR_RUNS = 10
-# What a user would try on a filter that gets lost, by the arguments of Retuned.
-REMEDIES = {
-    **{f'Process noise ×{factor}': {'noise': factor} for factor in (3, 10, 20, 30, 100, 1000)},
-    **{f'First deviations ×{factor}': {'doubt': factor} for factor in (10, 100)},
-    'RK4': {'order': 4},
-    'RK4 in finer steps': {'order': 4, 'parts': 16},
-}
+# What a user would try on a filter that gets lost: factors on the deviations of its process noise
+# and of its first guess. Each pair is tried with the tuned rule of integration and with RK4.
+MORE_NOISE, MORE_DOUBT = (1, 3, 10, 20, 30, 100), (1, 10, 100)
 
 
 def observers_of(plant, label, training, arguments):
@@ -67,16 +66,16 @@ def observers_of(plant, label, training, arguments):
     return {'designed': plant.observer, 'learned': learned}
 
 
+def loaded(paths):
+    return {name: load(path) for name, path in paths.items()}
+
+
 def simulated_evaluation(name, arguments):
     """Return a plant's observer files, its estimators, and runs that none of them has seen."""
     plant = shipped.plant(name)
     training, test = simulated_runs(read_model(plant.model), seed=0)
     paths = observers_of(plant, name, (), arguments)
-    return (
-        paths,
-        Evaluation({k: load(path) for k, path in paths.items()}, training, simulated=True),
-        test,
-    )
+    return paths, Evaluation(loaded(paths), training, simulated=True), test
 
 
 def figure(value):
@@ -111,42 +110,28 @@ def print_accuracy(results):
             for name, rows in results.items()
         ]
         head = ['Plant', *EVERY, 'learned / better filter']
-        table(f'{kind.title()} error, % of usual size', head, rows)
-        print(f'\nThe median of the last column is {statistics.median(r[-1] for r in rows):.3g}.')
+        median = ['Median', *[''] * len(EVERY), statistics.median(row[-1] for row in rows)]
+        table(f'{kind.title()} error, % of usual size', head, [*rows, median])
 
 
 class Retuned:
-    """A filter with its tuning changed.
+    """A filter with more process noise, more doubt in its first guess, or another rule."""
 
-    Args:
-        noise: A factor on the deviations of the process noise.
-        doubt: A factor on the deviations of the first guess.
-        order: Of the Runge-Kutta rule.
-        parts: Into how many predictions a sample is cut where the plant is fast. Each of them
-            takes its own substeps.
-    """
-
-    def __init__(self, plant, original, noise=1, doubt=1, order=None, parts=1):
+    def __init__(self, plant, original, noise, doubt, order):
         tuning, n = original.tuning, len(plant.sizes)
         deviations = (*(noise * x for x in tuning.noise[:n]), *tuning.noise[n:])
-        tuning = replace(tuning, noise=deviations, order=order or tuning.order)
-        self._filter, self._motion = type(original)(plant, tuning), plant.motions[tuning.order]
-        self._doubt, self._parts, self._last = doubt, parts, None
+        self._filter = type(original)(plant, replace(tuning, noise=deviations, order=order))
+        self._doubt, self.step = doubt, self._filter.step
+        changes = {
+            f'process noise ×{noise}': noise != 1,
+            f'first deviations ×{doubt}': doubt != 1,
+            'RK4': order != tuning.order,
+        }
+        self.remedy = ', '.join(text for text, made in changes.items() if made) or 'none'
 
     def reset(self, state):
         self._filter.reset(state)
         self._filter.core.P = self._filter.core.P * self._doubt**2
-        self._last = None
-
-    def step(self, t, u, y):
-        if self._last and self._parts > 1:
-            then, before, estimate = self._last
-            if not self._motion.is_mild(estimate, before, t - then):
-                for share in (k / self._parts for k in range(1, self._parts)):
-                    between = [a + share * (b - a) for a, b in zip(before, u)]
-                    self._filter.step(then + share * (t - then), between, [None] * len(y))
-        self._last = t, u, self._filter.step(t, u, y)
-        return self._last[2]
 
 
 @dataclass(frozen=True)
@@ -156,7 +141,7 @@ class Recovery:
     starts: int
     lost: int
     steady: float
-    remedy: str = 'None'
+    remedy: str
 
 
 class FarStarts:
@@ -169,23 +154,30 @@ class FarStarts:
         guesses = far_starts.far_guesses(plant, runs[0], count, seed=0)
         self._groups = [(run, guesses[k::FAR_RUNS]) for k, run in enumerate(runs)]
 
-    def recovery(self, estimator):
-        return Recovery(self._count, sum(self._losses(estimator)), self._steady(estimator))
+    def recovery(self, estimator, remedy=''):
+        lost = sum(self._lost(estimator, *group) for group in self._groups)
+        return Recovery(self._count, lost, self._steady(estimator), remedy)
 
-    def best_recovery(self, original, before):
+    def best_recovery(self, original):
         """Retune a filter on these very starts: for the fewest lost, then for the least error."""
-        filters = {key: Retuned(self._plant, original, **x) for key, x in REMEDIES.items()}
-        steady = {remedy: self._steady(kalman) for remedy, kalman in filters.items()}
-        remedies = sorted(steady, key=steady.get)
-        for remedy in remedies:
-            if not any(self._losses(filters[remedy])):
-                return Recovery(self._count, 0, steady[remedy], remedy)
-        found = [replace(self.recovery(filters[remedy]), remedy=remedy) for remedy in remedies]
-        return min(before, *found, key=lambda recovery: recovery.lost)
+        choices = itertools.product(MORE_NOISE, MORE_DOUBT, sorted({original.tuning.order, 4}))
+        filters = sorted((Retuned(self._plant, original, *x) for x in choices), key=self._steady)
+        for kalman in filters:
+            if self._loses_none(kalman):
+                return Recovery(self._count, 0, self._steady(kalman), kalman.remedy)
+        found = (self.recovery(kalman, kalman.remedy) for kalman in filters)
+        return min(found, key=lambda recovery: recovery.lost)
 
-    def _losses(self, estimator):
-        for run, guesses in self._groups:
-            yield len(guesses) - far_starts.outcomes(self._plant, estimator, run, guesses)['back']
+    def _loses_none(self, estimator):
+        for k, group in enumerate(self._groups):
+            if self._lost(estimator, *group):
+                # The next filter is likely to fail on the same starts, so they go first.
+                self._groups.insert(0, self._groups.pop(k))
+                return False
+        return True
+
+    def _lost(self, estimator, run, guesses):
+        return len(guesses) - far_starts.outcomes(self._plant, estimator, run, guesses)['back']
 
     def _steady(self, estimator):
         errors = self._plant.steady_errors(estimator, self._test)
@@ -201,9 +193,7 @@ def measure_starts(name, arguments):
             key: far.recovery(x) for key, x in (evaluation.observers | evaluation.filters).items()
         }
         retuned = {
-            key: far.best_recovery(x, found[key])
-            for key, x in evaluation.filters.items()
-            if found[key].lost
+            key: far.best_recovery(x) for key, x in evaluation.filters.items() if found[key].lost
         }
     return found, retuned
 
@@ -246,7 +236,7 @@ def measure_logs(name, arguments):
         training, tests['acrobot_ilqr, last 3/4'] = [run[:cut]], [run[cut:]]
         about = 'first 1/4 of `acrobot_ilqr`'
     paths = observers_of(recordings.plant_of(name), name, training, arguments)
-    evaluation = Evaluation({k: load(path) for k, path in paths.items()}, training, simulated=False)
+    evaluation = Evaluation(loaded(paths), training, simulated=False)
     return [
         [
             key,
@@ -268,21 +258,25 @@ def print_logs(results):
         )
 
 
-def measure_speed(name, arguments):
-    """Return the seconds of each estimator's step in Python."""
+def measure_python(name, arguments):
     _, evaluation, [run, *_] = simulated_evaluation(name, arguments)
     start = known_start(run, evaluation.plant.model)
     return step_times(evaluation.observers | evaluation.filters, run, start)
 
 
-def print_speed(results):
-    names = (*OURS, *FILTERS)
+def measure_c(name, arguments):
+    paths, evaluation, [run, *_] = simulated_evaluation(name, arguments)
+    return eigen_ekf.step_times(paths, evaluation.plant, evaluation.filters['EKF'], run)
+
+
+def print_times(title, per_second, results):
     rows = [
-        [plant, *(1e6 * times[x] for x in names), times['EKF'] / max(times[x] for x in OURS)]
+        [plant, *(per_second * x for x in times.values()), *(times['EKF'] / times[x] for x in OURS)]
         for plant, times in results.items()
     ]
-    table('Time for a step in Python, µs', ['Plant', *names, 'EKF / slower observer'], rows)
-    print(f'\nThe median of the last column is {statistics.median(r[-1] for r in rows):.3g}.')
+    names, ratios = next(iter(results.values())), [f'EKF / {name}' for name in OURS]
+    medians = [statistics.median(row[k] for row in rows) for k in (-2, -1)]
+    table(title, ['Plant', *names, *ratios], [*rows, ['Median', *[''] * len(names), *medians]])
 
 
 def measure_export(name, arguments):
@@ -315,8 +309,9 @@ PARTS = {
     'accuracy': (measure_accuracy, print_accuracy),
     'starts': (measure_starts, print_starts),
     'logs': (measure_logs, print_logs),
-    'speed': (measure_speed, print_speed),
     'export': (measure_export, print_export),
+    'python': (measure_python, partial(print_times, 'Time for a step in Python, µs', 1e6)),
+    'c': (measure_c, partial(print_times, 'Time for a step in C, ns', 1e9)),
 }
 
 
@@ -331,9 +326,12 @@ def run_part(part, arguments):
     if part == 'logs' and not DATA.is_dir():
         print(f'\nlogs: skipped. Set CONTRACT_OBSERVER_DATA: there are no recordings in {DATA}.')
         return
+    if part == 'c' and not eigen_ekf.available():
+        print(f'\nc: skipped. It needs a C++ compiler, and Eigen in {eigen_ekf.EIGEN}.')
+        return
     known = FOLDS if part == 'logs' else shipped.plants()
     names = [name for name in known if not arguments.only or name in arguments.only]
-    with ProcessPoolExecutor(1 if part == 'speed' else arguments.jobs) as pool:
+    with ProcessPoolExecutor(1 if part in ('python', 'c') else arguments.jobs) as pool:
         jobs = {name: pool.submit(attempt, part, name, arguments) for name in names}
     if jobs:
         PARTS[part][1]({name: job.result() for name, job in jobs.items()})
@@ -347,7 +345,7 @@ def main():
     add('--only', nargs='+', metavar='NAME', choices=[*shipped.plants(), *FOLDS])
     add('--starts', type=int, default=1000, help='far starts for each plant')
     add('--learned', type=Path, metavar='FOLDER', help='keeps learned observers for a later run')
-    add('--jobs', type=int, default=1, help='processes to use, except for speed')
+    add('--jobs', type=int, default=1, help='processes to use, except for timing')
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - PARTS.keys():
         parser.error(f'there is no part {unknown.pop()!r}. Choose from {", ".join(PARTS)}')
