@@ -8,7 +8,14 @@ from contract_observer.errors import InputError, suggestion
 
 @dataclass(frozen=True)
 class ShippedPlant:
-    """The files of one shipped plant."""
+    """The files of one shipped plant.
+
+    Attributes:
+        name: The plant's name, as `plants` lists it.
+        model: Its model file.
+        observer: An observer file that was designed from that model.
+        parameters: The node's parameter file, which names its topics.
+    """
 
     name: str
     model: Path
@@ -22,6 +29,17 @@ def config_folder() -> Path:
     A checkout, an editable install and `colcon build --symlink-install` keep it beside the code.
     Every other install puts it in `share/` of a prefix above the code. Searching upwards from this
     file, not from `sys.prefix`, finds the copy that belongs to this code when there are several.
+
+    Returns:
+        The folder's absolute path.
+
+    Raises:
+        InputError: The package was installed without these files.
+
+    Example:
+        >>> from contract_observer import shipped
+        >>> (shipped.config_folder() / 'pendulum.yaml').is_file()
+        True
     """
     here = Path(__file__).resolve().parent
     if (here.parent / 'resource' / 'contract_observer').is_file():
@@ -37,12 +55,39 @@ def config_folder() -> Path:
 
 
 def plants() -> list[str]:
-    """Return the names of the shipped plants, sorted."""
+    """List the shipped plants.
+
+    Returns:
+        Their names, sorted.
+
+    Raises:
+        InputError: The package was installed without their files.
+
+    Example:
+        >>> from contract_observer import shipped
+        >>> 'pendulum' in shipped.plants()
+        True
+    """
     return sorted(path.stem for path in config_folder().glob('*.yaml') if '.' not in path.stem)
 
 
 def plant(name: str) -> ShippedPlant:
-    """Return the files of the shipped plant `name`."""
+    """Find the files of a shipped plant.
+
+    Args:
+        name: One of `plants()`.
+
+    Returns:
+        The paths of its model, observer and parameter files.
+
+    Raises:
+        InputError: There is no such plant. The message names the nearest.
+
+    Example:
+        >>> from contract_observer import shipped
+        >>> shipped.plant('pendulum').observer.name
+        'pendulum.observer.yaml'
+    """
     known = plants()
     if name not in known:
         raise InputError(f'There is no shipped plant {name!r}.{suggestion(name, known)}')

@@ -19,7 +19,13 @@ _ENDINGS = ('.h', '.hh', '.hpp', '.hxx')
 
 @dataclass(frozen=True)
 class Export:
-    """What `export` wrote. Every name in the header starts with `prefix`, in either case."""
+    """What `export` wrote.
+
+    Attributes:
+        verdict: What the checker proved of the observer.
+        prefix: What every name in the header starts with, in either case.
+        real: The header's floating-point type.
+    """
 
     verdict: Verdict
     prefix: str
@@ -30,9 +36,22 @@ def export(observer: PathLike, output: PathLike, *, real: str = 'double') -> Exp
     """Check an observer file's proof, and write the observer as a header.
 
     Args:
-        observer: The observer file. Without an exact proof, ProofError is raised.
+        observer: The observer file.
         output: The header. Its name gives the prefix: arm.h defines arm_step.
         real: 'double' or 'float'.
+
+    Returns:
+        The verdict on the proof, and the prefix of the header's names.
+
+    Raises:
+        InputError: A file or an argument is not usable, or a coefficient does not fit `real`.
+        ProofError: The observer has no exact proof. Nothing is written.
+
+    Example:
+        >>> from contract_observer import shipped
+        >>> from contract_observer_design import export
+        >>> export(shipped.plant('pendulum').observer, 'arm.h', real='float').prefix
+        'arm'
     """
     if real not in REALS:
         raise InputError(f'There is no floating-point type {real!r}.{suggestion(real, REALS)}')

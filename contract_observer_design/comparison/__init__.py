@@ -83,6 +83,22 @@ def compare(
         plot: Gets the results as a picture: .png, .svg or .pdf.
         starts: How many guesses far from the truth each estimator gets.
         seed: Of the simulated noise and of those guesses.
+
+    Returns:
+        Each estimator's errors, lost starts and time for a step, and the filters' tuning.
+
+    Raises:
+        InputError: A file or an argument is not usable, or an observer is of another model.
+        ProofError: An observer has no exact proof.
+        DesignError: No observer was given, and none was found.
+
+    Example:
+        >>> from contract_observer import shipped
+        >>> from contract_observer_design import compare
+        >>> henon = shipped.plant('henon')
+        >>> result = compare(henon.model, observers=[henon.observer], starts=10)
+        >>> list(result.rows), result.rows['henon'].diverged
+        (['henon', 'EKF', 'UKF', 'differences'], 0)
     """
     logs, files = as_paths(data), as_paths(observers)
     if starts < 0 or seed < 0:

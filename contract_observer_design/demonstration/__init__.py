@@ -27,7 +27,15 @@ TIME_CONSTANTS = 8
 
 @dataclass(frozen=True)
 class Demo:
-    """What a demo saw. The final error is the RMS of the error's norm over the last quarter."""
+    """What a demo saw.
+
+    Attributes:
+        verdict: What the checker proved of the observer.
+        estimates: How many estimates the node published.
+        initial_error: The norm of the first one's error.
+        final_error: The RMS of that norm over the last quarter.
+        plot: The picture of the run.
+    """
 
     verdict: Verdict
     estimates: int
@@ -44,8 +52,26 @@ def demo(
 ) -> Demo:
     """Design an observer, run it against the simulated plant over DDS, and save a plot.
 
-    `plot` defaults to PLANT.demo.png. `say` gets each line of the commentary as it happens.
-    Raises Error if a node fails, if no estimates come, or if the error does not fall.
+    It needs ROS 2, and sends nothing beyond 127.0.0.1.
+
+    Args:
+        plant: The name of a shipped plant.
+        plot: Where to save the picture: .png, .svg or .pdf. By default PLANT.demo.png.
+        say: Gets each line of the commentary as it happens.
+
+    Returns:
+        The error at the start and at the end, and the picture's path.
+
+    Raises:
+        InputError: There is no such plant, or the picture cannot be written.
+        Error: A node fails, no estimates come, or the error does not fall.
+        ModuleNotFoundError: rclpy is not installed.
+
+    Example:
+        >>> from contract_observer_design import demo
+        >>> result = demo('pendulum', 'demo.png')
+        >>> result.final_error < result.initial_error
+        True
     """
     path = shipped.plant(plant).model
     picture = Path(plot or f'{plant}.demo.png')

@@ -21,14 +21,21 @@ from contract_observer_design.synthesis.certificate import save
 
 @dataclass(frozen=True)
 class Learned:
-    """What `learn` found. The errors are those on the samples held back.
+    """What `learn` found.
 
     Attributes:
+        verdict: What the checker proved of the file: its set, rate and region.
+        basis: In words, the terms that the observer was allowed.
         stage: What gave the gains: 'refinement', 'bound', 'noise' (a design for other levels of
             noise), or 'design' if nothing was better.
-        transient_errors: In the first moments after a wrong first guess.
+        equations: The observer, one line for each state, with four digits to a number.
+        samples: How many samples the data has.
+        held_back: How many of them were kept out of the fit, to judge it.
+        errors: For each state, on the samples held back.
+        transient_errors: Likewise, in the first moments after a wrong first guess.
         handover: For how many seconds a faster law runs after a start, if one does.
         covariance: Whether the file holds the covariance of the errors.
+        warnings: What a user should know of the data or the result, as sentences.
     """
 
     verdict: Verdict
@@ -60,17 +67,38 @@ def learn(
 ) -> Learned:
     """Find the most accurate observer that has an exact proof, and write it to `output`.
 
+    It starts from what `design` gives, and lowers the mean square error on the data without ever
+    leaving the set of proved observers. A state that the logs have no reference for is
+    reconstructed from the whole log. A quarter of the samples is held back to judge the result.
+
     Args:
         model: The model file.
-        output: The observer file to write.
+        output: The observer file to write. Without it, nothing is written.
         data: CSV logs or bags. Without any, the model is simulated with its noise.
         options: How to read the logs.
         rate: The least rate. Without it, the result states the best rate that can be proved.
         seed: The same seed and data give the same observer.
-        rule: The integration rule that will run.
+        rule: The integration rule that will run: 'midpoint' or 'trapezoid'.
         set: As for `design`.
         degree: As for `design`.
-        plot: A picture of the errors before and after.
+        plot: A picture of the errors before and after: .png, .svg or .pdf.
+        solver: As for `design`.
+
+    Returns:
+        The verdict on the proof, and each state's error before and after learning.
+
+    Raises:
+        InputError: A file or an option is not usable, or the data is too poor to learn from.
+        DesignError: The plant has no observer with an exact proof, or the solver failed.
+
+    Example:
+        >>> from contract_observer import shipped
+        >>> from contract_observer_design import learn, simulate
+        >>> pendulum = shipped.plant('pendulum')
+        >>> _ = simulate(pendulum.model, 'log.csv', duration=2)
+        >>> result = learn(pendulum.model, 'learned.observer.yaml', data=['log.csv'])
+        >>> result.verdict.proof, result.errors['v'].after < 0.1
+        ('exact', True)
     """
     plant = read_model(model)
     paths, options = as_paths(data), options or LogOptions()

@@ -59,9 +59,33 @@ def learn_observer(
     degree: int | None = None,
     solver: str | None = None,
 ) -> Outcome:
-    """Learn a proved observer from data in memory, or without any from simulations.
+    """Do as `learn`, on a model and data in memory. Nothing is written.
 
-    The options are those of `learn`. The result's `file` is the observer.
+    Args:
+        model: The plant, such as a loaded observer's `model`.
+        segments: The data, with references for all states, some or none. Without any, the model
+            is simulated with its noise, from seeds above 2**32.
+        rate: As for `learn`.
+        seed: As for `learn`.
+        rule: As for `learn`.
+        set: As for `design`.
+        degree: As for `design`.
+        solver: As for `design`.
+
+    Returns:
+        The observer, and each state's error before and after learning.
+
+    Raises:
+        InputError: An option or a segment is not usable, or the data is too poor to learn from.
+        DesignError: The plant has no observer with an exact proof, or the solver failed.
+
+    Example:
+        >>> from contract_observer import load, shipped
+        >>> from contract_observer_design.learning import learn_observer, simulated_segment
+        >>> model = load(shipped.plant('pendulum').observer).model
+        >>> outcome = learn_observer(model, [simulated_segment(model, seed=1, duration=2)])
+        >>> outcome.samples, outcome.errors['v'].referenced
+        (1001, True)
     """
     rule_named(rule)
     if not isinstance(seed, int) or seed < 0:

@@ -29,11 +29,18 @@ _FEWEST_FOR_COVARIANCE = 10  # rows for each state
 
 @dataclass(frozen=True)
 class Change:
-    """A state's RMS error under the designed observer, and under the learned one."""
+    """A state's RMS error under the designed observer, and under the learned one.
+
+    Attributes:
+        before: Under the designed observer, in the state's unit.
+        after: Under the learned one.
+        referenced: Whether the data has a reference for the state. If not, the errors are
+            estimates, from a reconstruction of it.
+    """
 
     before: float
     after: float
-    referenced: bool  # if not, the errors are estimates, from a reconstruction of the state
+    referenced: bool
 
 
 @dataclass(frozen=True)
@@ -50,9 +57,14 @@ class Outcome:
     """A learned observer with an exact proof, and how it compares with the designed one.
 
     Attributes:
+        file: The observer, as the contents of its file.
+        samples: How many samples the data has.
+        held_back: How many of them were kept out of the fit, to judge it.
         errors: For each state, on the samples held back.
         transient_errors: Likewise, in the first moments after a wrong first guess.
         notes: What the user should know about the data or the result.
+        steady: The runs of both observers that gave `errors`.
+        transient: Those that gave `transient_errors`.
     """
 
     file: ObserverFile

@@ -9,7 +9,17 @@ from contract_observer_design.logs.timing import Timing
 
 @dataclass(frozen=True)
 class TopicSummary:
-    """A bag's topic. `fields` are paths for a parameter file; `clock` says what `timing` is of."""
+    """A topic of a bag.
+
+    Attributes:
+        name: Its full name.
+        type: The type of its messages.
+        messages: How many there are.
+        fields: The path of each number in them, as a parameter file names it.
+        clock: What times them: their header stamps, or their receive times and why.
+        timing: Of that clock.
+        problems: Its gaps, bad stamps and messages that cannot be decoded, in words.
+    """
 
     name: str
     type: str
@@ -22,7 +32,17 @@ class TopicSummary:
 
 @dataclass(frozen=True)
 class ColumnSummary:
-    """A text log's column. `values` counts its numbers, and `timing` is of their rows."""
+    """A column of a text log.
+
+    Attributes:
+        name: Its header.
+        unit: The unit that the header gives, if any.
+        values: How many of its cells hold a finite number.
+        minimum: The least of those, if there are any.
+        maximum: The greatest.
+        timing: Of the rows that hold them.
+        problems: Its gaps, and its cells that are not numbers, in words.
+    """
 
     name: str
     unit: str | None
@@ -35,9 +55,16 @@ class ColumnSummary:
 
 @dataclass(frozen=True)
 class Contents:
-    """A whole log. `messages` counts a bag's messages, or a text log's rows.
+    """What `inspect` found.
 
-    A bag has `topics`. A text log has `columns`, and `time` and `timing` for its rows.
+    Attributes:
+        format: The kind of file, and its layout.
+        messages: The number of a bag's messages, or of a text log's rows.
+        topics: Those of a bag.
+        columns: Those of a text log, but for its time.
+        time: What times a text log's rows, in words.
+        timing: Of a text log's rows.
+        warnings: What a user should know, as sentences.
     """
 
     format: str

@@ -12,9 +12,26 @@ from contract_observer_design.logs.table_contents import table_contents
 
 
 def inspect(log: PathLike, *, options: LogOptions | None = None) -> Contents:
-    """Read a whole log, and return its topics or columns with their rates and faults.
+    """Read a whole log, and list its topics or columns with their rates and faults.
 
-    Of `options`, only what concerns a text log's time is used.
+    Args:
+        log: A CSV or TSV file, or a bag.
+        options: Only what concerns a text log's time is used.
+
+    Returns:
+        What the log holds. A faulty cell or topic is reported there, and raises nothing.
+
+    Raises:
+        InputError: The file is missing, is no log, or has rows that do not fit its header.
+
+    Example:
+        >>> from contract_observer import shipped
+        >>> from contract_observer_design import inspect, simulate
+        >>> pendulum = shipped.plant('pendulum')
+        >>> _ = simulate(pendulum.model, 'log.csv', duration=2)
+        >>> contents = inspect('log.csv')
+        >>> contents.messages, round(contents.timing.rate), contents.columns[0].name
+        (1001, 500, 'torque')
     """
     path = existing(log)
     if not is_bag(path):

@@ -24,7 +24,12 @@ from contract_observer_design.logs.table_source import TableSource
 
 @dataclass(frozen=True)
 class Log:
-    """A whole log, split where its time jumps back, and an account of how it was read."""
+    """A whole log in memory.
+
+    Attributes:
+        segments: Its samples, split where time jumps back.
+        reading: How it was read, and what was left out.
+    """
 
     segments: tuple[Segment, ...]
     reading: Reading
@@ -84,7 +89,29 @@ def no_samples(source: Source) -> InputError:
 
 
 def load_log(path: PathLike, plant: PlantSignals, options: LogOptions | None = None) -> Log:
-    """Read a whole log into arrays: the very samples that `run` and the node would step on."""
+    """Read a whole log into arrays: the very samples that `run` and the node would step on.
+
+    Args:
+        path: A CSV or TSV file, or a bag.
+        plant: A loaded observer or its model, which names the signals to find.
+        options: How to find them.
+
+    Returns:
+        The samples, and an account of how they were read.
+
+    Raises:
+        InputError: The log cannot be read without a guess, lacks a signal, or has no usable sample.
+
+    Example:
+        >>> from contract_observer import load, shipped
+        >>> from contract_observer_design import simulate
+        >>> from contract_observer_design.logs import load_log
+        >>> pendulum = shipped.plant('pendulum')
+        >>> _ = simulate(pendulum.model, 'log.csv', duration=2)
+        >>> [segment] = load_log('log.csv', load(pendulum.observer)).segments
+        >>> segment.measurements.shape, list(segment.references)
+        ((1001, 1), ['q', 'v'])
+    """
     runs: list[tuple[int, array.array[float]]] = []
     with open_log(path, plant, options) as source:
         for sample in source.samples():

@@ -23,7 +23,13 @@ MOST_ROWS = 10**9
 
 @dataclass(frozen=True)
 class SimulationResult:
-    """What was written: `rows` samples of `columns`, up to `duration` seconds."""
+    """What `simulate` wrote.
+
+    Attributes:
+        rows: The number of samples.
+        duration: The time of the last one, in seconds.
+        columns: The names of the inputs, the measurements and the states, in that order.
+    """
 
     rows: int
     duration: float
@@ -46,6 +52,20 @@ def simulate(
         duration: Seconds to simulate, instead of the model's own.
         seed: The seed of the noise.
         topics: The node's parameter file. A bag then has its `subscribe` and `reference` topics.
+
+    Returns:
+        The size of the log, and the names of its columns.
+
+    Raises:
+        InputError: A file, the duration or the seed is not usable, or the state grows without
+            bound. Nothing is written.
+
+    Example:
+        >>> from contract_observer import shipped
+        >>> from contract_observer_design import simulate
+        >>> result = simulate(shipped.plant('pendulum').model, 'log.csv', duration=2, seed=1)
+        >>> result.rows, result.columns
+        (1001, ('torque', 'position', 'q', 'v'))
     """
     check_outputs(output, model=model, topics=topics)
     system = read_model(model)
@@ -78,7 +98,26 @@ def simulate(
 
 
 def simulated_segment(model: Model, seed: int, duration: float | None = None) -> Segment:
-    """Simulate one noisy run, with a reference for every state."""
+    """Simulate one noisy run in memory.
+
+    Args:
+        model: The plant, such as a loaded observer's `model`.
+        seed: The seed of the noise.
+        duration: Seconds to simulate, instead of the model's own.
+
+    Returns:
+        The run, with the true states as its references.
+
+    Raises:
+        InputError: The seed or the duration is negative, or the state grows without bound.
+
+    Example:
+        >>> from contract_observer import load, shipped
+        >>> from contract_observer_design.learning import simulated_segment
+        >>> model = load(shipped.plant('pendulum').observer).model
+        >>> simulated_segment(model, seed=1, duration=2).references['v'].shape
+        (1001,)
+    """
     samples = list(plant.simulate(model, duration, seed))
     time, states, inputs, measurements = (
         np.array([getattr(sample, field) for sample in samples], dtype=float)

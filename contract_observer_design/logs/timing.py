@@ -12,7 +12,19 @@ _BINS_PER_OCTAVE = 32
 
 @dataclass(frozen=True)
 class Timing:
-    """A series of stamps. Times are in seconds; `rate` is in hertz, and leaves out the gaps."""
+    """A series of stamps. Times are in seconds, and None where there are too few stamps.
+
+    Attributes:
+        count: The number of stamps.
+        start: The first.
+        end: The last.
+        rate: In hertz, leaving out the gaps.
+        gaps: How many steps are about five times the usual one, or more.
+        longest_step: The longest time between two stamps.
+        longest_step_at: The stamp at which that step begins.
+        repeated: How many stamps repeat the one before.
+        backward: How many go back in time.
+    """
 
     count: int
     start: float | None

@@ -80,6 +80,23 @@ def run(
         plot: Gets a plot of the estimates against the references: .png, .svg or .pdf.
         skip: The rows after each start that `rms_after_skip` leaves out.
         rule: 'midpoint' or 'trapezoid'. By default the parameter file's, else midpoint.
+
+    Returns:
+        The errors against the log's references, and whatever was lost or is in doubt.
+
+    Raises:
+        InputError: A file or an argument is not usable, or the log cannot be read without a guess.
+        ProofError: The observer's proof fails. One that is only numerical runs, with a warning.
+        StepError: The observer failed on half of the samples or more. Nothing is written.
+
+    Example:
+        >>> from contract_observer import shipped
+        >>> from contract_observer_design import run, simulate
+        >>> pendulum = shipped.plant('pendulum')
+        >>> _ = simulate(pendulum.model, 'log.csv', duration=2)
+        >>> result = run(pendulum.observer, 'log.csv', 'estimates.csv', initial={'q': 2.0})
+        >>> result.rows, result.errors['q'].rms_after_skip < 0.1
+        (1001, True)
     """
     options = options or LogOptions()
     if skip < 0:

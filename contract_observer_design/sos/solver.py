@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -47,7 +49,8 @@ _ENDINGS = {
 def solve(problem: Any, x: Any, name: str) -> Answer:
     """Solve a cvxpy problem for its variable x."""
     try:
-        with warnings.catch_warnings():
+        # SCS prints its failures, which would spoil the output of --json.
+        with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
             warnings.simplefilter('ignore')
             # In three steps, because `problem.solve` reports SCS's Ctrl-C as a failure.
             options = dict(SOLVERS[name])

@@ -30,7 +30,14 @@ MAY_BE_BETTER = 'a faster or more accurate observer than this one may exist'
 
 @dataclass(frozen=True)
 class Design:
-    """What `design` found."""
+    """What `design` found.
+
+    Attributes:
+        verdict: What the checker proved of the file: its set, rate and region.
+        basis: In words, the terms that the observer was allowed, such as 'constant gains'.
+        equations: The observer, one line for each state, with four digits to a number.
+        warnings: What the proof does not cover and the model makes likely, as sentences.
+    """
 
     verdict: Verdict
     basis: str
@@ -53,8 +60,39 @@ def design(
 ) -> Design:
     """Find an observer for a model file, check its proof, and write it to `output`.
 
-    The options are the command's flags. One that is None takes the model's `design` default, or is
-    chosen here. Raises DesignError, and writes nothing, if there is no observer.
+    For the plant x' = a(x, u), y = g(x, u), it looks for an observer e(z)' = f(z, u, y) of which
+    the true state is a solution, and any two of whose solutions approach each other as
+    exp(-rate t). Of those it takes the one that the model's noise disturbs least. An option that
+    is None takes its value from the model's `design` block, or else is chosen here.
+
+    Args:
+        model: The model file.
+        output: The observer file to write. Without it, nothing is written.
+        set: 'ct1' or 'ct2' in continuous time, 'dt' in discrete time. By default the first that
+            has an observer.
+        rate: The decay rate of the error, per second: a number, an expression in the inputs, or
+            'max' for the best that can be proved. By default about the plant's own speed.
+        l2: Ask only that the error converges, without a rate.
+        degree: The degree of the polynomial e. In CT1, where e is linear, that of f.
+        sparse: Prefer an observer with few terms.
+        refine: Rounds of refinement, each of which admits more observers in CT2 and DT.
+        solver: 'clarabel', the default, or 'scs'.
+        step: The h in CT2's condition. It is not the sample time.
+
+    Returns:
+        The verdict on the proof, the observer's equations, and any warnings.
+
+    Raises:
+        InputError: The model, an option or the output is not usable.
+        DesignError: No observer was found, or the solver failed. The message says which, and what
+            to change. Nothing is written.
+
+    Example:
+        >>> from contract_observer import shipped
+        >>> from contract_observer_design import design
+        >>> result = design(shipped.plant('pendulum').model, 'pendulum.observer.yaml', rate=40)
+        >>> result.verdict.proof, result.verdict.rate
+        ('exact', 40.0)
     """
     plant = Plant(read_model(model))
     check_outputs(output, model=model)
