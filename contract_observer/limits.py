@@ -16,6 +16,9 @@ DIGITS = 1000  # of a numerator or a denominator
 DECIMAL_EXPONENT = 100
 MONOMIALS = 20_000
 PRODUCTS = 200_000  # of monomials, in one multiplication
+MODEL_WORK = 1_500_000  # operations, to read a whole model and multiply it out
+CONSTANT_DIGITS = 200  # to which pi and functions of constants are enclosed
+PRECISE_DIGITS = 30  # that a coefficient keeps, where constants of 12 digits are too coarse
 
 HALVINGS = 200  # of a signal's range, to bound one factor of a certificate
 GRAM_SIZE = 400

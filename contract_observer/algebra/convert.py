@@ -7,75 +7,15 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 
-from contract_observer import limits
+from contract_observer.algebra.effort import Effort
+from contract_observer.algebra.expansion import Expansion
 from contract_observer.algebra.expression import Expr, add, call, number, symbol
-from contract_observer.algebra.functions import FUNCTIONS, PLANT_FUNCTIONS
-from contract_observer.algebra.polynomial import (
-    Monomial,
-    Polynomial,
-    Term,
-    degree,
-    symbols_of,
-)
-from contract_observer.errors import InputError
-from contract_observer.numbers import bounded
+from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, symbols_of
 
 
 def to_polynomial(expression: Expr) -> Polynomial:
-    """Multiply an expression out, with a variable for each call of a function."""
-    work = 0
-
-    def times(first: Polynomial, second: Polynomial) -> Polynomial:
-        nonlocal work
-        work += len(first.table) * len(second.table)
-        if work > limits.PRODUCTS:
-            raise InputError('has too many terms once it is multiplied out. Lower its powers.')
-        return _checked(first * second)
-
-    @functools.cache
-    def reciprocal(node: Expr) -> Polynomial:
-        if node.op == 'mul':
-            return functools.reduce(times, map(reciprocal, node.args))
-        return _reciprocal(visit(node))
-
-    @functools.cache
-    def visit(node: Expr) -> Polynomial:
-        if node.op in ('number', 'symbol'):
-            return Polynomial.of(node.value)
-        if node.op == 'inv':
-            return reciprocal(node.args[0])
-        args = [visit(arg) for arg in node.args]
-        if node.op == 'add':
-            return _checked(Polynomial.sum(args))
-        if node.op == 'mul':
-            return functools.reduce(times, args)
-        if node.op not in PLANT_FUNCTIONS:
-            shown = ', '.join(map(str, args))[:200]
-            advice = FUNCTIONS[node.op].instead.format(shown)
-            raise InputError(f'uses {node.op}({shown}), {advice}')
-        return Polynomial.of(Term(node.op, args[0]))
-
-    return visit(expression)
-
-
-def _reciprocal(denominator: Polynomial) -> Polynomial:
-    """Return 1/denominator, scaled so that 1/(2x) and 1/x share one term."""
-    if not denominator:
-        raise InputError('divides by zero.')
-    scale = 1 / denominator.table[min(denominator.table)]
-    if not denominator.variables():
-        return Polynomial.of(scale)
-    return Polynomial.of(Term('inv', denominator * scale)) * scale
-
-
-def _checked(polynomial: Polynomial) -> Polynomial:
-    if len(polynomial.table) > limits.MONOMIALS:
-        raise InputError(f'has more than {limits.MONOMIALS:,} terms once it is multiplied out.')
-    for monomial, coefficient in polynomial.table.items():
-        bounded(coefficient)
-        if degree(monomial) > limits.EXPONENT:
-            raise InputError(f'has a degree above {limits.EXPONENT}. Lower its powers.')
-    return polynomial
+    """Multiply an expression out for a proof, with a variable for each call of a function."""
+    return Expansion(Effort()).for_proof(expression)
 
 
 def to_expressions(polynomials: Iterable[Polynomial], outer: Collection[str] = ()) -> list[Expr]:
@@ -89,8 +29,8 @@ def to_expressions(polynomials: Iterable[Polynomial], outer: Collection[str] = (
     def value(variable: str) -> Expr:
         if not isinstance(variable, Term):
             return symbol(variable)
-        argument = horner(variable.argument.table)
-        return argument if variable.function == 'group' else call(variable.function, argument)
+        args = [horner(argument.table) for argument in variable.arguments]
+        return args[0] if variable.function == 'group' else call(variable.function, *args)
 
     def horner(table: Mapping[Monomial, Fraction]) -> Expr:
         parts, rest = [], dict(table)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+from contract_observer.algebra.enclosure import Constant, Enclosure
 from contract_observer.algebra.functions import FUNCTIONS
 
 
@@ -87,15 +88,19 @@ def node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
     if found is None:
         found = _nodes[op, args, value] = Expr()
         found.op, found.args, found.value = op, args, value
-        own = frozenset([value] if op == 'symbol' else ())
-        found.symbols = own.union(*(arg.symbols for arg in args))
+        found.symbols = frozenset([value] if op == 'symbol' else ())
+        for arg in args:  # one set is shared where it can be, as a model's may have hundreds
+            if found.symbols <= arg.symbols:
+                found.symbols = arg.symbols
+            elif not found.symbols >= arg.symbols:
+                found.symbols |= arg.symbols
         found.depth = 1 + max((arg.depth for arg in args), default=0)
     return found
 
 
-def number(value: Fraction | float) -> Expr:
-    """Return a constant."""
-    return node('number', value=Fraction(value))
+def number(value: Constant | float) -> Expr:
+    """Return a constant. Only the reader of a model meets one that is an enclosure."""
+    return node('number', value=value if isinstance(value, Enclosure) else Fraction(value))
 
 
 def as_expression(value: Operand) -> Expr:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from contract_observer.algebra import enclosure
 from contract_observer.algebra.intervals import (
     INFINITY,
     End,
@@ -63,6 +64,10 @@ class Function:
     c: str  # in a and b; $f is the type's suffix on literals and on libm's functions
     arity: int = 1
     in_models: bool = True  # whether a model may call it by name
+    # Its value at exact or enclosed constants. Without it, a model cannot call it on constants.
+    of_constants: Callable[..., enclosure.Constant] | None = None
+    rational: bool = False  # whether that is exact at every fraction
+    parity: int = 0  # 1 if it is even, -1 if it is odd
     # Its derivative in each argument. In a certificate, a record NAME_slope takes their place.
     slopes: tuple[Formula, ...] = ()
     # What a proof may use. A function with no range is for outputs, and `instead` advises on it.
@@ -102,6 +107,8 @@ FUNCTIONS: Mapping[str, Function] = {
         python=math.sin,
         on_arrays=lambda np, a: np.sin(a),
         c='sin$f(a)',
+        of_constants=enclosure.sin,
+        parity=-1,
         slopes=(lambda f, a: f('cos', a),),
         range=functools.partial(wave, math.sin),
         equations=(
@@ -116,6 +123,8 @@ FUNCTIONS: Mapping[str, Function] = {
         python=math.cos,
         on_arrays=lambda np, a: np.cos(a),
         c='cos$f(a)',
+        of_constants=enclosure.cos,
+        parity=1,
         slopes=(lambda f, a: -f('sin', a),),
         range=functools.partial(wave, math.cos),
         periodic=True,
@@ -124,6 +133,8 @@ FUNCTIONS: Mapping[str, Function] = {
         python=math.tanh,
         on_arrays=lambda np, a: np.tanh(a),
         c='tanh$f(a)',
+        of_constants=enclosure.tanh,
+        parity=-1,
         slopes=(lambda f, a: 1 - f('tanh', a) ** 2,),
         range=lambda low, high: clipped(*rising(math.tanh, low, high)),
     ),
@@ -144,6 +155,8 @@ FUNCTIONS: Mapping[str, Function] = {
         python=math.atan,
         on_arrays=lambda np, a: np.arctan(a),
         c='atan$f(a)',
+        of_constants=enclosure.atan,
+        parity=-1,
         slopes=(lambda f, a: f('inv', 1 + a * a),),
         # It lies between zero and its argument.
         range=lambda low, high: (
@@ -168,6 +181,7 @@ FUNCTIONS: Mapping[str, Function] = {
         python=math.exp,
         on_arrays=lambda np, a: np.exp(a),
         c='exp$f(a)',
+        of_constants=enclosure.exp,
         slopes=(lambda f, a: f('exp', a),),
         range=_exp_range,
     ),
@@ -175,6 +189,7 @@ FUNCTIONS: Mapping[str, Function] = {
         python=math.log,
         on_arrays=lambda np, a: np.log(a),
         c='log$f(a)',
+        of_constants=enclosure.log,
         slopes=(lambda f, a: f('inv', a),),
         range=functools.partial(rising, math.log, slack=1),
         domain=POSITIVE,
@@ -184,6 +199,7 @@ FUNCTIONS: Mapping[str, Function] = {
         python=lambda a: 0.0 if a < 0.0 else math.sqrt(a),
         on_arrays=lambda np, a: np.sqrt(np.maximum(a, 0.0)),
         c='a < 0 ? 0 : sqrt$f(a)',
+        of_constants=enclosure.sqrt,
         slopes=(lambda f, a: f('sqrt_slope', a),),
         range=functools.partial(rising, math.sqrt),
         domain=NONNEGATIVE,
@@ -218,6 +234,9 @@ FUNCTIONS: Mapping[str, Function] = {
         python=abs,
         on_arrays=lambda np, a: np.abs(a),
         c='fabs$f(a)',
+        of_constants=abs,
+        rational=True,
+        parity=1,
         slopes=(lambda f, a: f('sign', a),),
         range=sizes,
         equations=(
@@ -245,6 +264,9 @@ FUNCTIONS: Mapping[str, Function] = {
         python=_sat,
         on_arrays=lambda np, a: np.clip(a, -1.0, 1.0),
         c='a < -1 ? -1 : a > 1 ? 1 : a',
+        of_constants=enclosure.clip,
+        rational=True,
+        parity=-1,
         slopes=(lambda f, a: f('sat_slope', a),),
         range=clipped,
     ),
@@ -259,6 +281,8 @@ FUNCTIONS: Mapping[str, Function] = {
         python=lambda a: 1.0 / a,
         on_arrays=lambda np, a: 1.0 / a,
         c='1 / a',
+        of_constants=lambda a: 1 / a,
+        rational=True,
         in_models=False,
         slopes=(lambda f, a: -(f('inv', a) ** 2),),
         range=inverse,
@@ -283,6 +307,9 @@ FUNCTIONS: Mapping[str, Function] = {
         python=lambda a: -1.0 if a < 0.0 else 1.0 if a > 0.0 else 0.0,
         on_arrays=lambda np, a: np.sign(a),
         c='a < 0 ? -1.0$f : a > 0 ? 1.0$f : 0.0$f',
+        of_constants=enclosure.sign,
+        rational=True,
+        parity=-1,
         slopes=(lambda f, a: 0,),
         instead='which jumps, so nothing can be proved across it. Use tanh(100*({0})) instead, '
         'with a steepness to suit.',
@@ -291,6 +318,8 @@ FUNCTIONS: Mapping[str, Function] = {
         python=lambda a: math.asin(_sat(a)),
         on_arrays=lambda np, a: np.arcsin(np.clip(a, -1.0, 1.0)),
         c='asin$f(a < -1 ? -1 : a > 1 ? 1 : a)',
+        of_constants=enclosure.asin,
+        parity=-1,
         slopes=(lambda f, a: 2 * f('sqrt_slope', 1 - a * a),),
         instead='which is for outputs only. Measure the sine of the angle instead.',
     ),
@@ -298,6 +327,7 @@ FUNCTIONS: Mapping[str, Function] = {
         python=lambda a: math.acos(_sat(a)),
         on_arrays=lambda np, a: np.arccos(np.clip(a, -1.0, 1.0)),
         c='acos$f(a < -1 ? -1 : a > 1 ? 1 : a)',
+        of_constants=lambda a: enclosure.pi() / 2 - enclosure.asin(a),
         slopes=(lambda f, a: -2 * f('sqrt_slope', 1 - a * a),),
         instead='which is for outputs only. Measure the cosine of the angle instead.',
     ),
@@ -305,6 +335,7 @@ FUNCTIONS: Mapping[str, Function] = {
         python=math.atan2,
         on_arrays=lambda np, a, b: np.arctan2(a, b),
         c='atan2$f(a, b)',
+        of_constants=enclosure.atan2,
         arity=2,
         slopes=(
             lambda f, a, b: b * f('inv', b * b + a * a),

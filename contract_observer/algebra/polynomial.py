@@ -18,23 +18,25 @@ class Term(str):
     """A variable that stands for function(argument). Its text is canonical, so equal terms meet."""
 
     function: str
-    argument: Polynomial
+    arguments: tuple[Polynomial, ...]
+    argument: Polynomial  # the first; no function in a proof has another
     symbols: frozenset[str]
     depth: int
 
-    def __new__(cls, function: str, argument: Polynomial) -> Term:
-        """Make the variable for function(argument)."""
-        text = f'{"" if function == "group" else function}({argument})'
+    def __new__(cls, function: str, *arguments: Polynomial) -> Term:
+        """Make the variable for function(arguments)."""
+        text = f'{"" if function == "group" else function}({", ".join(map(str, arguments))})'
         term = super().__new__(cls, text)
-        term.function, term.argument, term.symbols = function, argument, argument.symbols()
-        inner = (v.depth for v in argument.variables() if isinstance(v, Term))
-        term.depth = 1 + max(inner, default=0)
+        term.function, term.arguments, term.argument = function, arguments, arguments[0]
+        variables = [v for argument in arguments for v in argument.variables()]
+        term.symbols = frozenset().union(*map(symbols_of, variables))
+        term.depth = 1 + max((v.depth for v in variables if isinstance(v, Term)), default=0)
         if len(text) > limits.EXPRESSION_LENGTH or term.depth > limits.TERM_DEPTH:
             raise InputError('has functions that are nested too deeply. Simplify it.')
         return term
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Term, (self.function, self.argument)
+        return Term, (self.function, *self.arguments)
 
 
 def symbols_of(variable: str) -> frozenset[str]:
@@ -180,7 +182,8 @@ class Polynomial:
         found: dict[Term, None] = {}
         for variable in self.variables():
             if isinstance(variable, Term):
-                found.update(dict.fromkeys([*variable.argument.terms(), variable]))
+                inner = (term for argument in variable.arguments for term in argument.terms())
+                found.update(dict.fromkeys([*inner, variable]))
         return list(found)
 
     def map(self, image: Callable[[str], Polynomial]) -> Polynomial:
@@ -204,9 +207,9 @@ class Polynomial:
                 return values[variable]
             if not isinstance(variable, Term):
                 return Polynomial.of(variable)
-            argument = variable.argument.substitute(values, ungroup)
+            arguments = [p.substitute(values, ungroup) for p in variable.arguments]
             if ungroup and variable.function == 'group':
-                return argument
-            return Polynomial.of(Term(variable.function, argument))
+                return arguments[0]
+            return Polynomial.of(Term(variable.function, *arguments))
 
         return self.map(image)

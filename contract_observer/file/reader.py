@@ -54,7 +54,7 @@ def observer_from(root: Node) -> ObserverFile:
     if 'dynamics' in root.mapping():
         raise root.error('is a model, not an observer. Make one with `contract-observer design`.')
     keys = root.mapping(_REQUIRED, _OPTIONAL)
-    model = _in_order(model_from(keys['model']), root)
+    model = _in_order(model_from(keys['model'], stored=True), root)
     n = len(model.states)
     tables = _Tables(model, _entries(keys.get('terms')))
     shared = keys['certificate'].mapping()

@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Collection, Mapping
 from fractions import Fraction
 
 from contract_observer import limits
+from contract_observer.algebra.expansion import Expansion
 from contract_observer.algebra.expression import ZERO, symbol
-from contract_observer.errors import suggestion
+from contract_observer.errors import InputError, suggestion
 from contract_observer.files import PathLike
+from contract_observer.model.drift import STORED, STRICT
+from contract_observer.model.operations import Operations
+from contract_observer.model.rounding import Rounding
 from contract_observer.model.scope import Scope
 from contract_observer.model.structure import Inequality, Model, Simulation
 from contract_observer.yaml_reader import Node, read_yaml
 
 FORMAT_VERSION = 1
 
+_PRECISE = 'precise'
 _REQUIRED = ('name', 'states', 'dynamics', 'measurements')
 _OPTIONAL = (
     *('time', 'sample_time', 'inputs', 'parameters', 'definitions', 'region', 'angles'),
-    *('outputs', 'noise', 'simulation', 'design', 'format_version'),
+    *('outputs', 'noise', 'simulation', 'design', 'constants', 'format_version'),
 )
 _DESIGN_KEYS = ('set', 'rate', 'l2', 'degree', 'sparse', 'refine', 'solver', 'step')
 
@@ -43,14 +49,36 @@ def check_version(root: Node, newest: int) -> None:
         raise node.error('must be 1 or more.')
 
 
-def model_from(root: Node) -> Model:
-    """Build a model from the YAML mapping that holds it."""
+def model_from(root: Node, stored: bool = False) -> Model:
+    """Build a model from a YAML mapping. With `stored`, that is part of an observer file."""
     check_version(root, FORMAT_VERSION)
+    precise = 'constants' in root.mapping() and root.mapping()['constants'].choice((_PRECISE,))
+    operations, quick = Operations(), None
+    try:
+        quick = None if precise else _read(root, operations)
+    except InputError:
+        # The rounding itself may be at fault, as in 1/(1 - cos(1e-7)).
+        if not operations.rounded or operations.effort.left < 0:
+            raise
+    if quick and not operations.rounded:
+        quick.expansion.attempt_all(quick.proved)
+        if stored or not quick.expansion.constant_calls:
+            return quick
+    rounding = Rounding(quick, _read(root, Operations(operations.effort, enclose=True)))
+    if model := rounding.at_once(STORED if stored else STRICT):
+        return model
+    # An observer file carries the source, and must be read with the constants of its tables.
+    entry = Node(_PRECISE, root.file, root.line, 'constants')
+    source = dataclasses.replace(root, value={**root.mapping(), 'constants': entry})
+    return dataclasses.replace(rounding.at_the_end(), source=source)
+
+
+def _read(root: Node, operations: Operations) -> Model:
     given = root.mapping(_REQUIRED, _OPTIONAL)
     keys = {key: Node(None, root.file, root.line, key) for key in _OPTIONAL} | given
     if isinstance(keys['measurements'].value, list):
         raise keys['measurements'].error('must give each a name and a formula, as in {angle: q}.')
-    scope = Scope()
+    scope = Scope(operations=operations)
     states, inputs = (
         _signals(scope, keys[key], [(item.text(), item) for item in keys[key].sequence()])
         for key in ('states', 'inputs')
@@ -85,6 +113,7 @@ def model_from(root: Node) -> Model:
         design=keys['design'].mapping(optional=_DESIGN_KEYS),
         names=scope.names,
         source=root,
+        expansion=Expansion(operations.effort, limits.PRECISE_DIGITS if operations.enclose else 0),
     )
 
 
@@ -130,7 +159,7 @@ def _dynamics(keys: Mapping[str, Node], states: tuple[str, ...]) -> dict[str, No
 
 
 def _positive(scope: Scope, node: Node) -> Fraction:
-    value: Fraction = scope.expression(node, ()).value
+    value = scope.constant(node)
     if float(value) <= 0:
         raise node.error('must be more than zero.')
     return value
@@ -155,7 +184,7 @@ def _noise(
                 'times its coefficient, times sqrt(sample_time).'
             )
     for name, entry in node.mapping(optional=signals).items():
-        noise[name] = scope.constant(entry)
+        noise[name] = float(scope.constant(entry))
         if noise[name] < 0:
             raise entry.error('is a standard deviation, so it cannot be negative.')
     return noise
@@ -167,9 +196,9 @@ def _simulation(
     keys = node.mapping(optional=('initial_state', 'inputs', 'duration'))
     start = keys['initial_state'].mapping(optional=states) if 'initial_state' in keys else {}
     drive = keys['inputs'].mapping(optional=inputs) if 'inputs' in keys else {}
-    timed = Scope({**scope.names, 't': symbol('time')})
+    timed = Scope({**scope.names, 't': symbol('time')}, scope.operations)
     return Simulation(
-        initial_state=tuple(scope.constant(start[x]) if x in start else 0.0 for x in states),
+        initial_state=tuple(float(scope.constant(start[x])) if x in start else 0.0 for x in states),
         inputs=tuple(timed.expression(drive[u], ['time']) if u in drive else ZERO for u in inputs),
         duration=float(_positive(scope, keys['duration'])) if 'duration' in keys else None,
     )

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 
-from contract_observer.algebra.convert import to_polynomial
-from contract_observer.algebra.expression import Expr
+from contract_observer.algebra.effort import Effort
+from contract_observer.algebra.expansion import Expansion
+from contract_observer.algebra.expression import Expr, number
 from contract_observer.algebra.polynomial import Polynomial
-from contract_observer.errors import InputError
+from contract_observer.model.scope import located
 from contract_observer.yaml_reader import Node
+
+_COMPARED_DIGITS = 60  # of a coefficient with an inexact constant; exact ones are compared exactly
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,17 @@ class Model:
     design: Mapping[str, Node]
     names: Mapping[str, Expr]  # every name that an expression may use
     source: Node
+    expansion: Expansion = field(compare=False, repr=False)
+    rounding: str = ''  # a sentence on how its constants are rounded, unless all are exact
+    # The same model with each inexact constant as an enclosure, if it has any.
+    enclosed: Model | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def proved(self) -> list[Expr]:
+        """Every expression on which a proof rests."""
+        sides = (side.expression for side in self.region)
+        step = number(self.sample_time or 0)
+        return [*self.dynamics.values(), *self.measurements.values(), *sides, step]
 
     def place(self, section: str, name: str) -> Node:
         """Return the entry of the file that defines a signal."""
@@ -72,34 +86,54 @@ class Model:
     @functools.cached_property
     def equations(self) -> Equations:
         """The polynomial form. A term that no proof can cover raises InputError."""
+        expand = functools.partial(_expand, self.expansion.for_proof)
         return Equations(
-            tuple(_expand(x, self.place('dynamics', n)) for n, x in self.dynamics.items()),
-            tuple(_expand(x, self.place('measurements', n)) for n, x in self.measurements.items()),
-            tuple(_expand(side.expression, side.source) for side in self.region),
+            tuple(expand(x, self.place('dynamics', n)) for n, x in self.dynamics.items()),
+            tuple(expand(x, self.place('measurements', n)) for n, x in self.measurements.items()),
+            tuple(expand(side.expression, side.source) for side in self.region),
         )
 
     def differences(self, other: Model) -> list[str]:
-        """Name the keys in which two models describe different plants, spelling aside."""
-        ours, theirs = self._meaning(), other._meaning()
-        return [key for key in ours if ours[key] != theirs[key]]
+        """Name what differs between two models' plants and signals, spelling aside.
 
-    def _meaning(self) -> dict[str, object]:
-        return {
-            'name': self.name,
-            'time': self.discrete,
-            'sample_time': self.sample_time,
-            'states': self.states,
-            'inputs': self.inputs,
-            'dynamics': dict(zip(self.states, self.equations.a, strict=True)),
-            'measurements': list(zip(self.measurements, self.equations.g, strict=True)),
-            'region': set(self.equations.region),
-            'angles': set(self.angles),
-            'outputs': dict(self.outputs),
-        }
+        Formulas are compared once they are multiplied out, with their true constants. Two that are
+        too large for that raise InputError, unless they are written alike.
+        """
+        found = [
+            key
+            for key, ours, theirs in (
+                ('name', self.name, other.name),
+                ('time', self.discrete, other.discrete),
+                ('angles', set(self.angles), set(other.angles)),
+            )
+            if ours != theirs
+        ]
+        for key in ('states', 'inputs', 'measurements', 'outputs'):
+            names, others = list(getattr(self, key)), list(getattr(other, key))
+            if names != others:
+                found.append(f'the order of {key}' if set(names) == set(others) else key)
+        return list(dict.fromkeys([*found, *_different_formulas(self, other)]))
 
 
-def _expand(expression: Expr, place: Node) -> Polynomial:
-    try:
-        return to_polynomial(expression)
-    except InputError as error:
-        raise place.error(str(error)) from None
+def _different_formulas(*pair: Model) -> list[str]:
+    models = [model.enclosed or model for model in pair]
+    expansion = Expansion(Effort(), _COMPARED_DIGITS, mirror=True)
+    found = ['sample_time'] if models[0].sample_time != models[1].sample_time else []
+    for key in ('dynamics', 'measurements', 'outputs'):
+        ours, theirs = (getattr(model, key) for model in models)
+        for name in (name for name in ours if ours[name] is not theirs.get(name, ours[name])):
+            first, second = (
+                _expand(expansion.polynomial, getattr(model, key)[name], model.place(key, name))
+                for model in models
+            )
+            found += [key] if first != second else []
+    regions = [{side.expression: side.source for side in model.region} for model in models]
+    if regions[0].keys() != regions[1].keys():
+        limits = [{_expand(expansion.direction, *side) for side in r.items()} for r in regions]
+        found += ['region'] if limits[0] != limits[1] else []
+    return found
+
+
+def _expand(expand: Callable[[Expr], Polynomial], expression: Expr, place: Node) -> Polynomial:
+    with located(place):
+        return expand(expression)
