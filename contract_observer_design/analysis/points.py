@@ -105,7 +105,7 @@ def _usable(plant: Plant, rows: list[list[float]]) -> list[Point]:
         with contextlib.suppress(ArithmeticError, ValueError):
             if all(point.value(p) >= 0 for p in plant.region):
                 point.update({name: point.value(g) for name, g in plant.g.items()})
-                slopes = map(point.value, flat(plant.A, plant.C))
-                if math.isfinite(sum(slopes)):
+                values = map(point.value, [*plant.a, *flat(plant.A, plant.C)])
+                if math.isfinite(sum(values)):
                     found.append(point)
     return found
