@@ -10,12 +10,17 @@ from fractions import Fraction
 
 from contract_observer import limits
 from contract_observer.algebra.effort import weight
-from contract_observer.algebra.expansion import Expansion
+from contract_observer.algebra.enclosure import settled, within_limits
+from contract_observer.algebra.expansion import Expansion, constant_call
 from contract_observer.algebra.expression import Expr
 from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, product
 from contract_observer.errors import InputError
+from contract_observer.numbers import bounded
 
 _Errors = tuple[float, float]  # the largest relative error, and the largest that counts as absolute
+_Match = tuple[str | Fraction, _Errors]
+# What each monomial receives: coefficients, each with how far the arguments of its terms moved.
+_Parts = dict[Monomial, list[tuple[Fraction, float]]]
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,7 @@ class Drift:
     def __init__(self, rounded: Expansion, true: Expansion, tolerance: Tolerance) -> None:
         self.rounded, self.true, self.tolerance = rounded, true, tolerance
         self.relative = self.absolute = 0.0  # the largest errors so far
-        self._matches: dict[str, tuple[str, _Errors]] = {}
+        self._matches: dict[str, _Match] = {}
 
     def allows(self, rounded: Sequence[Expr], enclosed: Sequence[Expr]) -> bool:
         """Tell whether each expression is shown to be within the tolerance."""
@@ -68,16 +73,7 @@ class Drift:
         """Compare each coefficient. With `shift`, the constant counts by its absolute error too."""
         sizes = (weight(c) ** 2 + len(m) for p in (rounded, true) for m, c in p.table.items())
         self.true.effort.spend(5 + 3 * sum(sizes))
-        found: list[_Errors] = []
-        parts: dict[Monomial, list[tuple[Fraction, float]]] = defaultdict(list)
-        for monomial, c in rounded.table.items():
-            matched: Monomial = ()
-            moved = 0.0
-            for variable, k in monomial:
-                match, errors = self._match(variable)
-                matched, moved = product(matched, ((match, k),)), max(moved, *errors)
-                found.append(errors)
-            parts[matched].append((c, moved))
+        parts, found = self._in_true_terms(rounded)
         beside = float(max(map(abs, true.table.values()), default=0))
         for monomial in {*parts, *true.table}:
             wanted, alike = true.table.get(monomial, Fraction(0)), parts[monomial]
@@ -94,8 +90,26 @@ class Drift:
                 found.append((float(error / scale) if error < scale else 1.0, 0.0))
         return _worst(found)
 
-    def _match(self, variable: str) -> tuple[str, _Errors]:
-        """Return the true term that a rounded one stands for. One that has none stays itself."""
+    def _in_true_terms(self, rounded: Polynomial) -> tuple[_Parts, list[_Errors]]:
+        """Rewrite a polynomial in the true terms, and return the errors of their arguments too."""
+        parts: _Parts = defaultdict(list)
+        found = []
+        for monomial, c in rounded.table.items():
+            matched: Monomial = ()
+            moved, gain = 0.0, max(1.0, abs(float(c)))
+            for variable, k in monomial:
+                match, (relative, absolute) = self._match(variable)
+                if isinstance(match, str):
+                    matched = product(matched, ((match, k),))
+                else:
+                    c = bounded(c * match**k)
+                moved = max(moved, relative, absolute)
+                found.append((relative, absolute * gain))
+            parts[matched].append((c, moved))
+        return parts, found
+
+    def _match(self, variable: str) -> _Match:
+        """Return the true term, or the constant, that a rounded term stands for."""
         if not isinstance(variable, Term) or variable in self.true.terms:
             return variable, (0.0, 0.0)
         if variable not in self._matches:
@@ -108,8 +122,18 @@ class Drift:
             close = [
                 (sum(errors), term, errors) for errors, term in options if self._within(errors)
             ]
-            self._matches[variable] = min(close)[1:] if close else (variable, (0.0, 0.0))
+            self._matches[variable] = min(close)[1:] if close else self._constant(variable)
         return self._matches[variable]
+
+    def _constant(self, term: Term) -> _Match:
+        """Take a term such as tanh(cos(pi/2)*v) for a constant. Any other stays itself."""
+        varying = (abs(c) for p in term.arguments for monomial, c in p.table.items() if monomial)
+        largest = max(varying, default=Fraction(0))
+        if not 0 < largest <= self.tolerance.absolute:
+            return term, (0.0, 0.0)
+        constants = tuple(p.constant for p in term.arguments)
+        value = constant_call(term.function, constants, self.true.effort)
+        return settled(within_limits(value)), (0.0, float(largest))
 
     def _argument_errors(self, rounded: Term, true: Term) -> _Errors:
         # An error of 0.1 in the constant of sin(x + 1e15*pi) is small beside it, but not harmless.

@@ -141,6 +141,12 @@ def test_rounding_neither_merges_two_terms_nor_moves_a_large_phase(read):
     assert abs(term.argument.constant - Fraction('3141592653589793.23846264338327950288')) < 1e-19
 
 
+def test_a_stored_model_keeps_a_remnant_of_zero_inside_a_call_unless_it_is_magnified(read):
+    for formula in ('tanh(cos(pi/2)*x)', 'cos(cos(pi/2)*x)', 'sin(u + sin(pi)*x)'):
+        assert 'x' in read(formula, True, inputs=['u']).equations.a[0].symbols()
+        assert 'x' not in read(f'1e15*{formula}', True, inputs=['u']).equations.a[0].symbols()
+
+
 def test_every_entry_of_a_model_has_its_true_constants(read):
     k = '1e15*(1 - cos(1e-7))'
     model = read(
