@@ -119,7 +119,9 @@ def _read(root: Node, operations: Operations) -> Model:
 
 def _title(node: Node) -> str:
     name = node.text()
-    if not name.strip() or not name.isprintable() or len(name) > limits.NAME_LENGTH:
+    if odd := [character for character in name if not character.isprintable()]:
+        raise node.error(f'has the character U+{ord(odd[0]):04X}, which does not print. Remove it.')
+    if not name.strip() or len(name) > limits.NAME_LENGTH:
         raise node.error(f'must be one line of up to {limits.NAME_LENGTH} characters.')
     return name
 

@@ -16,6 +16,7 @@ from contract_observer.plant import simulate
         ('  q: v\n', '', ":7: dynamics has no equation for the state 'q'"),
         ('  q: v\n', '  qq: v\n', ":8: dynamics.qq is not a state. Did you mean 'q'?"),
         ('measurements:', 'measurement:', ":10: measurement is an unknown key. Did you mean 'mea"),
+        ('name: pendulum', 'name: a\u200db', 'has the character U+200D, which does not print'),
         ('name: pendulum\n', '', "lacks the key 'name'"),
         ('angles: [position]', 'angles: [q]', "'q', which is not a measurement"),
         ('  position: q', '  q: q', "takes the name 'q', which states[0] has on line 4"),
