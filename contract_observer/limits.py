@@ -1,8 +1,8 @@
 """How large a model, observer or parameter file may be. docs/model.md lists these for users."""
 
-FILE_BYTES = 16 * 2**20
+FILE_BYTES = 4 * 2**20  # of the file, and of its text with every alias written out
 YAML_DEPTH = 32
-YAML_NODES = 1_000_000  # with every alias written out
+YAML_NODES = 120_000  # keys and values, with every alias written out
 YAML_ALIASES = 1000
 
 NAME_LENGTH = 100
@@ -22,4 +22,5 @@ PRECISE_DIGITS = 30  # that a coefficient keeps, where constants of 12 digits ar
 
 HALVINGS = 200  # of a signal's range, to bound one factor of a certificate
 GRAM_SIZE = 400
-GRAM_WORK = 2 * 10**15  # size^5 * bits^2: what an exact factorisation costs
+TABLE_TEXT = 8_000_000  # characters of an observer's monomials, with every term written out
+CHECK_WORK = 2_000_000  # steps of arithmetic in one check, each weighted by its digits

@@ -127,6 +127,10 @@ def read_yaml(path: PathLike) -> Node:
 def parse_yaml(text: str, file: str) -> Node:
     """Read one YAML document from text. `file` names it in errors."""
     text = _without_tabs(re.sub(r'\r+\n?', '\n', text).translate(_SPACES).rstrip('\x1a'), file)
+    if directive := re.search(r'(?:^|[\n\x85\u2028\u2029])\ufeff?%TAG', text):
+        # Tags mean nothing here, and the parser's work on these is not bounded by their size.
+        line = text.count('\n', 0, directive.end()) + 1
+        raise InputError(f'{file}:{line}: the file has a %TAG directive. Remove it.')
     try:
         return _Composer(yaml.parse(text, Loader=_LOADER), file).document()
     except yaml.MarkedYAMLError as error:
@@ -158,8 +162,8 @@ class _Composer:
 
     def __init__(self, events: Iterator[Any], file: str) -> None:
         self.events, self.file = events, file
-        self.anchors: dict[str, tuple[Node, int]] = {}
-        self.nodes = self.aliases = 0
+        self.anchors: dict[str, tuple[Node, int, int]] = {}
+        self.nodes = self.characters = self.aliases = 0
 
     def document(self) -> Node:
         found = None
@@ -175,14 +179,14 @@ class _Composer:
 
     def node(self, event: Any, path: str, depth: int, line: int = 0) -> Node:
         line = line or event.start_mark.line + 1
-        before = self.nodes
-        self.nodes += 1
+        nodes, characters = self.nodes, self.characters
         value: dict[str, Node] | list[Node] | str | None
         if depth > limits.YAML_DEPTH:
             raise self.fail(line, f'is nested more than {limits.YAML_DEPTH} levels deep')
         if isinstance(event, yaml.ScalarEvent):
             empty = not event.style and event.value in ('', '~', 'null')
             value = None if empty else event.value
+            self.characters += len(event.value)
         elif isinstance(event, yaml.AliasEvent):
             value = self.alias(str(event.anchor), line)
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -191,21 +195,27 @@ class _Composer:
                 value.append(self.node(item, f'{path}[{len(value)}]', depth + 1))
         else:
             value = self.entries(path, depth)
+        self.nodes += 1
         if self.nodes > limits.YAML_NODES:
-            raise self.fail(line, f'has more than {limits.YAML_NODES:,} values, aliases included')
+            limit = f'{limits.YAML_NODES:,} keys and values'
+            raise self.fail(line, f'has more than the limit of {limit}, aliases included')
         node = Node(value, self.file, line, path)
         if event.anchor and not isinstance(event, yaml.AliasEvent):
-            self.anchors[event.anchor] = (node, self.nodes - before)
+            self.anchors[event.anchor] = (node, self.nodes - nodes, self.characters - characters)
         return node
 
     def alias(self, anchor: str, line: int) -> dict[str, Node] | list[Node] | str | None:
         if anchor not in self.anchors:
             raise self.fail(line, f'uses the alias *{anchor[:40]} before an anchor defines it')
-        node, size = self.anchors[anchor]
-        self.nodes += size
+        node, nodes, characters = self.anchors[anchor]
+        self.nodes += nodes
+        self.characters += characters
         self.aliases += 1
         if self.aliases > limits.YAML_ALIASES:
-            raise self.fail(line, f'has more than {limits.YAML_ALIASES} aliases')
+            raise self.fail(line, f'has more than the limit of {limits.YAML_ALIASES} aliases')
+        if self.characters > limits.FILE_BYTES:
+            limit = f'{limits.FILE_BYTES // 2**20} MiB'
+            raise self.fail(line, f'is larger than the limit of {limit}, aliases included')
         return node.value
 
     def entries(self, path: str, depth: int) -> dict[str, Node]:
@@ -215,10 +225,13 @@ class _Composer:
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.fail(line, 'has a key that is not plain text')
             key = event.value.strip()
+            self.nodes += 1
+            self.characters += len(key)
             shown = key if key.isprintable() and len(key) <= 60 else excerpt(key)
-            entry = self.node(
-                next(self.events), f'{path}.{shown}' if path else shown, depth + 1, line
-            )
+            place = f'{path}.{shown}' if path else shown
+            # Every node keeps its path, so long ones would fill the memory.
+            place = place if len(place) <= 200 else f'...{place[-197:]}'
+            entry = self.node(next(self.events), place, depth + 1, line)
             if key in entries:
                 raise entry.error(f'is given twice, first on line {entries[key].line}. Keep one.')
             entries[key] = entry

@@ -13,8 +13,6 @@ from contract_observer.algebra.polynomial import (
     Monomial,
     Polynomial,
     Term,
-    degree,
-    product,
 )
 from contract_observer.errors import InputError, excerpt
 from contract_observer.file.structure import (
@@ -32,6 +30,7 @@ from contract_observer.file.structure import (
 from contract_observer.files import PathLike
 from contract_observer.model import Model, model_from
 from contract_observer.model.reader import check_version
+from contract_observer.numbers import bounded
 from contract_observer.yaml_reader import Node, read_yaml
 
 _LAW_KEYS = ('rate', 'f', 'certificate')
@@ -105,7 +104,7 @@ def _in_order(model: Model, root: Node) -> Model:
 
 def _symmetric(node: Node, size: int) -> Matrix:
     if size > limits.GRAM_SIZE:
-        raise node.error(f'has more than {limits.GRAM_SIZE} rows.')
+        raise node.error(f'has more than the limit of {limits.GRAM_SIZE} rows.')
     rows = [[x.number() for x in _items(row, k + 1)] for k, row in enumerate(_items(node, size))]
     return tuple(tuple(rows[max(i, j)][min(i, j)] for j in range(size)) for i in range(size))
 
@@ -130,6 +129,7 @@ class _Tables:
         directions = map(direction, range(3 * len(model.states)))
         signals = (*model.states, *model.inputs, *model.measurements, *directions)
         self.variables = {name: name for name in signals}
+        self.characters = 0
         for name, node in terms.items():
             if not re.fullmatch(r't\.[0-9]{1,6}', name) or len(node.mapping()) != 1:
                 raise node.error('must be named t.N, and hold one function with its argument.')
@@ -147,24 +147,36 @@ class _Tables:
         if isinstance(node.value, str):
             return Polynomial.of(node.number())
         if len(node.mapping()) > limits.MONOMIALS:
-            raise node.error(f'has more than {limits.MONOMIALS:,} entries.')
-        return Polynomial.sum(
-            Polynomial({self.monomial(key, entry): entry.number()})
-            for key, entry in node.mapping().items()
-        )
+            raise node.error(f'has more than the limit of {limits.MONOMIALS:,} entries.')
+        table: dict[Monomial, Fraction] = {}
+        for key, entry in node.mapping().items():
+            monomial, c = self.monomial(key, entry), entry.number()
+            try:  # x*y and y*x are one monomial
+                table[monomial] = bounded(table[monomial] + c) if monomial in table else c
+            except InputError as error:
+                raise entry.error(str(error)) from None
+        return Polynomial(table)
 
     def monomial(self, text: str, place: Node) -> Monomial:
-        monomial: Monomial = ()
+        powers: dict[str, int] = {}
         for factor in text.split('*') if text != '1' else ():
             name, caret, exponent = factor.partition('^')
             if name not in self.variables:
                 raise place.error(f'uses {excerpt(name)}, which is neither a signal nor a term.')
             if caret and not re.fullmatch(r'[1-9][0-9]{0,2}', exponent):
                 raise place.error(f'needs a whole exponent from 1 to {limits.EXPONENT}.')
-            monomial = product(monomial, ((self.variables[name], int(exponent or 1)),))
-            if degree(monomial) > limits.EXPONENT:
-                raise place.error(f'has a degree above {limits.EXPONENT}.')
-        return monomial
+            variable = self.variables[name]
+            powers[variable] = powers.get(variable, 0) + int(exponent or 1)
+            if sum(powers.values()) > limits.EXPONENT:
+                raise place.error(f'has a degree above the limit of {limits.EXPONENT}.')
+            # A short name still takes time, and a term brings its whole text.
+            self.characters += max(len(variable), 40)
+        if self.characters > limits.TABLE_TEXT:
+            raise place.error(
+                f'takes the tables beyond the limit of {limits.TABLE_TEXT:,} characters, with '
+                'their terms written out. Design a simpler observer.'
+            )
+        return tuple(sorted(powers.items()))
 
     def by_state(self, node: Node) -> tuple[Polynomial, ...]:
         entries = node.mapping(self.states, ())

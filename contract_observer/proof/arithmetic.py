@@ -1,55 +1,109 @@
-"""Exact polynomials and exact positive semidefiniteness."""
+"""Polynomials with rational coefficients, in signals and in calls such as sin(q)."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
 
-from contract_observer import limits
+from contract_observer.proof.budget import spend
 
-# A variable is a signal's name, or a pair (function, Poly) that stands for that call.
-Variable = Any
-Monomial = frozenset[tuple[Variable, int]]
+# Variables with their exponents, sorted. A variable is a signal's name or an Application.
+Monomial = tuple[tuple[str, int], ...]
 
-
-class Refuted(Exception):
-    """The certificate does not show what it should."""
+ZERO, ONE = Fraction(0), Fraction(1)
+WORD = 384  # bits, up to which the length of a number hardly adds to the time that it takes
 
 
-def require(condition: object, otherwise: str) -> None:
-    """Refute the certificate unless the condition holds."""
-    if not condition:
-        raise Refuted(otherwise)
+class Application(str):
+    """A variable that stands for function(argument). Equal calls, and no others, have one text."""
+
+    function: str
+    argument: Poly
+
+    def __new__(cls, function: str, argument: Poly) -> Application:
+        """Make the variable for function(argument)."""
+        spend(len(argument.text) // 16)
+        self = super().__new__(cls, f'{function}({argument.text})')
+        self.function, self.argument = function, argument
+        return self
 
 
 class Poly:
-    """A polynomial with rational coefficients."""
+    """A table from monomials to coefficients that are not zero."""
 
     def __init__(self, entries: Iterable[tuple[Monomial, Fraction]] = ()) -> None:
         table: dict[Monomial, Fraction] = {}
+        work = 4
         for monomial, c in entries:
-            table[monomial] = table[monomial] + c if monomial in table else c
+            if (before := table.get(monomial)) is not None:
+                work += 2 * (size(c) + size(before) - 1) ** 2
+                c += before
+            table[monomial] = c
+            work += 1 + len(monomial) // 2
+            if work > 1000:
+                spend(work)
+                work = 0
+        spend(work)
         self.table = {monomial: c for monomial, c in table.items() if c}
-
-    @functools.cached_property
-    def variables(self) -> set[Variable]:
-        """The signals and calls that its monomials are made of."""
-        return {variable for monomial in self.table for variable, _ in monomial}
 
     @property
     def constant(self) -> Fraction:
         """The coefficient of 1."""
-        return self.table.get(frozenset(), Fraction(0))
+        return self.table.get((), ZERO)
 
     @functools.cached_property
-    def _hash(self) -> int:
-        return hash(frozenset(self.table))
+    def variables(self) -> tuple[str, ...]:
+        """What its monomials are made of, sorted."""
+        return tuple(sorted({variable for monomial in self.table for variable, _ in monomial}))
 
-    def __hash__(self) -> int:
-        return self._hash
+    @functools.cached_property
+    def calls(self) -> list[Application]:
+        """The variables that are not signals."""
+        return [variable for variable in self.variables if isinstance(variable, Application)]
+
+    @functools.cached_property
+    def signals(self) -> set[str]:
+        """The signals that it depends on, inside calls too."""
+        spend(sum(len(v.argument.signals) for v in self.calls) // 8)
+        plain = set(self.variables).difference(self.calls)
+        return plain.union(*(v.argument.signals for v in self.calls))
+
+    @functools.cached_property
+    def degree(self) -> int:
+        """The highest degree of a monomial."""
+        return max((sum(k for _, k in monomial) for monomial in self.table), default=0)
+
+    @functools.cached_property
+    def gradient(self) -> dict[str, Poly]:
+        """The derivative in each variable, with all others held fixed."""
+        entries: dict[str, list[tuple[Monomial, Fraction]]] = {v: [] for v in self.variables}
+        for monomial, c in self.table.items():
+            spend(len(monomial) * (3 * size(c) + len(monomial) // 8))
+            for at, (v, k) in enumerate(monomial):
+                lowered, slope = (((v, k - 1),), c * k) if k > 1 else ((), c)
+                entries[v].append((monomial[:at] + lowered + monomial[at + 1 :], slope))
+        return {v: Poly(listed) for v, listed in entries.items()}
+
+    @functools.cached_property
+    def text(self) -> str:
+        """A spelling that no other polynomial has."""
+        spend(8 * self.weight + sum(len(v) for monomial in self.table for v, _ in monomial) // 16)
+        return '+'.join(
+            f'{c.numerator:x}/{c.denominator:x}' + ''.join(f'*{v}^{k}' for v, k in monomial)
+            for monomial, c in sorted(self.table.items())
+        )
+
+    @property
+    def weight(self) -> int:
+        """What a product with it costs: long numbers and long names both take time."""
+        weight = 0
+        for monomial, c in self.table.items():
+            weight += size(c)
+            for variable, _ in monomial:
+                weight += len(variable) // 2048
+        return weight
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Poly) and self.table == other.table
@@ -57,72 +111,82 @@ class Poly:
     def __add__(self, other: Poly | Fraction | int) -> Poly:
         return total([self, other if isinstance(other, Poly) else constant(other)])
 
+    def __neg__(self) -> Poly:
+        return Poly((monomial, -c) for monomial, c in self.table.items())
+
     def __sub__(self, other: Poly | Fraction | int) -> Poly:
-        return self + other * -1
+        return self + -other
 
     def __mul__(self, other: Poly | Fraction | int) -> Poly:
         if not isinstance(other, Poly):
-            return Poly((monomial, c * other) for monomial, c in self.table.items())
-        require(self._weight() * other._weight() <= limits.PRODUCTS, 'it is too large to check')
+            spend(3 * size(other) * self.weight)
+            factor = other if isinstance(other, Fraction) else Fraction(other)
+            return Poly((monomial, _product(c, factor)) for monomial, c in self.table.items())
+        spend(8 + 3 * self.weight * other.weight)
         return Poly(
-            (_times(first, second), a * b)
+            (_times(first, second), _product(a, b))
             for first, a in self.table.items()
             for second, b in other.table.items()
         )
 
-    def _weight(self) -> int:
-        return sum(
-            1 + (c.numerator | c.denominator).bit_length() // 512 for c in self.table.values()
-        )
+    def __pow__(self, exponent: int) -> Poly:
+        return math.prod([self] * (exponent - 1), start=self)
 
-    def signals(self) -> set[str]:
-        """Return the signals that it depends on, inside calls too."""
-        return set().union(*({v} if isinstance(v, str) else v[1].signals() for v in self.variables))
-
-    def partial(self, variable: Variable) -> Poly:
+    def partial(self, variable: str) -> Poly:
         """Differentiate in one variable, with all others held fixed."""
-        return Poly(
-            (monomial - {(v, k)} | ({(v, k - 1)} if k > 1 else set()), c * k)
-            for monomial, c in self.table.items()
-            for v, k in monomial
-            if v == variable
-        )
-
-    def map(self, image: Callable[[Variable], Poly]) -> Poly:
-        """Put image(variable) in the place of each variable."""
-        images = {v: image(v) for v in self.variables}
-        return total(
-            math.prod((images[v] for v, k in monomial for _ in range(k)), start=constant(c))
-            for monomial, c in self.table.items()
-        )
+        return self.gradient.get(variable) or Poly()
 
     def substitute(self, values: Mapping[str, Poly]) -> Poly:
         """Replace signals, inside calls too, and write each group out."""
+        images = {v: values[v] for v in self.variables if v in values}
+        for v in self.calls:
+            argument = v.argument.substitute(values)
+            if v.function == 'group':
+                images[v] = argument
+            elif argument is not v.argument:
+                images[v] = call(v.function, argument)
 
-        def image(v: Variable) -> Poly:
-            if isinstance(v, str):
-                return values.get(v, single(v))
-            argument: Poly = v[1].substitute(values)
-            return argument if v[0] == 'group' else single((v[0], argument))
+        def image(monomial: Monomial, c: Fraction) -> Poly:
+            kept = Poly([(tuple(item for item in monomial if item[0] not in images), c)])
+            return math.prod((images[v] ** k for v, k in monomial if v in images), start=kept)
 
-        return self.map(image)
+        spend(2 + len(self.variables))
+        return total(image(*entry) for entry in self.table.items()) if images else self
+
+
+def size(number: Fraction | int) -> int:
+    """Measure a number, so that arithmetic on two costs about the product of their sizes."""
+    top, bottom = number.as_integer_ratio()
+    return 1 + (abs(top) | bottom).bit_length() // WORD
+
+
+def _product(a: Fraction, b: Fraction) -> Fraction:
+    """Multiply. Most products in a check are by one, which Fraction is slow to notice."""
+    return a if b is ONE else b if a is ONE else a * b
 
 
 def _times(first: Monomial, second: Monomial) -> Monomial:
+    if not first or not second:
+        return first or second
     powers = dict(first)
     for variable, exponent in second:
         powers[variable] = powers.get(variable, 0) + exponent
-    return frozenset(powers.items())
+    return tuple(sorted(powers.items()))
 
 
 def constant(value: Fraction | int) -> Poly:
     """Return a number as a polynomial."""
-    return Poly([(frozenset(), Fraction(value))])
+    return Poly([((), ONE if value == 1 else Fraction(value))])
 
 
-def single(variable: Variable) -> Poly:
+def single(variable: str) -> Poly:
     """Return a variable as a polynomial."""
-    return Poly([(frozenset([(variable, 1)]), Fraction(1))])
+    return Poly([(((variable, 1),), ONE)])
+
+
+def call(function: str, argument: Poly) -> Poly:
+    """Return function(argument) as a polynomial."""
+    return single(Application(function, argument))
 
 
 def total(parts: Iterable[Poly]) -> Poly:
@@ -136,49 +200,13 @@ def dot(left: Sequence[Poly], right: Sequence[Poly | Fraction]) -> Poly:
 
 
 def form(vector: Sequence[Poly], matrix: Sequence[Sequence[Fraction]]) -> Poly:
-    """Return vector' matrix vector."""
-    weight = sum(p._weight() for p in vector)
-    require(weight**2 <= limits.PRODUCTS, 'it is too large to check')
-    parts = [(i, m, c) for i, p in enumerate(vector) for m, c in p.table.items()]
-    return Poly(
-        (_times(first, second), a * b * (matrix[i][j] + matrix[j][i] if k < l else matrix[i][i]))
-        for k, (i, first, a) in enumerate(parts)
-        for l, (j, second, b) in enumerate(parts[k:], k)
-    )
-
-
-def is_positive(matrix: Sequence[Sequence[Fraction]], strictly: bool = False) -> bool:
-    """Tell whether a matrix is symmetric and positive semidefinite, or strictly so."""
-    n, scale = len(matrix), 1
-    if any(matrix[i][j] != matrix[j][i] for i in range(n) for j in range(i)):
-        return False
-    # Short numbers are quicker. Rounding moves each entry by less than 1, so it moves no eigenvalue
-    # by n or more, and a rounded matrix that can spare n on its diagonal settles the matter.
-    rows = [[(x.numerator << 40) // x.denominator for x in row[k:]] for k, row in enumerate(matrix)]
-    if _factorises([[first - n, *rest] for first, *rest in rows], strictly=True):
-        return True
-    for denominator in {x.denominator for row in matrix for x in row}:
-        scale = math.lcm(scale, denominator)
-        require(n**5 * scale.bit_length() ** 2 <= limits.GRAM_WORK, 'it is too large to check')
-    return _factorises([[int(x * scale) for x in r[k:]] for k, r in enumerate(matrix)], strictly)
-
-
-def _factorises(rows: list[list[int]], strictly: bool) -> bool:
-    """Tell whether an upper triangle has an LDL' factorisation with D >= 0, or strictly so.
-
-    Bareiss's form stays in the integers, and each pivot has the sign of its entry of D.
-    """
-    n, previous = len(rows), 1
-    bits = max((x.bit_length() for row in rows for x in row), default=0)
-    require(n**5 * bits**2 <= limits.GRAM_WORK, 'it is too large to check')
-    while rows:
-        pivot, *top = rows.pop(0)
-        if pivot < 0 or (pivot == 0 and (strictly or any(top))):
-            return False
-        if pivot:
-            rows = [
-                [(pivot * x - top[i] * t) // previous for x, t in zip(row, top[i:], strict=True)]
-                for i, row in enumerate(rows)
-            ]
-            previous = pivot
-    return True
+    """Return vector' matrix vector, for a symmetric matrix."""
+    parts, weights = [], [p.weight for p in vector]
+    for i, (element, row) in enumerate(zip(vector, matrix, strict=True)):
+        spend(1 + i // 4)
+        # The entries left of the diagonal stand for those above it too.
+        left = [(j, x * 2 if j < i else x) for j, x in enumerate(row[: i + 1]) if x]
+        spend(4 * sum(weights[j] * size(x) for j, x in left))
+        partner = Poly((m, _product(c, x)) for j, x in left for m, c in vector[j].table.items())
+        parts.append(element * partner)
+    return total(parts)

@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from contract_observer.file import ObserverFile, read_observer
-from contract_observer.files import PathLike
-from contract_observer.model import read_model
-from contract_observer.proof.arithmetic import Refuted
-from contract_observer.proof.claims import Claims
+_GUARANTEES = {
+    'converges': 'the error decays from any start.',
+    'converges_in_motion': "the error never grows in the proof's norm, and decays only while the "
+    'rate is above zero.',
+    None: 'a numerical file promises nothing, and its error may grow without end.',
+}
+
+
+@dataclass(frozen=True)
+class HandoverRates:
+    """For `duration` seconds after a reset, a first law fades into the lasting one."""
+
+    duration: float
+    first_rate: float | str
+    lasting_rate: float | str
 
 
 @dataclass(frozen=True)
@@ -18,74 +29,74 @@ class Verdict:
     proof: str  # 'exact', 'numerical' or 'invalid'
     name: str
     set: str
-    rate: float | str  # text for an expression in the inputs; 0 for L2 convergence
+    rate: float | str  # from the first step on: text for an expression in the inputs, 0 for L2
     plant: tuple[str, ...]
     region: tuple[str, ...]
     margin: float | None = None
     reason: str = ''  # why it is invalid
+    guarantee: str | None = None  # 'converges' or 'converges_in_motion', if the proof is exact
+    handover: HandoverRates | None = None
+    sample_time: float | None = None  # of a plant in discrete time
+    angles: tuple[str, ...] = ()
+    bounds: tuple[str, ...] = ()  # to which measurements are clipped
+    rounding: str = ''  # what is proved of the plant's constants, if any is rounded
 
     def summary(self) -> str:
         """Return the verdict in one line."""
+        # A colon would let a name pass for a verdict.
+        name = repr(self.name) if ':' in self.name else self.name
         if self.proof == 'invalid':
-            return f'{self.name}: the proof fails: {self.reason}.'
-        rate = self.rate if isinstance(self.rate, str) else f'{self.rate:.10g}'
-        claim = f'{self.set.upper()}, ' + (f'rate {rate}' if self.rate else 'L2 convergence')
+            return _one_line(f'{name}: the proof fails: {self.reason}.')
+        waits = self.guarantee == 'converges_in_motion'
+        claim = f'{self.set.upper()}, {"rate 0" if waits and not self.rate else _rate(self.rate)}'
         if self.proof == 'exact':
-            return f'{self.name}: proved exactly ({claim}).'
-        return (
-            f'{self.name}: NOT proved, only numerical ({claim}): its Gram matrices may miss '
-            f'positive semidefiniteness by a margin of {self.margin:g}.'
+            condition = ' The error decays only in motion.' if waits else ''
+            return _one_line(f'{name}: proved exactly ({claim}).{condition}')
+        return _one_line(
+            f'{name}: NOT proved, only numerical ({claim}): it promises nothing, as its Gram '
+            f'matrices may miss positive semidefiniteness by a margin of {self.margin:g}.'
         )
 
     def describe(self) -> str:
-        """Return the verdict with the plant and the region that it is about."""
-        lines = [self.summary(), 'Plant:', *(f'  {line}' for line in self.plant)]
-        return '\n'.join([*lines, f'Region: {", ".join(self.region) or "everywhere"}'])
+        """Return the verdict, with the plant that it is about and all that it assumes."""
+        plant = ['Plant:', *(f'  {line}' for line in self.plant)]
+        return '\n'.join(map(_one_line, [self.summary(), *plant, *self.conditions()]))
+
+    def conditions(self) -> Iterator[str]:
+        """Yield a line for the region, the guarantee, and each thing that qualifies them."""
+        yield f'Region: {", ".join(self.region) or "everywhere"}'
+        if self.proof == 'invalid':
+            return
+        yield f'Guarantee: {self.guarantee or "none"}: {_GUARANTEES[self.guarantee]}'
+        if self.handover:
+            yield (
+                f'Handover: for {self.handover.duration:g} s after a reset, a law with '
+                f'{_rate(self.handover.first_rate)} fades into the lasting one, with '
+                f'{_rate(self.handover.lasting_rate)}. The lesser holds throughout.'
+            )
+        if self.sample_time is not None:
+            yield (
+                f'Steps: each counts as {self.sample_time:.10g} s, whatever its stamp. It '
+                f'multiplies the error by at most exp(-rate * {self.sample_time:.10g}).'
+            )
+        if self.angles:
+            yield (
+                f'Angles: {", ".join(self.angles)}. The claim is about the unwrapped signal: each '
+                "must move less than half a turn between readings, and the first reading's turn "
+                'is taken from the sensor.'
+            )
+        if self.bounds:
+            yield f'Clipped: {", ".join(self.bounds)}. No true measurement lies outside.'
+        if self.rounding:
+            yield self.rounding
 
 
-def verify(observer: PathLike, model: PathLike | None = None) -> Verdict:
-    """Check an observer file's proof and, given a model file, that it is about that plant.
-
-    A proof that fails is an 'invalid' verdict. Only a file that cannot be read raises InputError.
-    """
-    file = read_observer(observer)
-    if model is not None and (keys := file.model.differences(read_model(model))):
-        return _verdict(file, f'it was not made from {model}, which differs in {", ".join(keys)}')
-    return check(file)
+def _rate(rate: float | str) -> str:
+    return f'rate {str(rate).removesuffix(".0")}' if rate else 'L2 convergence'
 
 
-def check(file: ObserverFile) -> Verdict:
-    """Check the contents of an observer file."""
-    try:
-        Claims(file).check()
-    except Refuted as refusal:
-        return _verdict(file, str(refusal))
-    except OverflowError:
-        return _verdict(file, 'its numbers are too large to check')
-    return _verdict(file)
-
-
-def _verdict(file: ObserverFile, reason: str = '') -> Verdict:
-    model, rate = file.model, file.law.rate
-
-    def written(section: str, pattern: str) -> list[str]:
-        entries = model.source.mapping()[section].mapping() if section in keys else {}
-        return [pattern.format(k, ' '.join(node.text().split())) for k, node in entries.items()]
-
-    keys = model.source.mapping()
-    parameters = ', '.join(written('parameters', '{} = {}'))
-    return Verdict(
-        proof='invalid' if reason else 'exact' if file.margin is None else 'numerical',
-        name=model.name,
-        set=file.set,
-        rate=str(rate) if rate.variables() else float(rate.constant),
-        plant=(
-            *written('dynamics', 'next {} = {}' if model.discrete else "{}' = {}"),
-            *written('measurements', 'measured: {} = {}'),
-            *written('definitions', 'where {} = {}'),
-            *([f'where {parameters}'] if parameters else []),
-        ),
-        region=tuple(dict.fromkeys(side.text for side in model.region)),
-        margin=None if file.margin is None else float(file.margin),
-        reason=reason,
-    )
+def _one_line(text: str) -> str:
+    """Escape what a terminal would act on, so that a file's text cannot forge a line."""
+    if text.isprintable():
+        return text
+    return ''.join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,6 +1,6 @@
 import ast
-import copy
-import math
+import dataclasses
+import operator
 import pathlib
 import random
 import sys
@@ -11,10 +11,13 @@ import pytest
 import yaml
 
 import contract_observer.proof
-from contract_observer import Error, InputError, ProofError, load, verify
+from contract_observer import InputError, ProofError, load, verify
 from contract_observer.file import format_observer, read_observer
-from contract_observer.proof.arithmetic import constant, is_positive, single
-from contract_observer.proof.facts import Facts
+from contract_observer.proof import check
+from contract_observer.proof.budget import Budget, Refuted
+from contract_observer.proof.claims import Claims
+from contract_observer.proof.definite import is_positive
+from contract_observer.proof.intervals import Range
 
 
 def test_a_proof_worked_on_paper_is_accepted(write, by_hand):
@@ -62,6 +65,20 @@ FORGERIES = {
         file['model'].update(measurements={'y': 'z'}, region=['z <= 2']),
         file.update(measurements=['y'], bounds={'y': [None, '1']}),
     ),
+    'bounds may clip': lambda file: (
+        file['model'].update(measurements={'y': '0'}),
+        file.update(measurements=['y'], bounds={'y': ['1', '-1']}),
+    ),
+    'rate may be zero': lambda file: file.update(terms={'t.1': {'group': {}}}, rate={'t.1': '1'}),
+    'for certificates only': lambda file: file.update(
+        terms={'t.1': {'sat_slope': {'w': '1'}}}, rate={'t.1': '0.1'}
+    ),
+    # At y = g(z) it cancels, but the observer also meets other y.
+    'a log may not be positive': lambda file: (
+        file['model'].update(measurements={'y': '1'}),
+        file.update(measurements=['y'], terms={'t.1': {'log': {'y': '1'}}}),
+        file['f']['z'].update({'t.1*y': '1', 't.1': '-1'}),
+    ),
     'denominator may be zero': lambda file: (
         file['model'].update(measurements={'y': '1/z'}) or file.update(measurements=['y'])
     ),
@@ -75,6 +92,61 @@ def test_a_forged_proof_is_refused(write, by_hand, reason):
     assert verify(path).proof == 'invalid'
     with pytest.raises(ProofError, match=reason):
         load(path, allow_numerical=True)
+
+
+TINY = f'1/1{"0" * 400}'
+
+
+@pytest.mark.parametrize(
+    ('reason', 'region', 'margin', 'squares'),
+    [
+        # In floats, a tiny number times infinity is NaN, and NaN is not below zero.
+        (
+            'may be negative',
+            [],
+            None,
+            [square('1', '4', {'d.1^2': f'-{TINY}'}, *['1e100'] * 4)],
+        ),
+        (
+            'region is empty',
+            ['1 <= z <= -1'],
+            None,
+            [square('d.1', '2', {'z': sign, '1': '-1'}) for sign in ('1', '-1')],
+        ),
+        ('scale of its', [], '1e-30', [{'basis': [{'d.1': '2e15'}], 'gram': [['-1e-30']]}]),
+        ('scale of its', [], '1e-30', [square('d.1', '-1e-30', '4e30')]),
+    ],
+)
+def test_a_plant_that_runs_away_unobserved_is_refused(
+    write, by_hand, reason, region, margin, squares
+):
+    by_hand['model'].update(dynamics={'z': 'z'}, region=region)
+    by_hand.update(rate='1', f={'z': {'z': '1'}}, certificate={'contraction': {'squares': squares}})
+    by_hand.update({'proof': 'numerical', 'margin': margin} if margin else {})
+    assert reason in verify(write(by_hand)).reason
+
+
+def test_a_slope_cannot_have_one_value_at_a_corner_in_one_factor_and_another_in_the_next(
+    write, by_hand
+):
+    # t.2 is abs' at sat(w + 1) - 1, which is zero for w >= 0. The factors' sum is -w.
+    terms = {'t.1': {'sat': {'w': '1', '1': '1'}}, 't.2': {'abs_slope': {'t.1': '1', '1': '-1'}}}
+    factors = [{'t.2': '1', 'w': '-1', '1': '1'}, {'t.2': '-1', '1': '-1'}]
+    proof = {'squares': [square('d.1', '2', factor) for factor in factors]}
+    by_hand['model'].update(dynamics={'z': '(w - 0.1)*z'}, region=['-1 <= w <= 1'])
+    by_hand.update(f={'z': {'w*z': '1', 'z': '-0.1'}}, terms=terms)
+    by_hand['certificate']['contraction'] = proof
+    assert 'may be negative' in verify(write(by_hand)).reason
+
+
+def test_a_step_that_is_not_positive_is_refused(config):
+    file = read_observer(config / 'henon.observer.yaml')
+    backward = dataclasses.replace(file.model, sample_time=Fraction(-1))
+    assert 'positive sample time' in check(dataclasses.replace(file, model=backward)).reason
+    continuous = dataclasses.replace(file.model, discrete=False)
+    file = dataclasses.replace(file, model=continuous, set='ct2', step=Fraction(-1))
+    with Budget(), pytest.raises(Refuted, match='positive step'):
+        Claims(file).contraction(file.law)
 
 
 def test_a_region_makes_the_same_claim_true(write, by_hand):
@@ -144,79 +216,67 @@ def test_definiteness_agrees_with_eigenvalues():
         matrix[i, j] = matrix[j, i] = matrix[i, j] + draw.integers(-1, 2)
         least = np.linalg.eigvalsh(matrix)[0]
         exact = [[Fraction(int(x), 7) for x in row] for row in matrix]
-        assert (is_positive(exact), is_positive(exact, True)) == (least > -1e-9, least > 1e-9)
+        with Budget():
+            assert (is_positive(exact), is_positive(exact, True)) == (least > -1e-9, least > 1e-9)
 
 
-FUNCTIONS = {
-    **{name: getattr(math, name) for name in ('sin', 'cos', 'tanh', 'atan', 'exp', 'log', 'sqrt')},
-    'abs': abs,
-    'inv': lambda a: 1 / a,
-    'sat': lambda a: max(-1, min(1, a)),
-}
+def test_definiteness_is_exact_at_the_edge_whatever_the_scale_of_each_row():
+    draw = random.Random(0)
+    for _ in range(200):
+        n = draw.randint(2, 7)
+        scales = [Fraction(7) ** draw.randint(-60, 60) for _ in range(n)]
+        root = [[draw.randint(-99, 99) * scale for _ in range(n - 1)] for scale in scales]
+        singular = [[sum(map(operator.mul, a, b)) for b in root] for a in root]
+        for sign in (-1, 0, 1):
+            shift = Fraction(sign, 10 ** draw.randint(0, 40))
+            matrix = [
+                [x + shift * scales[i] ** 2 * (i == j) for j, x in enumerate(row)]
+                for i, row in enumerate(singular)
+            ]
+            with Budget():
+                assert (is_positive(matrix), is_positive(matrix, True)) == (sign >= 0, sign > 0)
 
 
-@pytest.mark.parametrize(
-    'name', [*FUNCTIONS, *(f'{f}_slope' for f in ('tanh', 'atan', 'sqrt', 'abs', 'sat'))]
-)
-def test_the_known_range_of_a_function_holds_its_values(name):
-    draw, x, function = random.Random(name), single('x'), FUNCTIONS[name.removesuffix('_slope')]
-    for _ in range(6):
-        start = 1 if name.startswith(('log', 'sqrt', 'inv')) else -700
-        low, high = sorted(Fraction(k, 100) for k in draw.sample(range(start, 700), 2))
-        least, most = Facts([x - low, constant(high) - x]).range((name, x))
-        for a in np.linspace(float(low), float(high), 300)[1:-1]:
-            slope = (function(a + 1e-7) - function(a - 1e-7)) / 2e-7
-            assert least - 1e-6 <= (slope if 'slope' in name else function(a)) <= most + 1e-6
+# The other files of the folder read the observer file and print its verdict.
+AUDITED = [
+    path
+    for path in sorted(pathlib.Path(contract_observer.proof.__file__).parent.glob('*.py'))
+    if path.stem not in ('__init__', 'checker', 'verdict')
+]
 
 
-def test_halving_a_range_finds_the_peak_of_a_product_and_no_less():
-    x = single('x')
-    facts, bump = Facts([x + 10, constant(10) - x]), x * single(('exp', x * x * -1))
-    peak = 1 / math.sqrt(2 * math.e)
-    assert facts.never_negative(constant(Fraction(1.1 * peak)) - bump)
-    assert not facts.never_negative(constant(Fraction(0.999 * peak)) - bump)
+@pytest.mark.parametrize('path', AUDITED, ids=lambda path: path.name)
+def test_the_checker_uses_the_standard_library_alone_and_names_no_float(path):
+    tree = ast.parse(path.read_text())
+    for node in tree.body:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f'{node.module}.' if isinstance(node, ast.ImportFrom) else ''
+            for module in (prefix + alias.name for alias in node.names):
+                ours = module.startswith(('contract_observer.proof', 'contract_observer.limits'))
+                assert ours or module.partition('.')[0] in sys.stdlib_module_names
+                assert not module.startswith('math.')
+    for node in ast.walk(tree):
+        assert not isinstance(getattr(node, 'value', None), float)
+        assert getattr(node, 'id', '') != 'float'
+        if isinstance(node, ast.Attribute) and getattr(node.value, 'id', '') == 'math':
+            assert node.attr in ('ceil', 'floor', 'isqrt', 'lcm', 'prod')
 
 
-def test_the_checker_runs_on_the_standard_library_alone():
-    for name in ('arithmetic', 'facts', 'claims'):
-        source = pathlib.Path(contract_observer.proof.__file__).with_name(f'{name}.py').read_text()
-        for node in ast.parse(source).body:
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f'{node.module}.' if isinstance(node, ast.ImportFrom) else ''
-                for module in (prefix + alias.name for alias in node.names):
-                    ours = module.startswith(
-                        ('contract_observer.proof', 'contract_observer.limits')
-                    )
-                    assert ours or module.partition('.')[0] in sys.stdlib_module_names
+def test_no_float_arises_while_the_checker_runs(config, write, by_hand):
+    by_hand['model']['region'] = ['z^2 + 3*z + w^2 <= -1', 'atan(w) + log(w) <= -3', 'w >= 0.01']
+    paths = [write(by_hand), *config.glob('*.observer.yaml')]
+    audited, seen = set(map(str, AUDITED)), set()
 
+    def watch(frame, event, result):
+        if event == 'return' and frame.f_code.co_filename in audited:
+            for value in (result, *frame.f_locals.values()):
+                ends = (value.low, value.high) if isinstance(value, Range) else ()
+                seen.update(map(type, (value, *ends)))
 
-def containers(value):
-    if isinstance(value, dict | list) and value:
-        yield value
-        for child in value.values() if isinstance(value, dict) else value:
-            yield from containers(child)
-
-
-@pytest.mark.parametrize('plant', ['pendulum', 'henon', 'two_tanks'])
-def test_a_damaged_file_loads_or_gives_a_clear_error(config, write, plant):
-    text = (config / f'{plant}.observer.yaml').read_text()
-    original, draw, refused = yaml.safe_load(text), random.Random(plant), 0
-    junk = [None, '', 'x', '0', '-1', '1e99', '1e-99', '1/0', '.nan', [], [[]], {}, {'t.1': '1'}]
-    junk += [{'d.1^64': '1'}, {'exp': {'1': '1e99'}}, ['1'], 'ct2', 'dt', 'numerical']
-    for _ in range(150):
-        damaged = copy.deepcopy(original)
-        parent = draw.choice(list(containers(damaged)))
-        key = draw.choice(list(parent)) if isinstance(parent, dict) else draw.randrange(len(parent))
-        if (kind := draw.random()) < 0.6:
-            parent[key] = draw.choice(junk)
-        elif kind < 0.8:
-            del parent[key]
-        else:
-            at = draw.randrange(len(text))
-            damaged = text[:at] + draw.choice(['', '\x01', '*', '{', "'", '\n']) + text[at + 9 :]
-        try:
-            load(write(damaged))
-        except Error as error:
-            assert 'file.yaml' in str(error)
-            refused += 1
-    assert refused > 75
+    before = sys.getprofile()
+    sys.setprofile(watch)
+    try:
+        proofs = {verify(path).proof for path in paths}
+    finally:
+        sys.setprofile(before)
+    assert proofs == {'exact'} and Fraction in seen and float not in seen
