@@ -6,14 +6,13 @@ import math
 from collections.abc import Iterable
 from fractions import Fraction
 
-import numpy as np
-
 from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, degree, symbols_of
 from contract_observer.errors import DesignError
 from contract_observer.model import Model
+from contract_observer.proof import check_region
 from contract_observer.yaml_reader import Node
-from contract_observer_design.analysis.calculus import Point, applied, jacobian
+from contract_observer_design.analysis.calculus import applied, jacobian
 from contract_observer_design.analysis.ranges import Ranges, Undefined
 from contract_observer_design.arrays import flat
 
@@ -34,7 +33,9 @@ class Plant:
         self.a, self.region = model.equations.a, model.equations.region
         self.g = dict(zip(model.measurements, model.equations.g, strict=True))
         self.ranges = Ranges(self.region)
-        self._check_region()
+        for side, p in zip(model.region, self.region, strict=True):
+            self.require_defined(p, side.source)
+        check_region(model)
         for state, a in zip(self.states, self.a, strict=True):
             self.require_defined(a, model.place('dynamics', state))
         for name, g in self.g.items():
@@ -118,26 +119,6 @@ class Plant:
     def _bounds(self, g: Polynomial) -> tuple[Fraction | None, Fraction | None]:
         low, high = (None if abs(end) == math.inf else end for end in self.ranges.of(g))
         return low, high
-
-    def _check_region(self) -> None:
-        for side, p in zip(self.model.region, self.region, strict=True):
-            self.require_defined(p, side.source)
-            if self.ranges.of(p)[1] < 0 or any(
-                a > b for a, b in map(self.ranges.of_variable, p.variables())
-            ):
-                raise side.source.error(
-                    'leaves the region empty. Check the limits and their order.'
-                )
-            hessian = jacobian(jacobian([p], self.states)[0], self.states)
-            curved = any(self.moves(t.argument) for t in p.terms()) or any(
-                entry.variables() for entry in flat(hessian)
-            )
-            values = None if curved else Point().values_of(hessian)
-            if values is None or np.linalg.eigvalsh(values)[-1] > 1e-12 * abs(values).max():
-                raise side.source.error(
-                    'may not be convex in the states, which the proof needs. Use limits that are '
-                    'linear in the states, such as -1 <= x <= 1, or a ball, such as x^2 + y^2 <= 1.'
-                )
 
     def require_defined(self, polynomial: Polynomial, place: Node) -> None:
         """Refuse an entry of the model that is not defined everywhere in the region."""

@@ -20,7 +20,7 @@ def observer_lines(verdict: Verdict, basis: str, equations: Iterable[str]) -> li
     """Describe an observer that was just designed or learned."""
     return [
         verdict.summary(),
-        f'Region: {", ".join(verdict.region) or "everywhere"}',
+        *verdict.conditions(),
         f'Basis: {basis}',
         "Observer (a state's name stands for its estimate):",
         *(f'  {line}' for line in equations),

@@ -21,6 +21,8 @@ SPRING = {'x': 'v', 'v': '-x'}
         ({'x': 'v', 'v': 'sqrt(v)'}, {}, [], 2, 'takes the sqrt of v, which may be negative'),
         (SPRING, {'region': ['2 <= v <= 1']}, [], 2, 'leaves the region empty'),
         (SPRING, {'region': ['v^2 >= 1']}, [], 2, 'may not be convex'),
+        (SPRING, {'inputs': ['u'], 'region': ['u^2 >= 1']}, [], 2, 'region[0] may not be convex'),
+        (SPRING, {'region': ['x^2 + v^2 <= 1', 'x + v >= 2']}, [], 2, 'region[1] leaves the'),
         (SPRING, {}, ['--rate', 'max'], 2, 'the rate has no upper limit'),
         (SPRING, {}, ['--rate', '-1'], 2, '--rate must be more than zero'),
         (SPRING, {}, ['--rate', 'v'], 2, "--rate depends on 'v'"),
@@ -44,6 +46,14 @@ def test_a_failure_says_what_to_change_and_writes_nothing(
     path = model(dynamics, {'y': 'x'}, **more)
     assert main(['design', str(path), '-o', str(output), *flags]) == status
     assert message in capsys.readouterr().err and output.read_text() == 'an earlier observer'
+
+
+def test_learn_refuses_a_gap_between_inputs_at_its_line(model, tmp_path, capsys):
+    keys = {'inputs': ['u'], 'region': ['u^2 >= 1'], 'sample_time': 0.1, 'noise': {'y': 0.1}}
+    path = model({'x': '(1 - 2*u^2)*x'}, {'y': 'u'}, **keys)
+    assert main(['learn', str(path), '-o', str(tmp_path / 'o.yaml')]) == 2
+    line = path.read_text().splitlines().index('- u^2 >= 1') + 1
+    assert f':{line}: region[0] may not be convex' in capsys.readouterr().err
 
 
 def test_the_advised_region_leads_to_an_observer(model, tmp_path):
