@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from contract_observer_design.arrays import Floats, Polynomials, flat
-from contract_observer_design.sos.elimination import Elimination, to_flint, to_fraction
+from contract_observer_design.sos.elimination import Elimination, to_flint, to_float, to_fraction
 from contract_observer_design.sos.program import Frame, Solution, SosProgram, split
 from contract_observer_design.sos.scaling import Scales
 
@@ -37,7 +37,7 @@ class Cone:
         column = {unknown: k for k, unknown in enumerate(self._free)}
         sizes = 10.0**scales.unknowns
         entries = [
-            (float(c) * sizes[free], unknown, column[free])
+            (to_float(c) * sizes[free], unknown, column[free])
             for unknown in range(program.count)
             for free, c in elimination.row(unknown).items()
         ]

@@ -24,6 +24,11 @@ def to_fraction(value: Any) -> Fraction:
     return Fraction(int(value.p), int(value.q))
 
 
+def to_float(value: Any) -> float:
+    """Convert to a float, which `float` does only from python-flint 0.9 on."""
+    return int(value.p) / int(value.q)
+
+
 class Elimination:
     """The solutions of homogeneous equations: each solved unknown as a sum of the free ones."""
 
@@ -57,7 +62,7 @@ class Elimination:
             for unknown, c in equation.items():
                 _accumulate(row, self.row(unknown), to_flint(c))
             if row:
-                sizes = {k: abs(float(c)) * self._sizes[k] for k, c in row.items()}
+                sizes = {k: abs(to_float(c)) * self._sizes[k] for k, c in row.items()}
                 least = _SMALLEST_PIVOT * max(sizes.values())
                 # The rarest unknown makes the least fill. Of equals, P comes first and stays free.
                 stable = (k for k in row if sizes[k] >= least)
