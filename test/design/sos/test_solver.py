@@ -34,7 +34,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 plain = SolvingChain.solve_via_data
 
 def announced(*arguments, **keywords):
-    print('solving', flush=True)
+    print('solving', file=sys.__stdout__, flush=True)
     return plain(*arguments, **keywords)
 
 SolvingChain.solve_via_data = announced
