@@ -39,7 +39,8 @@ from contract_observer_design.synthesis.certificate import save
 HERE = Path(__file__).parent
 ROTOR = HERE.parents[1] / 'runtime' / 'stream_observers' / 'rotor.observer.yaml'
 PENDULUM = shipped.plant('pendulum').observer
-MADE = ('ball', 'cubic_map', 'handover')
+DESIGNED = ('ball', 'cut_ball', 'mixed_map')
+MADE = (*DESIGNED, 'cubic_map', 'handover')
 
 compiled = pytest.mark.skipif(
     not (shutil.which('cc') and shutil.which('c++')), reason='needs a C and a C++ compiler'
@@ -52,7 +53,8 @@ def observers(tmp_path_factory):
     folder = tmp_path_factory.mktemp('observers')
     paths = {name: folder / f'{name}.yaml' for name in MADE}
     paths['cubic_map'] = HERE / 'cubic_map.observer.yaml'
-    design(HERE / 'ball.yaml', paths['ball'])
+    for name in DESIGNED:
+        design(HERE / f'{name}.yaml', paths[name])
     save(with_handover(read_observer(ROTOR)), paths['handover'])
     return paths | {name: shipped.plant(name).observer for name in shipped.plants()}
 
@@ -80,6 +82,8 @@ def test_the_observers_cover_curved_regions_handover_and_each_kind_of_e(observer
     systems = {name: system_of(read_observer(observers[name])) for name in (*MADE, 'nonlinear_rc')}
     assert [(s.explicit, s.discrete) for s in systems.values()] == [
         (True, False),
+        (True, False),
+        (True, True),
         (False, True),
         (True, False),
         (False, False),
@@ -103,7 +107,7 @@ def test_c_matches_python_through_every_safeguard_under_the_sanitizers(observers
 
 
 @compiled
-@pytest.mark.parametrize('name', ['pendulum', 'ball'])
+@pytest.mark.parametrize('name', ['pendulum', 'two_tanks', *DESIGNED])
 def test_float_as_optimised_cpp_follows_python_even_at_a_wall_clock_time(observers, name, tmp_path):
     script = [
         dataclasses.replace(line, t=line.t + 1.7e9) if isinstance(line, Step) else line

@@ -1,0 +1,115 @@
+"""Plants on which a careless step would leave the proof, through `design` and the public step."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from contract_observer import StepError, load
+from contract_observer.file import read_observer
+from contract_observer_design import design
+
+
+@pytest.fixture
+def observer(model, tmp_path):
+    def observer(dynamics, measurements, rate, **more):
+        design(model(dynamics, measurements, **more), tmp_path / 'observer.yaml', rate=rate)
+        return load(tmp_path / 'observer.yaml')
+
+    return observer
+
+
+@pytest.fixture
+def spin(observer):
+    more = {'time': 'discrete', 'sample_time': 1, 'angles': ['angle']}
+    return observer({'q': 'q + w', 'w': 'w'}, {'angle': 'q'}, 0.5, **more)
+
+
+@pytest.fixture
+def spring(observer):
+    more = {'sample_time': 0.01, 'inputs': ['u'], 'angles': ['angle']}
+    return observer({'q': 'v', 'v': 'u - q - v'}, {'angle': 'q'}, 2, **more)
+
+
+def wrapped(angle):
+    return math.remainder(angle, math.tau)
+
+
+def test_a_discrete_state_is_held_to_the_limit_of_its_own_input(observer):
+    more = {'time': 'discrete', 'sample_time': 1, 'inputs': ['u'], 'region': ['x <= u']}
+    mixed, x, random = observer({'x': '0.5*x + u'}, {'y': 'x'}, 0.5, **more), 1.0, np.random
+    mixed.reset([x])
+    for t, room in enumerate(random.default_rng(0).uniform(0, 0.1, 30)):
+        assert mixed.step(t, [x + room], [x]) == pytest.approx([x], rel=1e-12)
+        x = 0.5 * x + x + room
+
+
+def test_a_steady_spin_is_followed_at_any_speed_under_half_a_turn_a_sample(spin):
+    for speed in (0.3, 1.6, 2.8, -2.8, 3.14, -3.14):
+        spin.reset()
+        *_, (q, w) = (spin.step(t, [], [wrapped(speed * t)]) for t in range(80))
+        assert (q, w) == pytest.approx((79 * speed, speed))
+
+
+def test_any_motion_under_half_a_turn_a_sample_is_unwrapped(spin):
+    moves = [0, 0, 3.13, 3.1, 0, -3.13, 3.13, *np.random.default_rng(0).uniform(-3.14, 3.14, 2000)]
+    for t, angle in enumerate(itertools.accumulate(moves)):
+        q, _ = spin.step(t, [], [wrapped(angle)])
+        assert q + spin.innovations()[0] == pytest.approx(angle, abs=1e-9)
+
+
+def test_the_model_counts_the_turns_that_a_silent_sensor_misses(spin):
+    readings = [None if t >= 60 and t % 10 < 7 else wrapped(2.8 * t) for t in range(100)]
+    *_, estimate = (spin.step(t, [], [reading]) for t, reading in enumerate(readings))
+    assert estimate == pytest.approx((99 * 2.8, 2.8))
+
+
+@pytest.mark.parametrize('start', [(20, 0), (-1e4, 50), (0, 3000), (0.1, -1e5)])
+def test_a_far_estimate_never_decides_which_turn_the_sensor_is_on(spring, start):
+    for first in ([None], [None] * 9, [0, None], [0, *[None] * 20], [None, 0, 0, None, None] * 3):
+        spring.reset(start)
+        readings = enumerate([*first, *[0] * 1500])
+        *_, estimate = (spring.step(0.01 * k, [0], [reading]) for k, reading in readings)
+        assert estimate == pytest.approx((0, 0), abs=1e-5)
+
+
+def test_the_first_reading_may_be_many_turns_from_zero(spring):
+    readings = enumerate([None, *[40] * 1500])
+    *_, estimate = (spring.step(0.01 * k, [40], [reading]) for k, reading in readings)
+    assert estimate == pytest.approx((40, 0), abs=1e-5)
+
+
+def test_a_far_start_lands_inside_a_box_that_a_ball_cuts(observer):
+    dynamics = {'p': 'vx', 'vx': 'vy - 0.1*vx*vy^2', 'vy': '-vx'}
+    region = ['-1 <= vx <= 1', '-1 <= vy <= 1', 'vx^2 + vy^2 <= 1.5']
+    drag = observer(dynamics, {'pos': 'p'}, 1, sample_time=0.01, region=region)
+    for start in [(-114, 160, 87), *np.random.default_rng(0).standard_normal((200, 3)) * 200]:
+        drag.reset(start)
+        for t in (0, 0.01, 1):
+            _, vx, vy = drag.step(t, [], [0])
+            assert max(abs(vx), abs(vy), (vx**2 + vy**2) / 1.5) <= 1 + 1e-11
+
+
+def test_inputs_that_leave_no_room_for_a_state_fail_aloud_and_leave_no_trace(observer):
+    more = {'sample_time': 0.1, 'inputs': ['u'], 'region': ['0 <= x <= u']}
+    tank = observer({'x': '-x'}, {'y': 'x'}, 2, **more)
+    tank.reset([1])
+    tank.step(0, [2], [1])
+    with pytest.raises(StepError, match='these inputs may leave it empty'):
+        tank.step(0.1, [-1], [0.9])
+    assert tank.step(0.1, [2], [math.exp(-0.1)]) == pytest.approx([math.exp(-0.1)], abs=1e-3)
+
+
+def test_a_damped_step_can_move_two_estimates_apart_and_says_that_it_was_damped(config):
+    """This is why docs/proof.md promises it of undamped steps only."""
+    path, z = config / 'fan_arcak.observer.yaml', np.array([-3.944, 0.754, -4.092])
+    observer, P, ends = load(path), np.array(read_observer(path).P, float), []
+    change = np.array([0.0288, -0.0062, -0.124])
+    for start in (z, z + change):
+        observer.reset(start)
+        observer.step(0, [], [3.336])
+        ends.append(np.array(observer.step(0.256, [], [-11.801])))
+        assert observer.status().damped
+    apart = ends[0] - ends[1]
+    assert apart @ P @ apart > change @ P @ change
