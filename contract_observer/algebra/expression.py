@@ -153,6 +153,8 @@ def call(function: str, *args: Expr) -> Expr:
 
 def rebuild(old: Expr, args: Sequence[Expr]) -> Expr:
     """Return the same operation on other arguments."""
+    if tuple(args) == old.args:
+        return old
     if old.op == 'add':
         return add(args)
     if old.op == 'mul':
