@@ -9,16 +9,18 @@ from setuptools import find_packages, setup
 NAME = 'contract_observer'
 MANIFEST = ElementTree.parse(Path(__file__).parent / 'package.xml')
 
+# scripts/test-oldest runs the tests at exactly these lower bounds. None is above what Humble has.
 # numpy is bounded only from below: ROS fixes its version on a robot, and cvxpy 1.6 accepts that.
+RUNTIME = ['numpy>=1.21.2', 'pyyaml>=5.4']
 DESIGN = [
-    'clarabel',
-    'cvxpy>=1.6',
-    'matplotlib>=3.5',
-    'python-flint',
+    'clarabel>=0.9.0',
+    'cvxpy>=1.6.0',
+    'matplotlib>=3.5.0',
+    'python-flint>=0.5.0',
     'rosbags>=0.11.9',
-    'scipy>=1.8',
-    'scs',
-    'tqdm',
+    'scipy>=1.8.0',
+    'scs>=3.2.4.post1',
+    'tqdm>=4.57.0',
 ]
 # Jazzy's rclpy as wheels, for a machine without ROS. They must not be installed over a real one.
 ROS = [
@@ -32,9 +34,9 @@ ROS = [
     'ros-std-srvs',
 ]
 HAS_ROS_WHEELS = 'sys_platform=="linux" and platform_machine=="x86_64" and python_version<"3.15"'
-COMPARE = ['filterpy']
+COMPARE = ['filterpy>=1.4.5']
 # colcon picks its test runner from this list. New releases of the linters bring new findings.
-TEST = ['mypy~=2.5.0', 'pytest', 'ruff~=0.17.8', 'types-PyYAML']
+TEST = ['mypy~=2.5.0', 'pytest>=6.2.5', 'ruff~=0.17.8', 'types-PyYAML']
 
 setup(
     name=NAME,
@@ -53,7 +55,7 @@ setup(
         (f'share/{NAME}/launch', sorted(glob('launch/*.launch.py'))),
     ],
     zip_safe=False,
-    install_requires=['numpy>=1.21', 'pyyaml>=5.4'],
+    install_requires=RUNTIME,
     extras_require={
         'design': DESIGN,
         'ros': ROS,
