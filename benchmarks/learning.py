@@ -6,7 +6,6 @@ python benchmarks/learning.py [scaling] [oracle] [logs] [plants] [--samples 1000
 """
 
 import argparse
-import math
 import multiprocessing
 import os
 import runpy
@@ -17,16 +16,17 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import minimize
 
-from contract_observer.algebra.expression import jacobian
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.model import read_model
-from contract_observer.observer import Observer
+from contract_observer.observer import Observer, load
 from contract_observer.proof import check
 from contract_observer.shipped import config_folder, plants
-from contract_observer.step.python_code import compile_formula
 from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.comparison.evaluation import quietly
+from contract_observer_design.comparison.runs import follow, logged_runs
+from contract_observer_design.comparison.scaled_plant import ScaledPlant, rms
+from contract_observer_design.comparison.tuning import tuned_filters
 from contract_observer_design.learning import learn_observer, simulated_segment
 from contract_observer_design.learning.bound import finite_bound, least_bound
 from contract_observer_design.learning.data import trajectories
@@ -133,48 +133,10 @@ def race(family, seed: int, program) -> tuple[float, float, float]:
     return ours, theirs, value / problem.value - 1
 
 
-def ekf_velocities(log: Segment, noise, held: bool) -> np.ndarray:
-    """Run an EKF of the pendulum, with two midpoint substeps. `noise` is q's and v's, over y's."""
-    acceleration = PENDULUM.dynamics['v']
-    signals = {'x': PENDULUM.states, 'u': PENDULUM.inputs}
-    a = compile_formula(signals, [acceleration, *jacobian([acceleration], PENDULUM.states)[0]])
-    t, u, y = log.time.tolist(), log.inputs[:, 0].tolist(), log.measurements[:, 0].tolist()
-    Qq, Qv = np.square(noise).tolist()
-    q, v, Pqq, Pqv, Pvv, found = 0.0, 0.0, 1e6, 0.0, 1e6, [0.0]
-    for k in range(1, len(t)):
-        h = (t[k] - t[k - 1]) / 2
-        for part in (0.25, 0.75):
-            torque = (u[k - 1] + (0 if held else part * (u[k] - u[k - 1])),)
-            middle = (q + h / 2 * v, v + h / 2 * a((q, v), torque)[0])
-            slope, by_q, by_v = a(middle, torque)
-            q, v, c, d = q + h * middle[1], v + h * slope, h * by_q, 1 + h * by_v
-            Pqq, Pqv, Pvv = (
-                Pqq + 2 * h * Pqv + h * h * Pvv + h * Qq,
-                c * Pqq + (d + h * c) * Pqv + h * d * Pvv,
-                c * c * Pqq + 2 * c * d * Pqv + d * d * Pvv + h * Qv,
-            )
-        Kq, Kv, miss = Pqq / (Pqq + 1), Pqv / (Pqq + 1), math.remainder(y[k] - q, math.tau)
-        q, v, Pqq, Pqv, Pvv = q + Kq * miss, v + Kv * miss, Kq, Kv, Pvv - Kv * Pqv
-        found.append(v)
-    return np.array(found)
-
-
-def velocity_error(velocities: np.ndarray, log: Segment, first: int) -> float:
-    """Return the RMS error from a row on."""
-    return float(np.sqrt(np.mean((velocities - log.references['v'])[first:] ** 2)))
-
-
-def tuned_ekf(log: Segment):
-    """Return the EKF's best noise on a log, and whether its input is best held."""
-
-    def cost(logs, held):
-        return velocity_error(ekf_velocities(log, 10.0**logs, held), log, 20)
-
-    grid = [(np.array([q, v]), held) for q in (0, 1.5) for v in (2, 3, 4) for held in (False, True)]
-    start, held = min(grid, key=lambda choice: cost(*choice))
-    simplex = start + np.array([[0, 0], [0.5, 0], [0, 0.4]])
-    options = {'initial_simplex': simplex, 'xatol': 0.02, 'fatol': 1e-5, 'maxfev': 60}
-    return 10.0 ** minimize(cost, start, (held,), 'Nelder-Mead', options=options).x, held
+def velocity_error(estimator, log: Segment) -> float:
+    """Run all of a log from zero, and return the RMS error of the velocity on its second half."""
+    errors = follow(log, estimator, [0.0, 0.0])[:, 1] - log.references['v']
+    return rms(errors[len(log) // 2 :])
 
 
 def logs(arguments: argparse.Namespace) -> list[bool]:
@@ -183,20 +145,20 @@ def logs(arguments: argparse.Namespace) -> list[bool]:
     if not folder.is_dir():
         print('logs: skipped. Set CONTRACT_OBSERVER_DATA to the folder of the recordings.')
         return results
+    designed = load(config_folder() / 'pendulum.observer.yaml')
     for name in LOGS:
-        options = LogOptions(map={'v': 'velocity'})
-        [log] = load_log(folder / f'{name}.csv', PENDULUM, options).segments
-        half = len(log.time) // 2
-        arrays = (log.time[:half], log.inputs[:half], log.measurements[:half])
-        first = Segment(0, *arrays, {'v': log.references['v'][:half]})
-        ekf = velocity_error(ekf_velocities(log, *tuned_ekf(first)), log, half)
+        path, options = folder / f'{name}.csv', LogOptions(map={'v': 'velocity'})
+        [log] = logged_runs(PENDULUM, load_log(path, PENDULUM, options), name, [])
+        first = log[: len(log) // 2]
+        with quietly():
+            filters = tuned_filters(ScaledPlant(designed, [first], simulated=False), [first])
+        ekf = velocity_error(filters['EKF'], log)
         for label, segment, most in (
             ('with velocity', first, 1.05),
             ('without', replace(first, references={}), 1.10),
         ):
             file = learn_observer(PENDULUM, [segment]).file
-            run = map(Observer(file, check(file)).step, log.time, log.inputs, log.measurements)
-            ours = velocity_error(np.array(list(run))[:, 1], log, half)
+            ours = velocity_error(Observer(file, check(file)), log)
             figure = f"{ours:.4f} rad/s against the EKF's {ekf:.4f} ({ours / ekf - 1:+.1%})"
             results.append(report(f'{name}, {label}', figure, ours <= most * ekf))
     return results
