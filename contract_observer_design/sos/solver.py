@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
+import functools
 import io
+import os
+import pickle
+import signal
+import sys
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -49,13 +53,13 @@ _ENDINGS = {
 def solve(problem: Any, x: Any, name: str) -> Answer:
     """Solve a cvxpy problem for its variable x."""
     try:
-        # SCS prints its failures, which would spoil the output of --json.
-        with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+        with warnings.catch_warnings():
             warnings.simplefilter('ignore')
             # In three steps, because `problem.solve` reports SCS's Ctrl-C as a failure.
             options = dict(SOLVERS[name])
             data, chain, inverse = problem.get_problem_data(name.upper(), solver_opts=options)
-            result = chain.solve_via_data(problem, data, solver_opts=options)
+            work = functools.partial(chain.solve_via_data, problem, data, solver_opts=options)
+            result = _in_child(work) if name == 'scs' and sys.platform == 'linux' else work()
             if name == 'scs' and result['info']['status_val'] == _SCS_INTERRUPTED:
                 return Answer(Ending.INTERRUPTED)
             problem.unpack_results(result, chain, inverse)
@@ -73,6 +77,32 @@ def solve(problem: Any, x: Any, name: str) -> Answer:
     if all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables()):
         return Answer(ending, x.value)
     return Answer(ending if ending is Ending.INFEASIBLE else Ending.FAILED)
+
+
+def _in_child(work: Callable[[], Any]) -> Any:
+    """Do SCS's work in a copy of this process.
+
+    SCS takes SIGINT over, and forgets one that comes while it factors its matrix. It also prints
+    its failures, which would spoil the output of --json.
+    """
+    read, write = os.pipe()
+    with open(read, 'rb') as results, open(write, 'wb') as sink:
+        if not (child := os.fork()):
+            try:
+                results.close()
+                sys.stdout = io.StringIO()
+                pickle.dump(work(), sink)
+                sink.close()
+            finally:
+                os._exit(0)
+        try:
+            sink.close()
+            return pickle.load(results)
+        except (EOFError, pickle.UnpicklingError):
+            raise cp.SolverError from None
+        finally:
+            os.kill(child, signal.SIGKILL)
+            os.waitpid(child, 0)
 
 
 class Solver:

@@ -1,5 +1,6 @@
 """Why a solve ends, and what the commands make of a failure and of Ctrl-C."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -53,15 +54,15 @@ def solves(monkeypatch):
     """Return a function that makes the solves with some numbers fail, and lists their solvers."""
 
     def watch(fails=lambda number: False):
-        plain, names = SolvingChain.solve_via_data, []
+        plain, names = cp.Problem.get_problem_data, []
 
-        def watched(chain, *arguments, **keywords):
-            names.append(chain.solver.name())
+        def watched(problem, name, **keywords):
+            names.append(name)
             if fails(len(names)):
                 raise cp.SolverError
-            return plain(chain, *arguments, **keywords)
+            return plain(problem, name, **keywords)
 
-        monkeypatch.setattr(SolvingChain, 'solve_via_data', watched)
+        monkeypatch.setattr(cp.Problem, 'get_problem_data', watched)
         return names
 
     return watch
@@ -146,3 +147,23 @@ def test_ctrl_c_during_a_solve_ends_the_command_and_writes_nothing(tmp_path, com
             process.kill()
     assert (process.returncode, message) == (130, 'Interrupted.\n')
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform != 'linux', reason='only there does SCS get a process of its own')
+def test_ctrl_c_is_not_lost_while_scs_has_taken_the_signal_over(monkeypatch):
+    waiting = os.getpid()
+
+    def deaf(*arguments, **keywords):
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        time.sleep(0.2)
+        os.kill(waiting, signal.SIGINT)
+        time.sleep(5)
+        raise cp.SolverError
+
+    monkeypatch.setattr(SolvingChain, 'solve_via_data', deaf)
+    x, previous = cp.Variable(1), signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        answer = solve(cp.Problem(cp.Minimize(x), [x >= 1]), x, 'scs')
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert answer.ending is Ending.INTERRUPTED
