@@ -14,9 +14,6 @@ from contract_observer.errors import InputError
 from contract_observer.model import Model
 from contract_observer.step.python_code import compile_formula
 
-DEFAULT_STEP = 0.01
-DEFAULT_DURATION = 10.0
-
 _TOLERANCE = 1e-7
 _MOST_SUBSTEPS = 20_000
 
@@ -29,6 +26,16 @@ class PlantSample:
     state: tuple[float, ...]
     inputs: tuple[float, ...]
     measurements: tuple[float, ...]
+
+
+def usual_step(model: Model) -> float:
+    """Return the seconds between two simulated samples."""
+    return float(model.sample_time or 0.01)
+
+
+def usual_duration(model: Model) -> float:
+    """Return the seconds that a simulation lasts, unless it is told otherwise."""
+    return model.simulation.duration or 10.0
 
 
 def simulate(
@@ -44,8 +51,8 @@ def simulate(
     A state's noise is added after each step, as noise * sqrt(step). In a discrete model it is
     added to the next value as it stands.
     """
-    h = step or float(model.sample_time or DEFAULT_STEP)
-    duration = (model.simulation.duration or DEFAULT_DURATION) if duration is None else duration
+    h = step or usual_step(model)
+    duration = usual_duration(model) if duration is None else duration
     if not duration >= 0 or seed < 0:
         raise InputError('The duration and the seed of a simulation must be zero or more.')
     start = model.simulation.initial_state if initial_state is None else initial_state

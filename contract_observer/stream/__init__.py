@@ -6,36 +6,6 @@
 Times are integer nanoseconds. A `plant` is an Observer or a Model. A message is any object with
 the attributes of its ROS type, from rclpy or from rosbags.
 
-A bag, or live topics::
-
-    parameters = read_parameters(path).for_plant(plant)   # or parse_parameters(flat_mapping)
-    readers = topic_readers(parameters.subscribe)         # topic -> TopicReader
-    truths = topic_readers(parameters.reference)
-    aligner = Aligner(plant, parameters, references=list(parameters.reference))
-    for topic, received, message in messages:             # in the order of arrival
-        stamp = stamp_of(message)
-        if topic in truths:
-            aligner.push_reference(topic, stamp, received, truths[topic].read(message))
-        if topic in readers:
-            yield from aligner.push(topic, stamp, received, readers[topic].read(message))
-    yield from aligner.finish()
-
-A table, with None for an empty cell::
-
-    aligner = Aligner(plant, references=['v'])
-    for stamp, values, reference in rows:                 # values in the order of aligner.names
-        yield from aligner.push_row(stamp, values, reference)
-    yield from aligner.finish()
-
-Estimates, and messages that carry them::
-
-    estimator = Estimator(observer, initial_state={'q': 1.0})
-    writer = TopicWriter(by_topic(parameters.publish)[topic], blank_message, estimator.names)
-    for sample in samples:
-        estimate = estimator.update(sample)               # None if the step failed
-        if estimate is not None:
-            message = writer.write(estimate.values, sample.stamp)
-
 What to tell the user afterwards: `reader.problems()` (a joint that never came, an empty array),
 `aligner.clock_notes()` (which topics were timed by their receive time, or shifted),
 `aligner.dropped` and `estimator.dropped` (counts by cause; `CAUSES` explains each),

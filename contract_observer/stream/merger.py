@@ -34,7 +34,7 @@ class Merger:
         self._dropped = dropped
         self._window = round(parameters.timing.window * SECOND)
         self._interpolate = parameters.timing.inputs == 'interpolate'
-        self._own_step = float(plant.sample_time) * SECOND if plant.discrete else 0.0
+        self._own_step = float(plant.sample_time or 0) * SECOND if plant.discrete else 0.0
         timeouts = {name: binding.timeout for name, binding in parameters.subscribe.items()}
         self._tracks = [
             Track(name in plant.angles, timeouts.get(name), self._window) for name in self._names

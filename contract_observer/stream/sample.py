@@ -1,7 +1,9 @@
 """What the stages of a stream hand to each other."""
 
-from collections.abc import Collection
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
+
+from contract_observer.model import Model
+from contract_observer.observer import Observer
 
 SECOND = 1_000_000_000
 GAP_PERIODS = 10  # a step this many times the usual one is a gap
@@ -22,23 +24,8 @@ CAUSES = {
 }
 
 
-class PlantSignals(Protocol):
-    """The names and the timing of a plant. An Observer has them, and so has a Model."""
-
-    @property
-    def states(self) -> Collection[str]: ...
-    @property
-    def inputs(self) -> Collection[str]: ...
-    @property
-    def measurements(self) -> Collection[str]: ...
-    @property
-    def outputs(self) -> Collection[str]: ...
-    @property
-    def angles(self) -> Collection[str]: ...
-    @property
-    def discrete(self) -> bool: ...
-    @property
-    def sample_time(self) -> Any: ...
+# What names the signals of a stream, and says whether time is discrete.
+PlantSignals = Observer | Model
 
 
 class Sample(NamedTuple):

@@ -24,6 +24,7 @@ class Plant:
 
     def __init__(self, model: Model) -> None:
         self.model, self.states = model, model.states
+        self.signals = (*model.states, *model.inputs)
         if len(self.states) > _MOST_STATES:
             raise DesignError(
                 f'{model.source.file}: the program is too large to solve: it has '

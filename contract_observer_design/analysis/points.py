@@ -10,7 +10,7 @@ import numpy as np
 
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.errors import InputError
-from contract_observer.plant import DEFAULT_DURATION, simulate
+from contract_observer.plant import simulate, usual_duration
 from contract_observer_design.analysis.calculus import Point
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats, flat
@@ -24,27 +24,27 @@ def simulated_points(plant: Plant) -> list[Point]:
     model = plant.model
     found: list[Point] = []
     if 'simulation' in model.source.mapping():
-        duration = model.simulation.duration or DEFAULT_DURATION
+        duration = usual_duration(model)
         if model.sample_time:
             duration = min(duration, 5000 * float(model.sample_time))
         step = None if model.discrete else duration / 100
         with contextlib.suppress(InputError):
             for sample in simulate(model, duration, step=step, noisy=False):
                 values = (*sample.state, *sample.inputs)
-                found.append(Point(zip((*plant.states, *model.inputs), values, strict=True)))
+                found.append(Point(zip(plant.signals, values, strict=True)))
     return found
 
 
 def simulated_extent(plant: Plant) -> dict[str, tuple[float, float]]:
     """Return the least and the most that each state and input is in the simulation."""
     points = simulated_points(plant)
-    signals = (*plant.states, *plant.model.inputs) if points else ()
+    signals = plant.signals if points else ()
     return {x: (min(p[x] for p in points), max(p[x] for p in points)) for x in signals}
 
 
 def typical_points(plant: Plant) -> list[Point]:
     """Return points along the model's simulation, or else around the middle of its region."""
-    points, signals = simulated_points(plant), (*plant.states, *plant.model.inputs)
+    points, signals = simulated_points(plant), plant.signals
     chosen = points[:: max(1, len(points) // _COUNT)]
     found = _usable(plant, [[point[x] for x in signals] for point in chosen])
     return found or scattered_points(plant, spread=0.3)[:_COUNT]
@@ -52,7 +52,7 @@ def typical_points(plant: Plant) -> list[Point]:
 
 def turning_points(plant: Plant) -> list[Point]:
     """Return points at which a slope of the plant changes its sign, found by bisection."""
-    signals, scattered, rows = (*plant.states, *plant.model.inputs), scattered_points(plant), []
+    signals, scattered, rows = plant.signals, scattered_points(plant), []
 
     def slope_at(slope: Polynomial, row: Floats) -> float:
         return Point(zip(signals, row.tolist(), strict=True)).value(slope)
@@ -71,7 +71,7 @@ def turning_points(plant: Plant) -> list[Point]:
 def scattered_points(plant: Plant, spread: float = 1.0) -> list[Point]:
     """Return seeded points of the region, away from any special value."""
     random = np.random.default_rng(0)
-    limits = [plant.ranges.of_variable(name) for name in (*plant.states, *plant.model.inputs)]
+    limits = list(map(plant.ranges.of_variable, plant.signals))
 
     def draw(low: float, high: float) -> float:
         if math.isfinite(high - low):
@@ -86,7 +86,7 @@ def scattered_points(plant: Plant, spread: float = 1.0) -> list[Point]:
 
 def special_points(plant: Plant) -> list[Point]:
     """Return the points where observability is most often lost: rest, and the region's edges."""
-    limits = [plant.ranges.of_variable(name) for name in (*plant.states, *plant.model.inputs)]
+    limits = list(map(plant.ranges.of_variable, plant.signals))
     rest = [float(min(max(0, low), high)) for low, high in limits]
     moved = [
         [*rest[:k], float(value), *rest[k + 1 :]]
@@ -101,7 +101,7 @@ def _usable(plant: Plant, rows: list[list[float]]) -> list[Point]:
     """Add the measurements to each row of states and inputs. Keep those that are in the region."""
     found = []
     for row in rows:
-        point = Point(zip((*plant.states, *plant.model.inputs), row, strict=True))
+        point = Point(zip(plant.signals, row, strict=True))
         with contextlib.suppress(ArithmeticError, ValueError):
             if all(point.value(p) >= 0 for p in plant.region):
                 point.update({name: point.value(g) for name, g in plant.g.items()})

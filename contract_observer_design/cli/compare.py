@@ -5,14 +5,11 @@ from __future__ import annotations
 import argparse
 import math
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import contract_observer_design
-from contract_observer_design.cli.columns import aligned, printable, warn
-from contract_observer_design.cli.report import emit
-from contract_observer_design.logs import add_log_arguments, log_options
-from contract_observer_design.logs.options import add_data_argument
+from contract_observer_design.cli.flags import MANY, add_log_arguments, call
+from contract_observer_design.cli.report import aligned, emit, figure
 
 if TYPE_CHECKING:  # FilterPy is optional, and --help must work without it.
     from contract_observer_design.comparison import Comparison
@@ -22,16 +19,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add = parser.add_argument
     add('model', metavar='MODEL', help='the model file')
-    add_data_argument(
-        parser,
-        'the last log is scored and the others train; one log is cut in half '
+    add(
+        '--data',
+        **MANY,
+        metavar='LOG',
+        help='the last log is scored and the others train; one log is cut in half '
         '(default: simulate the model)',
     )
     add(
         '--observer',
-        nargs='+',
-        action='extend',
-        default=[],
+        **MANY,
         metavar='FILE',
         help='the observers to compare (default: design one and learn one)',
     )
@@ -43,18 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     """Run the comparison, and print its table."""
-    result = contract_observer_design.compare(
-        arguments.model,
-        arguments.data,
-        observers=arguments.observer,
-        options=log_options(arguments),
-        plot=arguments.plot,
-        starts=arguments.starts,
-        seed=arguments.seed,
-    )
-    emit(arguments, asdict(result), '\n'.join(map(printable, _lines(result))))
-    warn(result.warnings)
-    return 0
+    result = call(contract_observer_design.compare, arguments, observers=arguments.observer)
+    return emit(arguments, result, _lines(result))
 
 
 def _lines(result: Comparison) -> Iterator[str]:
@@ -78,7 +65,7 @@ def _lines(result: Comparison) -> Iterator[str]:
 
 
 def _figure(value: float) -> str:
-    return '-' if math.isnan(value) else 'failed' if math.isinf(value) else f'{value:.4g}'
+    return 'failed' if math.isinf(value) else figure(value)
 
 
 def _count(value: int | None) -> str:

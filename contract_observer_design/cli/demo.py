@@ -41,8 +41,7 @@ def execute(arguments: argparse.Namespace) -> int:
         'plot': str(result.plot),
     }
     text = (
-        f'\nOver {result.estimates} estimates the error fell from {result.initial_error:.3g} '
+        f'Over {result.estimates} estimates the error fell from {result.initial_error:.3g} '
         f'to {result.final_error:.3g}. The plot is in {result.plot}'
     )
-    emit(arguments, data, text)
-    return 0
+    return emit(arguments, data, ['', text])

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 
 import contract_observer_design
-from contract_observer_design.cli.columns import warn
+from contract_observer_design.cli.flags import call
 from contract_observer_design.cli.report import emit, observer_lines
-
-_OPTIONS = ('set', 'rate', 'l2', 'degree', 'sparse', 'refine', 'solver', 'step')
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,12 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    """Run the command."""
-    options = {name: getattr(arguments, name) for name in _OPTIONS}
-    result = contract_observer_design.design(arguments.model, arguments.output, **options)
+    """Design, and print the observer."""
+    result = call(contract_observer_design.design, arguments)
     lines = observer_lines(result.verdict, result.basis, result.equations)
-    lines.append(f'Wrote {arguments.output}')
-    data = dataclasses.asdict(result)
-    emit(arguments, data.pop('verdict') | data, '\n'.join(lines))
-    warn(result.warnings)
-    return 0
+    return emit(arguments, result, [*lines, f'Wrote {arguments.output}'])

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 
 from contract_observer_design.c_export import export
 from contract_observer_design.c_export.code import REALS
+from contract_observer_design.cli.flags import call
 from contract_observer_design.cli.report import emit
 
 
@@ -19,12 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    """Run the command."""
-    result = export(arguments.observer, arguments.output, real=arguments.real)
-    data = {**dataclasses.asdict(result.verdict), 'prefix': result.prefix, 'real': result.real}
-    text = (
-        f'{result.verdict.summary()}\nWrote {arguments.output}, in {result.real}. '
+    """Export, and say how to call the header."""
+    result = call(export, arguments)
+    usage = (
+        f'Wrote {arguments.output}, in {result.real}. '
         f'Call {result.prefix}_reset, then {result.prefix}_step for each sample.'
     )
-    emit(arguments, data, text)
-    return 0
+    return emit(arguments, result, [result.verdict.summary(), usage])

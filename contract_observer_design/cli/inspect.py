@@ -5,12 +5,10 @@ from __future__ import annotations
 import argparse
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from itertools import groupby
 
-from contract_observer_design.cli.columns import aligned, printable, warn
-from contract_observer_design.cli.report import emit
-from contract_observer_design.logs import add_log_arguments, log_options
+from contract_observer_design.cli.flags import add_log_arguments, call
+from contract_observer_design.cli.report import aligned, emit, figure
 from contract_observer_design.logs.contents import Contents, TopicSummary
 from contract_observer_design.logs.inspection import inspect
 from contract_observer_design.logs.timing import Timing
@@ -24,15 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     """List the log's topics or columns."""
-    contents = inspect(arguments.log, options=log_options(arguments))
+    contents = call(inspect, arguments)
     unit = 'rows' if contents.columns or contents.timing else 'messages'
     lines = [f'{arguments.log}: {contents.format}; {contents.messages} {unit}.']
     lines += _columns(contents)
     for topic in contents.topics:
         lines += _topic(topic)
-    emit(arguments, asdict(contents), '\n'.join(map(printable, lines)))
-    warn(contents.warnings)
-    return 0
+    return emit(arguments, contents, lines)
 
 
 def _columns(contents: Contents) -> Iterator[str]:
@@ -43,8 +39,7 @@ def _columns(contents: Contents) -> Iterator[str]:
         return
     table = [['column', 'values', 'rate (Hz)', 'least', 'greatest']]
     for column in contents.columns:
-        figures = (column.timing.rate, column.minimum, column.maximum)
-        cells = ['-' if figure is None else f'{figure:.5g}' for figure in figures]
+        cells = [figure(x, 5) for x in (column.timing.rate, column.minimum, column.maximum)]
         table.append([column.name or '(unnamed)', str(column.values), *cells])
     heading, *rows = aligned(table)
     yield from ('', heading)

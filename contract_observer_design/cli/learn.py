@@ -3,18 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
-import math
 from collections.abc import Iterator
 
 from contract_observer.step.rules import RULES
-from contract_observer_design.cli.columns import aligned, printable, warn
-from contract_observer_design.cli.report import emit, observer_lines
+from contract_observer_design.cli.flags import MANY, add_log_arguments, call
+from contract_observer_design.cli.report import aligned, emit, figure, observer_lines
 from contract_observer_design.learning import Learned, learn
-from contract_observer_design.logs import add_log_arguments, log_options
-from contract_observer_design.logs.options import add_data_argument
-
-_OPTIONS = ('data', 'rate', 'seed', 'rule', 'set', 'degree', 'solver', 'plot')
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +16,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add('model', metavar='MODEL', help='the model file')
     add('-o', '--output', metavar='OBSERVER', required=True, help='the observer file to write')
-    add_data_argument(parser, 'CSV logs or bags (default: simulate the model with its noise)')
+    add(
+        '--data',
+        **MANY,
+        metavar='LOG',
+        help='CSV logs or bags (default: simulate the model with its noise)',
+    )
     add('--rate', metavar='R', help='the least rate (default: whatever is most accurate)')
     add('--seed', type=int, default=0, metavar='N', help='default: 0')
     add(
@@ -39,15 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    """Run the command."""
-    options = {name: getattr(arguments, name) for name in _OPTIONS}
-    result = learn(arguments.model, arguments.output, options=log_options(arguments), **options)
-    data = dataclasses.asdict(result)
-    emit(
-        arguments, data.pop('verdict') | data, '\n'.join(map(printable, _lines(result, arguments)))
-    )
-    warn(result.warnings)
-    return 0
+    """Learn, and print the observer and its errors."""
+    result = call(learn, arguments)
+    return emit(arguments, result, _lines(result, arguments))
 
 
 def _lines(result: Learned, arguments: argparse.Namespace) -> Iterator[str]:
@@ -61,8 +54,7 @@ def _lines(result: Learned, arguments: argparse.Namespace) -> Iterator[str]:
     for state, steady in result.errors.items():
         early = result.transient_errors[state]
         figures = (steady.before, steady.after, early.before, early.after)
-        cells = ['-' if math.isnan(figure) else f'{figure:.4g}' for figure in figures]
-        table.append([state + ('' if steady.referenced else '*'), *cells])
+        table.append([state + ('' if steady.referenced else '*'), *map(figure, figures)])
     yield from aligned(table)
     if not all(change.referenced for change in result.errors.values()):
         yield '* No reference: estimated from a reconstruction of the state.'

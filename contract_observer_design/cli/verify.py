@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import sys
 
 from contract_observer.proof import verify
@@ -21,8 +20,8 @@ def execute(arguments: argparse.Namespace) -> int:
     verdict = verify(arguments.observer, arguments.model)
     failed = verdict.proof == 'invalid'
     if arguments.json or not failed:
-        made = f'\nIt was made from {arguments.model}.' if arguments.model else ''
-        emit(arguments, dataclasses.asdict(verdict), verdict.describe() + made)
+        made = [f'It was made from {arguments.model}.'] if arguments.model else []
+        emit(arguments, verdict, [*verdict.describe().split('\n'), *made])
     if failed:
         print(
             f'{arguments.observer}: not accepted: {verdict.reason}. '

@@ -23,7 +23,6 @@ from contract_observer_design.comparison.runs import (
 from contract_observer_design.logs import LogOptions, load_log
 from contract_observer_design.logs.options import require_log
 from contract_observer_design.logs.segment import Segment
-from contract_observer_design.logs.source import reading_warnings
 from contract_observer_design.outputs import check_outputs
 
 __all__ = ['Comparison', 'Row', 'Tuning', 'compare']
@@ -171,7 +170,7 @@ def _logged(
     runs = []
     for path in paths:
         log = load_log(path, model, options)
-        warnings += reading_warnings(path, log.reading)
+        warnings += log.warnings(path)
         runs.append(logged_runs(model, log, str(path), warnings))
     *others, last = map(str, paths)
     if any(os.path.samefile(other, last) for other in others):

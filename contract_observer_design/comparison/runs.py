@@ -13,7 +13,7 @@ import numpy as np
 
 from contract_observer.errors import Error, InputError
 from contract_observer.model import Model
-from contract_observer.plant import DEFAULT_DURATION, DEFAULT_STEP
+from contract_observer.plant import usual_duration, usual_step
 from contract_observer_design.analysis.states import read_states
 from contract_observer_design.arrays import Floats
 from contract_observer_design.logs import Log
@@ -64,8 +64,8 @@ def follow(run: Segment, estimator: StateEstimator, start: Sequence[float]) -> F
 
 def simulated_run(model: Model, seed: int, length: int | None = None) -> Segment:
     """Simulate `length` samples, by default those of the model's own duration."""
-    h = float(model.sample_time or DEFAULT_STEP)
-    usual = round((model.simulation.duration or DEFAULT_DURATION) / h)
+    h = usual_step(model)
+    usual = round(usual_duration(model) / h)
     length = length or min(max(usual, _SHORTEST_RUN), LONGEST_SIMULATION)
     return simulated_segment(model, seed, length * h)
 

@@ -13,7 +13,7 @@ from contract_observer import shipped
 from contract_observer.errors import Error
 from contract_observer.files import PathLike
 from contract_observer.model import Model, read_model
-from contract_observer.plant import DEFAULT_DURATION, DEFAULT_STEP
+from contract_observer.plant import usual_duration, usual_step
 from contract_observer.proof import Verdict
 from contract_observer_design.demonstration import display
 from contract_observer_design.demonstration.nodes import Schedule, running
@@ -111,8 +111,8 @@ def demo(
 
 def _schedule(model: Model, verdict: Verdict) -> Schedule:
     """Cut the model's own run to what shows the convergence, and fit that into a few seconds."""
-    step = float(model.sample_time or DEFAULT_STEP)
-    duration = model.simulation.duration or DEFAULT_DURATION
+    step = usual_step(model)
+    duration = usual_duration(model)
     if not isinstance(verdict.rate, str) and verdict.rate > 0:
         duration = min(duration, max(SAMPLES * step, TIME_CONSTANTS / verdict.rate))
     duration = step * math.floor(duration / step + 1e-6)

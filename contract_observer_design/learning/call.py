@@ -13,7 +13,6 @@ from contract_observer_design.learning.outcome import Change
 from contract_observer_design.learning.plot import plot_outcome
 from contract_observer_design.logs import LogOptions, load_log
 from contract_observer_design.logs.options import require_log
-from contract_observer_design.logs.source import reading_warnings
 from contract_observer_design.outputs import check_outputs
 from contract_observer_design.report.readable import equations
 from contract_observer_design.synthesis.certificate import save
@@ -113,11 +112,7 @@ def learn(
     verdict = save(file, output)
     if plot is not None:
         plot_outcome(plot, outcome)
-    reading = [
-        note
-        for path, log in zip(paths, logs, strict=True)
-        for note in reading_warnings(path, log.reading)
-    ]
+    reading = [note for path, log in zip(paths, logs, strict=True) for note in log.warnings(path)]
     return Learned(
         verdict=verdict,
         basis=file.made['basis'],

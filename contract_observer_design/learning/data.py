@@ -10,7 +10,7 @@ import numpy as np
 
 from contract_observer.errors import InputError, suggestion
 from contract_observer.model import Model
-from contract_observer.plant import DEFAULT_DURATION, DEFAULT_STEP
+from contract_observer.plant import usual_duration, usual_step
 from contract_observer_design.analysis.states import angle_states, read_states
 from contract_observer_design.arrays import Flags, Floats, Integers
 from contract_observer_design.learning.spikes import remove_spikes
@@ -33,8 +33,8 @@ def stretches(marked: Flags) -> Integers:
 def simulated(model: Model, random: np.random.Generator) -> list[Segment]:
     """Simulate the model's typical run several times, each with noise of its own."""
     require_noise(model, 'teach')
-    h = float(model.sample_time or DEFAULT_STEP)
-    duration = model.simulation.duration or DEFAULT_DURATION
+    h = usual_step(model)
+    duration = usual_duration(model)
     duration = min(max(duration, _SHORTEST * h), _LONGEST_RUN * h)
     count = min(max(math.ceil(_SIMULATED_SAMPLES * h / duration), _FEWEST_RUNS), _MOST_RUNS)
     seeds = random.integers(2**32, 2**62, count).tolist()  # none that a user would pick to test on

@@ -4,19 +4,9 @@
 Whatever cannot be read without a guess raises InputError.
 """
 
-from contract_observer_design.logs.options import LogOptions, add_log_arguments, log_options
+from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.reader import Log, load_log, open_log
 from contract_observer_design.logs.segment import Segment
 from contract_observer_design.logs.source import Reading, Source
 
-__all__ = [
-    'Log',
-    'LogOptions',
-    'Reading',
-    'Segment',
-    'Source',
-    'add_log_arguments',
-    'load_log',
-    'log_options',
-    'open_log',
-]
+__all__ = ['Log', 'LogOptions', 'Reading', 'Segment', 'Source', 'load_log', 'open_log']

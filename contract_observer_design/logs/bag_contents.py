@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from contract_observer.stream.fields import (
     name_list,
 )
 from contract_observer_design.logs.bags.bag import Bag, Topic
-from contract_observer_design.logs.bags.decoding import DecodeError, decoder
+from contract_observer_design.logs.bags.decoding import DecodeError, Decoders
 from contract_observer_design.logs.bags.storage import Channel
 from contract_observer_design.logs.contents import Contents, TopicSummary
 from contract_observer_design.logs.timing import TimingMeter
@@ -45,7 +45,7 @@ def bag_contents(bag: Bag) -> Contents:
 class _TopicMeter:
     def __init__(self, topic: Topic) -> None:
         self._topic = topic
-        self._decoders: dict[Channel, Callable[[bytes], Any] | str] = {}
+        self._decoders = Decoders()
         self._failures: Counter[str] = Counter()
         self._fields: dict[str, None] = {}
         self._decoded = self._zero = self._apart = 0
@@ -55,7 +55,10 @@ class _TopicMeter:
 
     def add(self, channel: Channel, received: int, data: bytes) -> None:
         self._received.add(received)
-        if (message := self._decode(channel, data)) is None:
+        try:
+            message = self._decoders.decode(channel, data)
+        except DecodeError as error:
+            self._failures[str(error)] += 1
             return
         self._decoded += 1
         if self._decoded <= _MESSAGES_FOR_FIELDS or self._decoded % 997 == 0:
@@ -96,21 +99,6 @@ class _TopicMeter:
             timing,
             tuple(problems),
         )
-
-    def _decode(self, channel: Channel, data: bytes) -> Any:
-        if channel not in self._decoders:
-            try:
-                self._decoders[channel] = decoder(channel)
-            except DecodeError as error:
-                self._decoders[channel] = str(error)
-        decode = self._decoders[channel]
-        try:
-            if not isinstance(decode, str):
-                return decode(data)
-        except DecodeError as error:
-            decode = str(error)
-        self._failures[str(decode)] += 1
-        return None
 
 
 def _stamp(message: Any) -> int | None:

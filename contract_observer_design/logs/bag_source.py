@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from contract_observer.stream import (
 )
 from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.bags.bag import Bag
-from contract_observer_design.logs.bags.decoding import DecodeError, decoder, full_type
+from contract_observer_design.logs.bags.decoding import DecodeError, Decoders, decoder, full_type
 from contract_observer_design.logs.bags.storage import Channel
 from contract_observer_design.logs.source import Source
 from contract_observer_design.report.progress import progress
@@ -43,7 +43,7 @@ class BagSource(Source):
         super().__init__(bag.path, filled, Aligner(plant, filled, references), bag.notes)
         self._readers, self._truths = topic_readers(signals), topic_readers(truths)
         self._sources = {n: f'{b.topic} {b.field}' for n, b in {**signals, **truths}.items()}
-        self._decoders: dict[Channel, Callable[[bytes], Any] | None] = {}
+        self._decoders = Decoders()
 
     def samples(self) -> Iterator[Sample]:
         samples = self._aligned()
@@ -77,16 +77,13 @@ class BagSource(Source):
         yield from aligner.finish()
 
     def _decode(self, channel: Channel, data: bytes) -> Any:
+        reader = self._readers.get(channel.topic) or self._truths[channel.topic]
         try:
-            if channel not in self._decoders:
-                self._decoders[channel] = None
-                reader = self._readers.get(channel.topic) or self._truths[channel.topic]
-                if full_type(channel.type) == reader.type:
-                    self._decoders[channel] = decoder(channel)
-            decode = self._decoders[channel]
-            return decode(data) if decode else None
+            if full_type(channel.type) == reader.type:
+                return self._decoders.decode(channel, data)
         except DecodeError:
-            return None
+            pass
+        return None
 
     def _locate(self, binding: Binding) -> Binding:
         """Return the binding with its topic's name in this bag, or raise InputError."""

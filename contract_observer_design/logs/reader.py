@@ -18,7 +18,7 @@ from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.bags.folder import is_bag
 from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.segment import Segment
-from contract_observer_design.logs.source import Reading, Source, describe_losses
+from contract_observer_design.logs.source import Reading, Source
 from contract_observer_design.logs.table_source import TableSource
 
 
@@ -33,6 +33,10 @@ class Log:
 
     segments: tuple[Segment, ...]
     reading: Reading
+
+    def warnings(self, path: PathLike) -> list[str]:
+        """Return the notes and the losses, as sentences that each name the log."""
+        return [f'{path}: {note}' for note in (*self.reading.notes, *self.reading.losses())]
 
 
 def existing(path: PathLike) -> Path:
@@ -82,10 +86,8 @@ def open_log(
 def no_samples(source: Source) -> InputError:
     """Make the error for a log that gave nothing."""
     reading = source.reading()
-    losses = [f'Left out: {loss}.' for loss in describe_losses(reading.dropped)]
-    return InputError(
-        ' '.join([f'{source.path}: the log has no usable sample.', *losses, *reading.notes])
-    )
+    sentences = ['the log has no usable sample.', *reading.losses(), *reading.notes]
+    return InputError(f'{source.path}: {" ".join(sentences)}')
 
 
 def load_log(path: PathLike, plant: PlantSignals, options: LogOptions | None = None) -> Log:

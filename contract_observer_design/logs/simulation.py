@@ -71,8 +71,8 @@ def simulate(
     system = read_model(model)
     parameters = read_topics(topics, system)
     if duration is None:
-        duration = system.simulation.duration or plant.DEFAULT_DURATION
-    expected = duration / float(system.sample_time or plant.DEFAULT_STEP) + 1
+        duration = plant.usual_duration(system)
+    expected = duration / plant.usual_step(system) + 1
     if not (duration >= 0 and expected <= MOST_ROWS):
         raise InputError(
             f'The duration is {duration:g} s. It must be 0 or more, and give at most '

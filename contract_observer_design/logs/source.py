@@ -34,6 +34,10 @@ class Reading:
     dropped: Mapping[str, int]
     notes: tuple[str, ...]
 
+    def losses(self) -> list[str]:
+        """Return a sentence for each cause in `dropped`."""
+        return [f'Left out: {loss}.' for loss in describe_losses(self.dropped)]
+
 
 def describe_losses(dropped: Mapping[str, int]) -> list[str]:
     """Put counts by cause into words."""
@@ -78,9 +82,3 @@ class Source(ABC):
                 'times do not advance. Are the times rounded, or out of order?',
             )
         return Reading(*self._describe(), self._sources, self._messages, dropped, notes)
-
-
-def reading_warnings(path: object, reading: Reading) -> list[str]:
-    """Return a log's notes and losses as sentences that each name the log."""
-    losses = [f'Left out: {loss}.' for loss in describe_losses(reading.dropped)]
-    return [f'{path}: {note}' for note in (*reading.notes, *losses)]

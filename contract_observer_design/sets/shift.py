@@ -18,9 +18,9 @@ from contract_observer.numbers import rounded
 from contract_observer_design.analysis.calculus import applied, jacobian
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.analysis.ranges import Ranges
-from contract_observer_design.arrays import Polynomials, flat, vector, zeros
+from contract_observer_design.arrays import Polynomials, flat, vector
 from contract_observer_design.sets.bases import Basis, assemble, input_gains, measured_model
-from contract_observer_design.sets.conditions import decay
+from contract_observer_design.sets.conditions import Jacobians, ct1, dt
 from contract_observer_design.sos import Interior, Solver, SosProgram, strict_interior
 
 
@@ -70,11 +70,10 @@ def _correction(
         P = program.positive_matrix(len(A_vv))
         PK = vector(program.unknown() for _ in range(A_qv.size)).reshape(len(A_vv), len(A_qv))
         F = P @ A_vv - PK @ A_qv
-        H = zeros(*P.shape) if rate else program.positive_diagonal(len(P))
-        if plant.model.sample_time and plant.model.discrete:
-            S = np.block([[P * decay(faster, plant.model.sample_time) - H, F.T], [F, P]])
-        else:
-            S = -(F + F.T) - P * (2 * faster) - H
+        condition = dt if plant.model.discrete else ct1
+        S = condition(Jacobians(P, F, P, plant.model.sample_time or Fraction(1), None), faster)
+        if not rate:
+            S[: len(P), : len(P)] -= program.positive_diagonal(len(P))
         program.require_psd(S, ranges)
         if interior := strict_interior(program, solver):
             return _smallest(interior, P, PK, solver)

@@ -68,7 +68,7 @@ def _not_periodic(plant: Plant) -> Iterator[str]:
 
 def _repeats(plant: Plant, point: Point, angle: str, state: str, group: set[str]) -> bool:
     """Tell whether the dynamics stay the same when a group of states follows an angle's turn."""
-    signals = {x: point[x] for x in (*plant.states, *plant.model.inputs, *plant.g)}
+    signals = {x: point[x] for x in (*plant.signals, *plant.g)}
     reading = Point(signals | {angle: point[angle] + math.tau}).value(plant.readings[state])
     turn = reading - point[state]
     turned = Point(signals | {x: point[x] + turn for x in group})

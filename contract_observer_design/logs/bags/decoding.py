@@ -33,6 +33,24 @@ def decoder(channel: Channel) -> Callable[[bytes], Any]:
     return _decoder(full_type(channel.type), channel.encoding == 'ros1', channel.definition)
 
 
+class Decoders:
+    """Decodes the messages of any channel, and tries each channel's definition only once."""
+
+    def __init__(self) -> None:
+        self._known: dict[Channel, Callable[[bytes], Any] | str] = {}  # or why there is none
+
+    def decode(self, channel: Channel, data: bytes) -> Any:
+        """Return a message, or raise DecodeError."""
+        if channel not in self._known:
+            try:
+                self._known[channel] = decoder(channel)
+            except DecodeError as error:
+                self._known[channel] = str(error)
+        if isinstance(decode := self._known[channel], str):
+            raise DecodeError(decode)
+        return decode(data)
+
+
 def full_type(name: str) -> str:
     """Write sensor_msgs/Imu as sensor_msgs/msg/Imu."""
     return name.replace('/', '/msg/') if name.count('/') == 1 else name

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from contract_observer.errors import InputError, StepError
-from contract_observer.plant import DEFAULT_STEP, simulate
+from contract_observer.plant import simulate, usual_step
 from contract_observer_design import export
 
 STRICT = ['-Wall', '-Wextra', '-Werror', '-pedantic', '-Wshadow', '-Wconversion']
@@ -93,7 +93,7 @@ def mismatch(ours, theirs):
 
 def ordinary_script(model, count):
     """Start at the truth, and take the model's own simulation."""
-    samples = list(simulate(model, float(model.sample_time or DEFAULT_STEP) * count))
+    samples = list(simulate(model, usual_step(model) * count))
     return [Reset(samples[0].state), *(Step(s.time, s.inputs, s.measurements) for s in samples)]
 
 
