@@ -16,9 +16,12 @@ from contract_observer.step.rules import RULES
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, Sample, next_period
 from contract_observer.stream.turns import readings_on_own_turn, state_on_own_turn
 
+# One failed step is a bad sample. So many in a row point to the estimate itself.
 FAILURES_BEFORE_RESET = 5
+# How far a step may be from the one that a proof assumes. Less would report ordinary jitter.
 RATE_TOLERANCE = 0.1
-MAX_FILLED_STEPS = 100  # how much of a gap a discrete observer predicts through
+# How much of a gap a discrete observer predicts through. It bounds the work for one message.
+MAX_FILLED_STEPS = 100
 
 _new = tuple.__new__
 

@@ -6,7 +6,7 @@ from contract_observer.model import Model
 from contract_observer.observer import Observer
 
 SECOND = 1_000_000_000
-GAP_PERIODS = 10  # a step this many times the usual one is a gap
+GAP_PERIODS = 10  # a step of this many usual ones is a gap, and not jitter or a lost message
 
 Values = tuple[float | None, ...]
 

@@ -6,8 +6,8 @@ from bisect import bisect_left
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, next_period
 
 STALE_PERIODS = 3.5  # two messages in a row may be lost without a signal going stale
-FIRST_TIMEOUT = 2 * SECOND  # until a signal's period is known
-GATE_PATIENCE = 3
+FIRST_TIMEOUT = 2 * SECOND  # until a signal's period is known, so that 1 Hz is not stale
+GATE_PATIENCE = 3  # values in a row: a jump that lasts longer is real, and no spike
 
 
 def difference(value: float, other: float, angle: bool) -> float:

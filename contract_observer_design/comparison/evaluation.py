@@ -26,6 +26,7 @@ from contract_observer_design.logs.segment import Segment, StepArguments
 from contract_observer_design.report.progress import progress
 
 DIFFERENCES = 'differences'
+# Enough samples to average over the motion, in stretches too short for the load to change.
 _TIMED_SAMPLES, _STRETCH = 1500, 150
 
 

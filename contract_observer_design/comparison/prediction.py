@@ -25,7 +25,7 @@ _STAGES: dict[int, tuple[tuple[Fraction | int, Fraction | int], ...]] = {
     2: ((0, 0), (_HALF, 1)),
     4: ((0, _SIXTH), (_HALF, _THIRD), (_HALF, _THIRD), (1, _SIXTH)),
 }
-_MOST_SUBSTEPS = 200
+_MOST_SUBSTEPS = 200  # for one sample, so that a filter that runs away still ends
 
 Vector = Sequence[float]
 

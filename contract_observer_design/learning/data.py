@@ -20,7 +20,8 @@ from contract_observer_design.logs.simulation import require_noise, simulated_se
 FEWEST_SAMPLES = 40
 
 _SHORTEST = 16  # samples of a trajectory
-_GAP = 50  # usual steps
+_GAP = 50  # usual steps: across more, the inputs are too little known to learn from
+# The time to learn grows with the samples. Several runs give several starts to learn from.
 _SIMULATED_SAMPLES, _LONGEST_RUN = 16_000, 20_000
 _FEWEST_RUNS, _MOST_RUNS = 4, 40
 

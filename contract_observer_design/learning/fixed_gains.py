@@ -13,6 +13,7 @@ from contract_observer_design.learning.family import Family, ObserverStructure
 from contract_observer_design.sets import Problem
 from contract_observer_design.sos import Interior, TooLarge, strict_interior
 
+# The search for the best rate. Each attempt solves a program, so it stops within 10%.
 _GROWTH, _ATTEMPTS, _CLOSE = 4, 9, 1.1
 _MOST_TO_REDUCE = 400  # unknowns
 

@@ -25,7 +25,9 @@ _LONGEST, _SHORTEST = 600, 4  # samples in a transient
 _SAMPLES = 3000  # in all transients together
 _FEWEST, _MOST = 8, 32  # transients
 _SETTLED = 1e-3  # of the square of the first error
-_WORTHWHILE = 0.1  # fall of the cost, which is a logarithm of mean squares
+# The least fall of the cost, which is a logarithm of mean squares. A second law makes the file and
+# the first steps larger, so it must gain about a tenth.
+_WORTHWHILE = 0.1
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from contract_observer_design.learning.trials import (
 )
 
 _NOISIER = 20  # times the model's noise: more suggests a wrong unit
-_FEW_SAMPLES = 200
+_FEW_SAMPLES = 200  # with fewer, the part held back is too small to tell a gain from chance
 _PROBED = 500  # steps, to see whether they are damped
 _FEWEST_FOR_COVARIANCE = 10  # rows for each state
 

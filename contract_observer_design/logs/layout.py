@@ -16,6 +16,7 @@ from contract_observer_design.logs.units import si_factor
 
 DELIMITERS = {'\t': 'tabs', ';': 'semicolons', ',': 'commas', '|': 'bars', ' ': 'blanks'}
 COMMENT_MARKS = ('#', '%', '//')
+# The layout is judged from the file's head alone, so that a long log can stream.
 _HEAD_LINES = 1000
 _HEAD_CHARACTERS = 1 << 19
 _ROWS_TO_FIT = 20

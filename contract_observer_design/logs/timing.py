@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
-GAP = 5  # A step of this many usual steps is a gap.
+GAP = 5  # A step of this many usual steps is a gap. Jitter stays well below it.
 _BINS_PER_OCTAVE = 32
 
 

@@ -78,6 +78,7 @@ class Envelope:
     Drawn, that is the picture that all the rows would give: a spike of one sample still shows.
     """
 
+    # Between this and twice as many are kept, which is several for each pixel of a plot.
     _RUNS = 4096
 
     def __init__(self, width: int) -> None:

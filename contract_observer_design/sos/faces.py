@@ -24,7 +24,7 @@ from contract_observer_design.sos.solver import Solver
 
 # Blocks have a mean eigenvalue of one.
 _INSIDE = 1e-11  # the equations hold exactly, so any margin above rounding is real
-_OUTSIDE = -1e-7
+_OUTSIDE = -1e-7  # a smaller miss may be the solver's own error, and gives a numerical file
 _KERNEL = 1e-6
 _DEFINITE = 1e-4
 _MOST_ROUNDS = 12
