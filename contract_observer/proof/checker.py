@@ -15,7 +15,21 @@ from contract_observer.proof.verdict import HandoverRates, Verdict
 def verify(observer: PathLike, model: PathLike | None = None) -> Verdict:
     """Check an observer file's proof and, given a model file, that it is about that plant.
 
-    A proof that fails is an 'invalid' verdict. Only a file that cannot be read raises InputError.
+    Args:
+        observer: The observer file.
+        model: A model file. With it, the proof also fails if it is about another plant.
+
+    Returns:
+        What is proved. A proof that fails is an 'invalid' verdict, and not an error.
+
+    Raises:
+        InputError: A file cannot be read.
+
+    Example:
+        >>> from contract_observer import shipped, verify
+        >>> verdict = verify(shipped.plant('pendulum').observer)
+        >>> verdict.proof, verdict.guarantee, verdict.rate
+        ('exact', 'converges', 40.0)
     """
     file = read_observer(observer)
     if model is not None and (keys := file.model.differences(read_model(model))):

@@ -24,22 +24,40 @@ class HandoverRates:
 
 @dataclass(frozen=True)
 class Verdict:
-    """What the checker made of an observer file."""
+    """What the checker made of an observer file.
 
-    proof: str  # 'exact', 'numerical' or 'invalid'
+    Attributes:
+        proof: 'exact', 'numerical' or 'invalid'.
+        name: The model's name.
+        set: 'ct1', 'ct2' or 'dt'.
+        rate: The rate that holds from the first step on. It is text for an expression in the
+            inputs, and 0 for L2 convergence.
+        plant: The plant's equations, as written.
+        region: The region's inequalities, as written.
+        margin: How far a numerical file's Gram matrices may miss positive semidefiniteness.
+        reason: Why the proof is invalid.
+        guarantee: 'converges' or 'converges_in_motion', or None unless the proof is exact.
+        handover: Its duration and both rates, if another law runs for a time after a reset.
+        sample_time: The seconds that each step counts as, in discrete time.
+        angles: The measurements that are unwrapped.
+        bounds: The limits to which measurements are clipped.
+        rounding: What is proved of the plant's constants, if any is rounded.
+    """
+
+    proof: str
     name: str
     set: str
-    rate: float | str  # from the first step on: text for an expression in the inputs, 0 for L2
+    rate: float | str
     plant: tuple[str, ...]
     region: tuple[str, ...]
     margin: float | None = None
-    reason: str = ''  # why it is invalid
-    guarantee: str | None = None  # 'converges' or 'converges_in_motion', if the proof is exact
+    reason: str = ''
+    guarantee: str | None = None
     handover: HandoverRates | None = None
-    sample_time: float | None = None  # of a plant in discrete time
+    sample_time: float | None = None
     angles: tuple[str, ...] = ()
-    bounds: tuple[str, ...] = ()  # to which measurements are clipped
-    rounding: str = ''  # what is proved of the plant's constants, if any is rounded
+    bounds: tuple[str, ...] = ()
+    rounding: str = ''
 
     def summary(self) -> str:
         """Return the verdict in one line."""
