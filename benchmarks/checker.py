@@ -120,7 +120,7 @@ def half_spaces() -> str:
 
 def everything() -> str:
     """Fill the reader's limits and the model's, and only then use up the budget."""
-    model = {'measurements': {f'y{k}': f'(x + u0 + u1 + u2 + {k})^9' for k in range(8)}}
+    model = {'measurements': {f'y{k}': f'(x + u0 + u1 + u2 + {k})^9' for k in range(20)}}
     basis = [table(19_000, 3, lambda k: ratio(k, 25)) for _ in range(3)]
     squares = [square(basis=dict(itertools.islice(basis[0].items(), 600))) for _ in range(2)]
     squares += [square(basis=element) for element in basis]

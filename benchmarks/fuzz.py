@@ -16,7 +16,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -43,6 +43,9 @@ from contract_observer.shipped import config_folder
 from contract_observer.yaml_reader import read_yaml
 
 ROOT = Path(__file__).resolve().parents[1]
+# The double pendulum would take most of the time.
+ORIGINALS = [p for p in sorted(config_folder().glob('*.observer.yaml')) if 'double' not in p.name]
+ORIGINALS += [ROOT / 'test/runtime/core/format_1/learned.observer.yaml']
 DUMPER = getattr(yaml, 'CSafeDumper', yaml.SafeDumper)
 NUMBERS = ('0', '-1', '2', '1e100', '-1e100', '1e-100', '1/0', f'1/1{"0" * 900}', '9' * 99, '1e-9')
 JUNK = (None, '', 'x', '.nan', [], [[]], {}, ['1'], {'t.1': '1'}, {'d.1^64': '1'}, 'ct2', 'dt')
@@ -206,10 +209,10 @@ class Experiment:
         for _ in range(3):
             promise, step = error() * math.exp(-rate * h), self.motion(both)
             both = step if model.discrete else both + h * self.motion(both + h / 2 * step)
-            rounding = 1e-11 * np.linalg.norm(abs(E) @ (abs(both[0]) + 1))
+            sizes = abs(root) @ abs(self.slopes(file.e, both[0])) @ (abs(both[0]) + 1)
             if not all(map(self.inside, both)):
                 return False
-            if error() > promise * (1 + 1e-7) + rounding:
+            if error() > promise * (1 + 1e-7) + 1e-11 * np.linalg.norm(sizes):  # allow for rounding
                 return True
         return False
 
@@ -238,12 +241,10 @@ def is_refuted(file: ObserverFile, rate: float | str, draw: random.Random) -> bo
     return False
 
 
-def trial(seed: int, folder: Path) -> str:
+def trial(seed: int, folder: Path, originals: Sequence[Path] = ORIGINALS) -> str:
     """Make one mutant in `folder`, and return what became of it."""
     draw, path, model = random.Random(seed), folder / 'mutant.yaml', None
-    originals = sorted(config_folder().glob('*.observer.yaml'))
-    originals += [ROOT / 'test/runtime/core/format_1/learned.observer.yaml']
-    source = observer = draw.choice([p for p in originals if 'double' not in p.name])
+    source = observer = draw.choice(originals)
     if draw.random() < 0.25 and observer.parent == config_folder():
         source, model = observer.with_name(observer.name.replace('.observer', '')), path
     kind = draw.choice([mutated_bytes, mutate_structure, mutate_number, mutate_number, *[None] * 3])
@@ -271,6 +272,7 @@ def trial(seed: int, folder: Path) -> str:
 def main() -> int:
     """Print how the mutants fared."""
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument('observers', nargs='*', type=Path, default=ORIGINALS, help='to mutate')
     parser.add_argument('--minutes', type=float, default=5)
     parser.add_argument('--seed', type=int, default=1000, help='that of the first mutant')
     arguments, outcomes, slowest = parser.parse_args(), Counter[str](), 0.0
@@ -279,7 +281,7 @@ def main() -> int:
         while time.monotonic() < end:
             start = time.process_time()
             try:
-                outcome = trial(seed, Path(folder))
+                outcome = trial(seed, Path(folder), arguments.observers)
             except Exception as error:
                 outcome = f'FAILED: {error!r}'
             seconds = time.process_time() - start

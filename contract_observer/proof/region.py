@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -53,7 +54,8 @@ def check_region(model: Model) -> None:
     except OverBudget as reason:
         raise model.source.mapping()['region'].error(f'must be simpler: {reason}.') from None
     if not _has_point(region):
-        last = next(k for k in range(len(region)) if not _has_point(region[: k + 1]))
+        others = range(len(region) - 1)
+        last = bisect.bisect(others, False, key=lambda k: not _has_point(region[: k + 1]))
         raise model.region[last].source.error(
             'leaves the region empty, or too thin to find a point in. Check the limits and their '
             'order.'

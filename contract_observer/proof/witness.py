@@ -21,7 +21,9 @@ from contract_observer.proof.intervals import Range, Unbounded
 Point = Mapping[str, Fraction]
 Box = dict[str, Range]
 
-_BOXES, _ROUNDS, _FARTHEST = 400, 40, 10**200
+_BOXES = 400
+_ROUNDS = 40  # of tangents, at each depth
+_FARTHEST = 10**200  # where boxes end, before their numbers use up the budget
 # How far inside a curved edge to aim, as a share of its radius squared.
 _DEPTHS = (Fraction(1, 4), Fraction(1, 2**8), Fraction(1, 2**24), Fraction(1, 2**64), ZERO)
 
@@ -63,9 +65,8 @@ def has_point(region: Sequence[Poly], positive: Sequence[Poly] = ()) -> bool:
 def _broken(region: Sequence[Poly], positive: Sequence[Poly], point: Point) -> list[Poly]:
     """Return the inequalities that are not shown to hold at a point."""
     there = Facts().within({x: Range(value, value) for x, value in point.items()})
-    return [g for g in region if _values(g, there).low < ZERO] + [
-        g for g in positive if _values(g, there).low <= ZERO
-    ]
+    broken = [g for g in region if _values(g, there).low < ZERO]
+    return broken + [g for g in positive if _values(g, there).low <= ZERO]
 
 
 def _values(g: Poly, facts: Facts) -> Range:

@@ -3,11 +3,15 @@
 import random
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 from contract_observer import InputError, verify
 from contract_observer.model import read_model
 from contract_observer.proof import check_region
+from contract_observer.proof.budget import Budget
+from contract_observer.proof.convexity import first_gap
+from contract_observer.proof.tables import Copier
 
 
 @pytest.fixture
@@ -172,3 +176,36 @@ def test_a_point_is_found_among_random_half_spaces_and_balls_around_it(on):
                 edge = (sum(c * c for c in parts.values()) + room) * scale**2
                 limits.append(f'{" + ".join(squares)} <= {edge}')
         assert verify(on(';'.join(limits))[0]).reason == '', limits
+
+
+def test_a_random_region_that_is_accepted_holds_the_line_between_its_points(on):
+    draw, accepted = random.Random(0), 0
+    names = {name: getattr(np, name) for name in ('sin', 'cos', 'tanh', 'exp', 'log', 'sqrt')}
+    names |= {'atan': np.arctan, 'abs': np.abs, 'sat': lambda a: np.clip(a, -1, 1)}
+
+    def formula(depth):
+        if not depth:
+            return draw.choice(['u', 'v', '(u + 1)', '(u - v)', '(2*v + u - 1)'])
+        a, b = formula(depth - 1), formula(draw.randrange(depth))
+        shapes = [f'{a}**{draw.randint(2, 4)}', f'{a} + {b}', f'{a} - 0.7*{b}', f'{a}*{b}']
+        shapes.append(f'1/({a} + 0.37)')
+        return f'({draw.choice([*shapes, *(f"{name}({a})" for name in draw.sample([*names], 5))])})'
+
+    u, v = np.random.default_rng(0).uniform(-4, 4, (2, 4000))
+    for _ in range(400):
+        relation, edge = draw.choice(['<=', '>=']), draw.choice([-0.5, 0.3, 1.7])
+        limits = [f'{formula(draw.randint(1, 3))} {relation} {edge}']
+        limits += draw.sample(['u >= 0.1', 'v >= 0.1', 'v <= -0.1', 'u <= 1', 'u >= v'], 2)
+        model = read_model(on(';'.join(limits))[1])
+        with Budget():
+            if first_gap(Copier().polys(model.equations.region)) is not None:
+                continue
+
+        def inside(u, v, limits=limits):
+            with np.errstate(all='ignore'):
+                return np.all([eval(limit, names | {'u': u, 'v': v}) for limit in limits], axis=0)
+
+        ends = np.array([u, v])[:, inside(u, v)]
+        assert inside(*(ends + ends[:, ::-1]) / 2).all(), limits
+        accepted += bool(ends.size)
+    assert accepted > 80
