@@ -1,6 +1,7 @@
 """How large a model, observer or parameter file may be. docs/model.md lists these for users."""
 
-FILE_BYTES = 4 * 2**20  # of the file, and of its text with every alias written out
+FILE_BYTES = 16 * 2**20
+YAML_TEXT = 4 * 2**20  # of the keys and values, with every alias written out
 YAML_DEPTH = 32
 YAML_NODES = 120_000  # keys and values, with every alias written out
 YAML_ALIASES = 1000

@@ -199,6 +199,9 @@ class _Composer:
         if self.nodes > limits.YAML_NODES:
             limit = f'{limits.YAML_NODES:,} keys and values'
             raise self.fail(line, f'has more than the limit of {limit}, aliases included')
+        if self.characters > limits.YAML_TEXT:
+            limit = f'{limits.YAML_TEXT // 2**20} MiB of keys and values'
+            raise self.fail(line, f'is larger than the limit of {limit}, aliases included')
         node = Node(value, self.file, line, path)
         if event.anchor and not isinstance(event, yaml.AliasEvent):
             self.anchors[event.anchor] = (node, self.nodes - nodes, self.characters - characters)
@@ -213,9 +216,6 @@ class _Composer:
         self.aliases += 1
         if self.aliases > limits.YAML_ALIASES:
             raise self.fail(line, f'has more than the limit of {limits.YAML_ALIASES} aliases')
-        if self.characters > limits.FILE_BYTES:
-            limit = f'{limits.FILE_BYTES // 2**20} MiB'
-            raise self.fail(line, f'is larger than the limit of {limit}, aliases included')
         return node.value
 
     def entries(self, path: str, depth: int) -> dict[str, Node]:

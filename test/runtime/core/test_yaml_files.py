@@ -75,7 +75,7 @@ def test_a_faulty_file_is_explained(write, text, message):
 
 
 def test_a_file_beyond_the_size_limit_is_refused(write):
-    with pytest.raises(InputError, match='larger than 4 MiB'):
+    with pytest.raises(InputError, match='larger than 16 MiB'):
         read_yaml(write(b'#' * (limits.FILE_BYTES + 1)))
 
 
