@@ -60,7 +60,16 @@ class Verdict:
     rounding: str = ''
 
     def summary(self) -> str:
-        """Return the verdict in one line."""
+        """Give the verdict in one line.
+
+        Returns:
+            The first line that `verify` prints.
+
+        Example:
+            >>> from contract_observer import shipped, verify
+            >>> verify(shipped.plant('pendulum').observer).summary()
+            'pendulum: proved exactly (CT1, rate 40).'
+        """
         # A colon would let a name pass for a verdict.
         name = repr(self.name) if ':' in self.name else self.name
         if self.proof == 'invalid':
@@ -76,7 +85,16 @@ class Verdict:
         )
 
     def describe(self) -> str:
-        """Return the verdict, with the plant that it is about and all that it assumes."""
+        """Give the verdict, with the plant that it is about and all that it assumes.
+
+        Returns:
+            The lines that `verify` prints.
+
+        Example:
+            >>> from contract_observer import shipped, verify
+            >>> 'Region: everywhere' in verify(shipped.plant('pendulum').observer).describe()
+            True
+        """
         plant = ['Plant:', *(f'  {line}' for line in self.plant)]
         return '\n'.join(map(_one_line, [self.summary(), *plant, *self.conditions()]))
 
