@@ -8,6 +8,7 @@ whether the clock jumped or that one stamp was wrong.
 
 from collections import Counter
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, next_period
@@ -37,22 +38,17 @@ class _Held(NamedTuple):
     newest: int  # where the timeline stood
 
 
+@dataclass(slots=True, eq=False)
 class _Channel:
-    __slots__ = (
-        'by_receipt', 'header', 'held', 'lagging_since', 'last', 'offset', 'period',
-        'repeated_since', 'repeats',
-    )  # fmt: skip
-
-    def __init__(self) -> None:
-        self.offset = 0
-        self.last: int | None = None  # its newest time
-        self.period = 0.0
-        self.held: _Held | None = None
-        self.header: int | None = None  # its previous header stamp
-        self.repeats = 0
-        self.repeated_since = 0
-        self.by_receipt = ''  # why it is timed by receipt, if it is
-        self.lagging_since: int | None = None
+    offset: int = 0
+    last: int | None = None  # its newest time
+    period: float = 0.0
+    held: _Held | None = None
+    header: int | None = None  # its previous header stamp
+    repeats: int = 0
+    repeated_since: int = 0
+    by_receipt: str = ''  # why it is timed by receipt, if it is
+    lagging_since: int | None = None
 
 
 class Clock:

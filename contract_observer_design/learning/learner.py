@@ -102,14 +102,9 @@ def learn_observer(
         training = training_set(designed, data, rule, random)
         training = replace(training, loss=replace(training.loss, on_run=tick))
         least = found.rate if rate is not None else scaled_rate(found.rate, _LEAST_RATE)
-        first = _Candidate(
-            designed,
-            ObserverStructure.of(found.problem, search.solver),
-            'design',
-            training.loss.held_back(designed),
-        )
-        best = first
-        for structure, family in _families(search, found, least):
+        own = ObserverStructure.of(found.problem, search.solver)
+        best = first = _Candidate(designed, own, 'design', training.loss.held_back(designed))
+        for structure, family in _families(search, found, own, least):
             needed = best.cost - (0.0 if structure.basis is found.problem.basis else _BETTER)
             best = _best_of(structure, family, training, search, needed) or best
         runs = transients(training, best.file, random)
@@ -131,10 +126,9 @@ def _exact(file: ObserverFile, search: Search) -> ObserverFile:
 
 
 def _families(
-    search: Search, found: Feasible, rate: Polynomial
+    search: Search, found: Feasible, own: ObserverStructure, rate: Polynomial
 ) -> Iterator[tuple[ObserverStructure, Family]]:
     """Yield the designed observer's set at the least rate, then others that are small enough."""
-    own = ObserverStructure.of(found.problem, search.solver)
     yield own, own.family(rate) or Family(found.problem, found.interior)
     seen = {own.basis.f}
     for relaxation in search.relaxations:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import heapq
 import shutil
 import tempfile
@@ -77,10 +78,7 @@ class Bag:
 
     def _walk(self, wants: Callable[[Channel], bool], payloads: bool) -> Iterator[Record]:
         for name, file, kind in self._files:
-
-            def report(problem: str, name: str = name) -> None:
-                self._report(name, problem)
-
+            report = functools.partial(self._report, name)
             yield from _WALKERS[kind](Scan(file, wants, report, payloads))
 
     def _survey(self) -> bool:
