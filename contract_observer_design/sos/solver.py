@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import io
 import os
 import pickle
 import signal
 import sys
+import threading
 import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -85,24 +87,42 @@ def _in_child(work: Callable[[], Any]) -> Any:
     SCS takes SIGINT over, and forgets one that comes while it factors its matrix. It also prints
     its failures, which would spoil the output of --json.
     """
-    read, write = os.pipe()
+    (read, write), child = os.pipe(), 0
     with open(read, 'rb') as results, open(write, 'wb') as sink:
-        if not (child := os.fork()):
-            try:
-                results.close()
-                sys.stdout = io.StringIO()
-                pickle.dump(work(), sink)
-                sink.close()
-            finally:
-                os._exit(0)
         try:
+            with _ctrl_c_deferred():
+                if not (child := os.fork()):
+                    try:
+                        results.close()
+                        sys.stdout = io.StringIO()
+                        pickle.dump(work(), sink)
+                        sink.close()
+                    finally:
+                        os._exit(0)
             sink.close()
             return pickle.load(results)
         except (EOFError, pickle.UnpicklingError):
             raise cp.SolverError from None
         finally:
-            os.kill(child, signal.SIGKILL)
-            os.waitpid(child, 0)
+            if child:
+                os.kill(child, signal.SIGKILL)
+                os.waitpid(child, 0)
+
+
+@contextlib.contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Hold SIGINT back over a fork, whose hooks would swallow the KeyboardInterrupt."""
+    handler, caught = signal.getsignal(signal.SIGINT), []
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *arguments: caught.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if caught:
+            handler(*caught[0])
 
 
 class Solver:

@@ -167,3 +167,13 @@ def test_ctrl_c_is_not_lost_while_scs_has_taken_the_signal_over(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, previous)
     assert answer.ending is Ending.INTERRUPTED
+
+
+@pytest.mark.skipif(sys.platform != 'linux', reason='only there does SCS get a process of its own')
+def test_ctrl_c_is_not_lost_in_the_hooks_of_a_fork(spring):
+    hook = 'import os; os.register_at_fork(after_in_parent=lambda: signal.raise_signal(2))'
+    program = ANNOUNCING.replace('sys.exit', f'{hook}\nsys.exit')
+    words = ['design', spring, '-o', spring.with_name('out.yaml'), '--solver', 'scs']
+    done = subprocess.run([sys.executable, '-c', program, *words], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, 'Interrupted.\n')
+    assert not spring.with_name('out.yaml').exists()
