@@ -79,6 +79,10 @@ class NumberFormat:
             return _FLAGS[text.lower()]
         raise ValueError('is not a number. Correct the cell, or empty it')
 
+    def value(self, cell: str) -> float:
+        """Return a cell's number; NaN if absent. ValueError gives the cause."""
+        return float(self.normalize(cell) or 'nan')
+
     def _settle(self, text: str, mark: str) -> str:
         if (self.column_marks or self.file_marks) == {mark}:
             return text.replace(',', '.')

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterable
 from datetime import date
 
-_SECOND = 10**9
-_DAY = 86_400 * _SECOND
+from contract_observer.stream.sample import SECOND
+
+_DAY = 86_400 * SECOND
 _MONTHS = ('jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec')
 _DATE = r'(?P<a>\d{1,4})(?P<mark>[-/. ])(?P<b>\d\d?|[a-z]{3})(?P=mark)(?P<c>\d{1,4})'
 _CLOCK = r'(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d))?(?:[.,](?P<fraction>\d+))?\s*(?P<half>[ap]m)?'
@@ -50,7 +51,7 @@ class DateReader:
             return self._days(match) * _DAY + clock
         if self._previous is not None:
             # Without a date, a clock that falls by most of its range has rolled over.
-            period = _DAY if match['s'] or not match['fraction'] else 3600 * _SECOND
+            period = _DAY if match['s'] or not match['fraction'] else 3600 * SECOND
             clock += (self._previous - clock + period // 4) // period * period
         self._previous = clock
         return clock
@@ -92,4 +93,4 @@ def _clock(match: re.Match[str]) -> int:
     zone = int(match['zone_h'] or 0) * 60 + int(match['zone_m'] or 0)
     minutes += zone if match['sign'] == '-' else -zone
     fraction = int((match['fraction'] or '').ljust(9, '0')[:9])
-    return ((hours * 60 + minutes) * 60 + seconds) * _SECOND + fraction
+    return ((hours * 60 + minutes) * 60 + seconds) * SECOND + fraction

@@ -54,19 +54,16 @@ def find_layout(path: Path) -> Layout:
     lines = _head(path, encoding)
     if not any(line.strip() for line in lines):
         raise InputError(f'{path}: the file is empty.')
-    best: tuple[tuple[bool, int], str, list[_Row], int] | None = None
+    fits = []
     for delimiter in DELIMITERS:
         rows = _rows(lines, delimiter, _ROWS_TO_FIT * 5)
-        found = _find_header(rows)
-        if found is not None:
+        if (found := _find_header(rows)) is not None:
             filled = _filled(rows[found + 1 :])
             # Blanks also stand inside names and dates, so they count only if nothing else does.
-            score = (delimiter != ' ' and filled > 1, filled)
-            if best is None or score > best[0]:
-                best = (score, delimiter, rows, found)
-    if best is None:
+            fits.append(((delimiter != ' ' and filled > 1, filled), delimiter, rows, found))
+    if not fits:
         raise _no_header(path, lines)
-    _, delimiter, rows, found = best
+    _, delimiter, rows, found = max(fits, key=lambda fit: fit[0])
     header, below = rows[found], rows[found + 1]
     units = below.cells if not below.is_data and _is_units(below, header) else []
     first = next(row.line for row in rows[found + 1 :] if row.is_data or row.commented)
@@ -88,12 +85,11 @@ def is_comment(cells: Sequence[str]) -> bool:
 def _head(path: Path, encoding: str) -> list[str]:
     lines: list[str] = []
     size = 0
-    with text.open_text(path, encoding) as file:
-        for line in text.lines_of(file, path):
-            lines.append(line)
-            size += len(line)
-            if len(lines) >= _HEAD_LINES or (size > _HEAD_CHARACTERS and len(lines) > 10):
-                break
+    for line in text.lines_of(path, encoding):
+        lines.append(line)
+        size += len(line)
+        if len(lines) >= _HEAD_LINES or (size > _HEAD_CHARACTERS and len(lines) > 10):
+            break
     return lines
 
 

@@ -83,13 +83,6 @@ def open_log(
         yield BagSource(bag, plant, parameters)
 
 
-def no_samples(source: Source) -> InputError:
-    """Make the error for a log that gave nothing."""
-    reading = source.reading()
-    sentences = ['the log has no usable sample.', *reading.losses(), *reading.notes]
-    return InputError(f'{source.path}: {" ".join(sentences)}')
-
-
 def load_log(path: PathLike, plant: PlantSignals, options: LogOptions | None = None) -> Log:
     """Read a whole log into arrays: the very samples that `run` and the node would step on.
 
@@ -123,7 +116,7 @@ def load_log(path: PathLike, plant: PlantSignals, options: LogOptions | None = N
             row = ((sample.time - origin) / 1e9, *sample.inputs, *sample.measurements)
             runs[-1][1].extend(math.nan if v is None else v for v in (*row, *sample.reference))
         if not runs:
-            raise no_samples(source)
+            raise source.no_samples()
     edges = np.cumsum([1, len(plant.inputs), len(plant.measurements)])
     segments = []
     for start, values in runs:

@@ -15,7 +15,6 @@ from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.time_source import TimeSource
 from contract_observer_design.logs.units import DEGREE, si_factor
-from contract_observer_design.report.progress import Progress
 
 # A row's time in nanoseconds and in seconds, and its values, None where a cell is empty.
 Row = tuple[int, float, list[float | None]]
@@ -85,9 +84,7 @@ def _exported(binding: Binding, columns: Sequence[Column]) -> list[Column]:
     return [c for c in columns if c.header.endswith(tuple(f'/{header}' for header in headers))]
 
 
-def read_rows(
-    table: Table, time: TimeSource, choices: Sequence[Choice], bar: Progress
-) -> Iterator[Row]:
+def read_rows(table: Table, time: TimeSource, choices: Sequence[Choice]) -> Iterator[Row]:
     """Yield the chosen columns, row by row."""
     formats = [table.number_format(choice.column) for choice in choices]
     indices = [choice.column.index for choice in choices]
@@ -107,7 +104,7 @@ def read_rows(
             values.append(None if number is None else float(number) * choice.factor + choice.offset)
         return values
 
-    for line, cells in table.rows([*time.columns, *(choice.column for choice in choices)], bar):
+    for line, cells in table.rows([*time.columns, *(choice.column for choice in choices)]):
         try:
             values: list[float | None] = (
                 [float(cells[index]) for index in indices] if direct else []

@@ -8,8 +8,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from contract_observer.errors import InputError
 from contract_observer.stream import CAUSES, Aligner, Parameters, Sample
-from contract_observer_design.logs.times import format_time
+from contract_observer.stream.sample import SECOND
 
 _MANY = 0.05
 
@@ -69,7 +70,8 @@ class Source(ABC):
 
     def time_text(self, stamp: int) -> str:
         """Write a recent sample's time in seconds, with every digit that the log gave."""
-        return format_time(stamp)
+        whole, fraction = divmod(abs(stamp), SECOND)
+        return f'{"-" * (stamp < 0)}{whole}.{f"{fraction:09}".rstrip("0") or 0}'
 
     def reading(self) -> Reading:
         """Sum up what has been read so far."""
@@ -82,3 +84,9 @@ class Source(ABC):
                 'times do not advance. Are the times rounded, or out of order?',
             )
         return Reading(*self._describe(), self._sources, self._messages, dropped, notes)
+
+    def no_samples(self) -> InputError:
+        """Make the error for a log that gave nothing."""
+        reading = self.reading()
+        sentences = ['the log has no usable sample.', *reading.losses(), *reading.notes]
+        return InputError(f'{self.path}: {" ".join(sentences)}')

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -13,21 +12,18 @@ from contract_observer_design.logs.cells import NumberFormat, decimal_marks, is_
 from contract_observer_design.logs.dates import is_moment
 from contract_observer_design.logs.headers import Column, listing, read_header
 from contract_observer_design.logs.layout import DELIMITERS, find_layout, is_comment
-from contract_observer_design.report.progress import Progress
 
-_ROWS_PER_UPDATE = 4096
 _ROWS_TO_JUDGE = 200
 
 
 class Table:
     """A text log. `notes` collects what a user should know of how it was read."""
 
-    def __init__(self, path: Path, notes: list[str]) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
-        self.notes = notes
+        self.notes: list[str] = []
         self.layout = layout = find_layout(path)
         self.columns = layout.columns
-        self.size = path.stat().st_size
         head = [cell for row in layout.head[:_ROWS_TO_JUDGE] for cell in row[:_ROWS_TO_JUDGE]]
         self._marks = decimal_marks(head)
         if not self._marks and layout.delimiter == ';' and any(',' in cell for cell in head):
@@ -38,7 +34,7 @@ class Table:
         short = sum(len(row) < len(self.columns) for row in layout.head[:-1])
         self._ragged = layout.delimiter != ' ' and short >= max(3, len(layout.head) // 20)
         if self._ragged:
-            notes.append(
+            self.notes.append(
                 'Many rows have fewer cells than the header. The last ones count as empty.'
             )
 
@@ -82,33 +78,28 @@ class Table:
             f'{self.path}:{line}: {excerpt(cell.strip())} in column {column.header!r} {cause}.'
         )
 
-    def rows(self, used: Sequence[Column], bar: Progress) -> Iterator[tuple[int, list[str]]]:
-        """Yield each row of data: its line, and a cell for every column. `bar` counts bytes."""
+    def rows(self, used: Sequence[Column]) -> Iterator[tuple[int, list[str]]]:
+        """Yield each row of data: its line, and a cell for every column."""
         width, first = len(self.columns), self.layout.first_line
-        done = 0
         held: tuple[int, list[str]] | None = None  # A short row: an error unless it is the last.
-        with text.open_text(self.path, self.layout.encoding) as file:
-            lines = text.lines_of(file, self.path)
-            for line, cells, closed in text.records(lines, self.layout.delimiter):
-                if not line % _ROWS_PER_UPDATE:
-                    position = os.lseek(file.fileno(), 0, os.SEEK_CUR)
-                    bar.update(position - done)
-                    done = position
-                if line < first or (not (cells and cells[0][:1].isdigit()) and self._skips(cells)):
-                    continue
-                if held:
-                    raise self._width_error(*held)
-                if len(cells) > width and any(map(str.strip, cells[width:])):
-                    raise self._width_error(line, cells)
-                if len(cells) < width:
-                    if not (self._ragged and closed):
-                        held = line, cells
-                        continue
-                    cells += [''] * (width - len(cells))
-                if not closed and self._is_cut(line, cells, used):
+        encoding, delimiter = self.layout.encoding, self.layout.delimiter
+        # No name holds the lines, so that an error removes their progress bar before it is shown.
+        for line, cells, closed in text.records(text.lines_of(self.path, encoding), delimiter):
+            if line < first or (not (cells and cells[0][:1].isdigit()) and self._skips(cells)):
+                continue
+            if held:
+                raise self._width_error(*held)
+            if len(cells) > width and any(map(str.strip, cells[width:])):
+                raise self._width_error(line, cells)
+            if len(cells) < width:
+                if not (self._ragged and closed):
                     held = line, cells
                     continue
-                yield line, cells
+                cells += [''] * (width - len(cells))
+            if not closed and self._is_cut(line, cells, used):
+                held = line, cells
+                continue
+            yield line, cells
         if held:
             self.notes.append(f'The last line, {held[0]}, is cut short and was left out.')
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-from dataclasses import replace
 from pathlib import Path
 
 from contract_observer.errors import InputError, excerpt
@@ -15,12 +14,11 @@ from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.time_source import TimeSource
 from contract_observer_design.logs.timing import TimingMeter
-from contract_observer_design.report.progress import progress
 
 
 def table_contents(path: Path, options: LogOptions) -> Contents:
     """Read every row. A doubtful time column or cell is reported, and stops nothing."""
-    table = Table(path, [])
+    table = Table(path)
     time: TimeSource | None = None
     try:
         time = TimeSource(table, options)
@@ -33,26 +31,26 @@ def table_contents(path: Path, options: LogOptions) -> Contents:
     meters = [_ColumnMeter(table, column, clock) for column in others]
     rows = 0
     untimed: list[str] = []
-    with progress(path.name, table.size, 'B') as bar:
-        for line, cells in table.rows(table.columns, bar):
-            rows += 1
-            try:
-                moment = time.read(line, cells) if time else None
-            except InputError as error:
-                moment, untimed = None, untimed or [str(error)]
-            stamp = moment[0] if moment else None
-            for meter in meters:
-                meter.add(line, cells, stamp)
-            if stamp is not None:
-                clock.add(stamp)
-    if time:
-        time.finish()
+    for line, cells in table.rows(table.columns):
+        rows += 1
+        try:
+            moment = time.read(line, cells) if time else None
+        except InputError as error:
+            moment, untimed = None, untimed or [str(error)]
+        stamp = moment[0] if moment else None
+        for meter in meters:
+            meter.add(line, cells, stamp)
+        if stamp is not None:
+            clock.add(stamp)
+    columns = tuple(meter.summary() for meter in meters)
+    if time is None:
+        return Contents(table.describe(), rows, (), columns, warnings=tuple(table.notes))
+    time.finish()
     timing = clock.result()
-    if time and timing.count < rows:
+    if timing.count < rows:
         untimed.append(f'Rows without a time: {rows - timing.count}.')
-    contents = Contents(table.describe(), rows, warnings=(*table.notes, *untimed))
-    contents = replace(contents, columns=tuple(meter.summary() for meter in meters))
-    return replace(contents, time=time.description, timing=timing) if time else contents
+    warnings = (*table.notes, *untimed)
+    return Contents(table.describe(), rows, (), columns, time.description, timing, warnings)
 
 
 class _ColumnMeter:
@@ -101,7 +99,7 @@ class _ColumnMeter:
             if is_absent(cell):
                 return math.nan
         try:
-            return float(self._numbers.normalize(cell) or 'nan')
+            return self._numbers.value(cell)
         except ValueError:
             self._unread += 1
             self._first_unread = self._first_unread or f'as {excerpt(cell.strip())} on line {line}'

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -13,9 +14,7 @@ from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.selection import choose, has_value, read_rows
 from contract_observer_design.logs.source import Source
 from contract_observer_design.logs.table import Table
-from contract_observer_design.logs.time_source import TimeSource
-from contract_observer_design.logs.times import format_time
-from contract_observer_design.report.progress import progress
+from contract_observer_design.logs.time_source import FLOAT_IS_EXACT, TimeSource
 
 _TIMES_KEPT = 1 << 16  # More than the aligner ever holds back.
 
@@ -26,7 +25,7 @@ class TableSource(Source):
     def __init__(
         self, path: Path, plant: PlantSignals, options: LogOptions, parameters: Parameters
     ) -> None:
-        self._table = table = Table(path, [])
+        self._table = table = Table(path)
         self._time = TimeSource(table, options, plant)
         self._choices = choose(table, self._time, plant, options, parameters)
         references = [name for name in plant.states if name in self._choices]
@@ -41,20 +40,19 @@ class TableSource(Source):
         split = len(aligner.names)
         unseen = list(range(len(names)))
         measured = set(range(self._inputs, split))
-        with progress(self.path.name, self._table.size, 'B') as bar:
-            rows = read_rows(self._table, self._time, [self._choices[n] for n in names], bar)
-            for stamp, seconds, values in rows:
-                self._messages += 1
-                if unseen:
-                    unseen = [index for index in unseen if not has_value(values[index])]
-                    # The aligner only keeps the inputs of a row before the first measurement.
-                    if measured.issubset(unseen) and any(map(has_value, values[:split])):
-                        aligner.dropped['incomplete'] += 1
-                given.setdefault(stamp, seconds)
-                if len(given) > _TIMES_KEPT:
-                    for old in list(islice(given, _TIMES_KEPT // 2)):
-                        del given[old]
-                yield from aligner.push_row(stamp, values[:split], values[split:])
+        rows = read_rows(self._table, self._time, [self._choices[n] for n in names])
+        for stamp, seconds, values in rows:
+            self._messages += 1
+            if unseen:
+                unseen = [index for index in unseen if not has_value(values[index])]
+                # The aligner only keeps the inputs of a row before the first measurement.
+                if measured.issubset(unseen) and any(map(has_value, values[:split])):
+                    aligner.dropped['incomplete'] += 1
+            given.setdefault(stamp, seconds)
+            if len(given) > _TIMES_KEPT:
+                for old in list(islice(given, _TIMES_KEPT // 2)):
+                    del given[old]
+            yield from aligner.push_row(stamp, values[:split], values[split:])
         for index in unseen if self._messages else ():
             empty = f'column {self._choices[names[index]].column.header!r} holds no value'
             if index < split:
@@ -63,7 +61,8 @@ class TableSource(Source):
         yield from aligner.finish()
 
     def time_text(self, stamp: int) -> str:
-        return format_time(stamp, self._given.pop(stamp, None))
+        seconds = self._given.pop(stamp, math.inf)
+        return repr(seconds) if abs(seconds) < FLOAT_IS_EXACT else super().time_text(stamp)
 
     def _describe(self) -> tuple[str, str]:
         return self._table.describe(), self._time.description

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
-import io
+import os
 from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -11,9 +12,11 @@ from pathlib import Path
 
 from contract_observer.errors import InputError
 from contract_observer.files import detect_encoding
+from contract_observer_design.report.progress import progress
 
 LONGEST_LINE = 1 << 20
 LEGACY_ENCODING = 'cp1252'
+_LINES_PER_UPDATE = 4096
 _MOST_LINES_IN_A_CELL = 20
 _NOT_TEXT = {
     b'PK\x03\x04': 'a zip archive or a workbook. Save the sheet as CSV',
@@ -42,22 +45,23 @@ def find_encoding(path: Path) -> str:
     return LEGACY_ENCODING if encoding == 'utf-8' and '\ufffd' in text[:-1] else encoding
 
 
-def open_text(path: Path, encoding: str) -> io.TextIOWrapper:
-    """Open a file so that every kind of line end reads as a newline."""
-    return open(path, encoding=encoding, errors='replace')
-
-
-def lines_of(file: io.TextIOWrapper, path: Path) -> Iterator[str]:
-    """Yield lines in bounded memory."""
-    for number, line in enumerate(iter(partial(file.readline, LONGEST_LINE), ''), 1):
-        if '\0' in line:
-            # A power cut leaves a run of zero bytes where the last writes should be.
-            if line[-1] == '\0':
-                line = line.rstrip('\0')
-            line = line.replace('\0', '\ufffd')
-        if len(line) == LONGEST_LINE:
-            raise InputError(f'{path}:{number}: the line has over {LONGEST_LINE:,} characters.')
-        yield line.lstrip('\ufeff')
+def lines_of(path: Path, encoding: str) -> Iterator[str]:
+    """Yield lines in bounded memory, behind a progress bar. Every kind of line end is a newline."""
+    done = 0
+    with (
+        open(path, encoding=encoding, errors='replace') as file,
+        progress(path.name, path.stat().st_size, 'B') as bar,
+    ):
+        for number, line in enumerate(iter(partial(file.readline, LONGEST_LINE), ''), 1):
+            if not number % _LINES_PER_UPDATE:
+                before, done = done, os.lseek(file.fileno(), 0, os.SEEK_CUR)
+                bar.update(done - before)
+            if '\0' in line:
+                # A power cut leaves a run of zero bytes where the last writes should be.
+                line = line.rstrip('\0').replace('\0', '\ufffd')
+            if len(line) == LONGEST_LINE:
+                raise InputError(f'{path}:{number}: the line has over {LONGEST_LINE:,} characters.')
+            yield line.lstrip('\ufeff')
 
 
 def records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str], bool]]:
@@ -87,11 +91,9 @@ def _quoted(lines: list[str], delimiter: str) -> tuple[list[str], int]:
     if delimiter == ' ':
         lines = [lines[0].replace('\t', ' ').strip()]
     reader = csv.reader([*lines, '\n'], delimiter=delimiter, skipinitialspace=True)
-    try:
+    with contextlib.suppress(csv.Error):
         cells = next(reader)
-    except csv.Error:
-        return lines[0].split(delimiter), 1
-    if reader.line_num > len(lines):
         # A quote that never closes must not swallow the rows after it.
-        return lines[0].split(delimiter), 1
-    return cells, reader.line_num
+        if reader.line_num <= len(lines):
+            return cells, reader.line_num
+    return lines[0].split(delimiter), 1

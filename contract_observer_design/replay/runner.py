@@ -16,7 +16,6 @@ from contract_observer.stream import Estimate, Estimator, read_parameters
 from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.logs import LogOptions, Reading, Source, open_log
 from contract_observer_design.logs.output import open_output
-from contract_observer_design.logs.reader import no_samples
 from contract_observer_design.outputs import check_outputs
 from contract_observer_design.replay.plot import ReplayPlot
 from contract_observer_design.replay.scoring import Score, Scorer
@@ -139,7 +138,7 @@ def _replay(source: Source, estimator: Estimator, tally: _Tally, output: PathLik
                 f'samples. Check the units and the columns. The last failure: {estimator.failure}'
             )
         if not estimator.steps:
-            raise no_samples(source)
+            raise source.no_samples()
 
 
 class _Tally:

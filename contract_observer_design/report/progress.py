@@ -3,26 +3,20 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Protocol
 
 
-class Progress(Protocol):
-    """What long work reports to."""
+class Progress:
+    """What long work reports to. This one shows nothing, and tqdm's bar can take its place."""
 
-    def update(self, n: float = 1) -> object:
-        """Note that n more units are done."""
-
-
-class _Silent:
     def update(self, n: float = 1) -> None:
-        pass
+        """Note that n more units are done."""
 
 
 @contextmanager
 def progress(description: str, total: float | None = None, unit: str = 'it') -> Iterator[Progress]:
     """Show a bar for work that lasts over half a second, and remove it afterwards."""
     if sys.stderr is None or not sys.stderr.isatty():
-        yield _Silent()
+        yield Progress()
         return
     from tqdm import tqdm  # Imported late: scripts and pipes do not pay for it.
 
