@@ -1,4 +1,4 @@
-"""PathStep an observer on aligned samples, and say whether its guarantee holds."""
+"""Step an observer on aligned samples, and say whether its guarantee holds."""
 
 from __future__ import annotations
 

@@ -16,6 +16,7 @@ EULER_ANGLES = ('roll', 'pitch', 'yaw')
 # An element is named by a list beside its array or further out, or else by a field of its own.
 NAME_LISTS = ('name', 'names', 'joint_names', 'interface_names')
 NAME_FIELDS = ('name', 'child_frame_id')
+UNNAMED = 'this message does not name its elements. Use a number: [0].'
 
 _STEP = re.compile(
     r"""([A-Za-z]\w*)(?:\[\s*(?:(\d{1,6})|'([^']+)'|"([^"]+)"|([^\[\]'"]*[^\[\]'"\s]))\s*\])?"""
@@ -119,12 +120,9 @@ class FieldPath:
         return InputError(f"field '{self.text}': {cause}")
 
     def _find(self, name: str, array: Any, holders: list[Any]) -> int:
-        names = name_list(holders)
+        names = element_names(array, holders)
         if names is None:
-            key = next((k for k in NAME_FIELDS if len(array) and hasattr(array[0], k)), None)
-            if key is None and (len(array) or not isinstance(array, list)):
-                raise self.error('this message does not name its elements. Use a number: [0].')
-            names = [getattr(element, key or '') for element in array]
+            raise self.error(UNNAMED)
         if name not in names:
             raise Absent(f"there is no '{name}'", names)
         return names.index(name)
@@ -176,6 +174,21 @@ def name_list(holders: Sequence[Any]) -> list[str] | None:
             if isinstance(names, list):
                 return names
     return None
+
+
+def name_field(element: Any) -> str | None:
+    """Return the field in which an array's element holds its own name, if it has one."""
+    return next((key for key in NAME_FIELDS if hasattr(element, key)), None)
+
+
+def element_names(array: Any, holders: Sequence[Any]) -> list[str] | None:
+    """Return the names of an array's elements, or None if its message does not name them."""
+    if (names := name_list(holders)) is not None:
+        return names
+    if not len(array):
+        return [] if isinstance(array, list) else None  # a list may come to hold named messages
+    key = name_field(array[0])
+    return [getattr(element, key) for element in array] if key else None
 
 
 def is_array(value: Any) -> bool:

@@ -33,6 +33,10 @@ class Binding:
         """Return the binding for the other end of the topic."""
         return replace(self, scale=1 / self.scale, offset=-self.offset / self.scale)
 
+    def error(self, cause: object) -> InputError:
+        """Return an error that names this signal and its topic."""
+        return InputError(f"{self.name}, on '{self.topic}': {cause}")
+
 
 @dataclass(frozen=True)
 class TimingSettings:

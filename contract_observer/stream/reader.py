@@ -46,7 +46,7 @@ class TopicReader:
             except Absent:
                 pass
             except InputError as error:
-                raise self._error(binding, error) from None
+                raise binding.error(error) from None
 
     def read(self, message: Any) -> dict[str, float]:
         """Return the scaled values that the message has, finite or not, by signal name."""
@@ -87,7 +87,7 @@ class TopicReader:
             except Absent as absent:
                 self._note(binding.name, absent)
             except InputError as error:
-                raise self._error(binding, error) from None
+                raise binding.error(error) from None
         self._found.update(values)
         self._checked = len(values) == len(self.bindings)
         return values
@@ -98,9 +98,6 @@ class TopicReader:
             self._short[name] = str(absent)
         elif name not in self._found and len(self._names.setdefault(name, {})) < MAX_NAMES:
             self._names[name].update(dict.fromkeys(absent.names))
-
-    def _error(self, binding: Binding, error: InputError) -> InputError:
-        return InputError(f"{binding.name}, on '{self.topic}': {error}")
 
 
 def topic_readers(bindings: Mapping[str, Binding]) -> dict[str, TopicReader]:

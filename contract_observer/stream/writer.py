@@ -9,11 +9,12 @@ import numpy as np
 from contract_observer.errors import InputError
 from contract_observer.stream.fields import (
     EULER_ANGLES,
-    NAME_FIELDS,
+    UNNAMED,
     FieldPath,
     PathStep,
     field_names,
     is_quaternion,
+    name_field,
     name_list,
     set_euler_angles,
     type_name,
@@ -98,7 +99,7 @@ class TopicWriter:
                     value = array[position]
             path.require_number(value)
         except InputError as error:
-            raise InputError(f"{binding.name}, on '{binding.topic}': {error}") from None
+            raise binding.error(error) from None
         return holders, array, position
 
     def _element(
@@ -114,9 +115,8 @@ class TopicWriter:
             return self._grow(path, holder, attribute, len(names)), names.index(index)
         array = getattr(holder, attribute)
         blank = self._blank(path, holder, attribute) if isinstance(array, list) else None
-        key = next((key for key in NAME_FIELDS if hasattr(blank, key)), None)
-        if key is None:
-            raise path.error('this message does not name its elements. Use a number: [0].')
+        if (key := name_field(blank)) is None:
+            raise path.error(UNNAMED)
         if all(getattr(element, key) != index for element in array):
             setattr(blank, key, index)
             array.append(blank)
@@ -167,10 +167,7 @@ class TopicWriter:
         ):
             if frame := getattr(binding, key):
                 if key not in field_names(holder):
-                    raise InputError(
-                        f"{binding.name}, on '{binding.topic}': "
-                        f'{type_name(self.message)} has no {key}. Remove that key.'
-                    )
+                    raise binding.error(f'{type_name(self.message)} has no {key}. Remove that key.')
                 setattr(holder, key, frame)
 
     def _bind_covariances(self, bindings: Sequence[Binding], names: list[str]) -> None:

@@ -11,19 +11,12 @@ import numpy as np
 
 from contract_observer.stream import field_names, stamp_of
 from contract_observer.stream.clock import SKEW, Clock
-from contract_observer.stream.fields import (
-    EULER_ANGLES,
-    NAME_FIELDS,
-    is_array,
-    is_quaternion,
-    name_list,
-)
+from contract_observer.stream.fields import EULER_ANGLES, element_names, is_array, is_quaternion
 from contract_observer_design.logs.bags.bag import Bag, Topic
 from contract_observer_design.logs.bags.decoding import DecodeError, Decoders
 from contract_observer_design.logs.bags.storage import Channel
 from contract_observer_design.logs.contents import Contents, TopicSummary
 from contract_observer_design.logs.timing import TimingMeter
-from contract_observer_design.report.progress import progress
 
 _MESSAGES_FOR_FIELDS = 50  # Joints may come split over several messages.
 _MOST_FIELDS = 500
@@ -34,10 +27,8 @@ def bag_contents(bag: Bag) -> Contents:
     """Decode every message. A topic that cannot be decoded is reported, and stops no other."""
     meters = {name: _TopicMeter(bag.topics[name]) for name in sorted(bag.topics)}
     total = sum(topic.messages for topic in bag.topics.values())
-    with progress(bag.path.name, total, 'msg') as bar:
-        for channel, received, data in bag.written(meters):
-            meters[channel.topic].add(channel, received, data)
-            bar.update(1)
+    for channel, received, data in bag.records(meters, by_arrival=False):
+        meters[channel.topic].add(channel, received, data)
     topics = tuple(meter.summary() for meter in meters.values())
     return Contents(bag.describe(), total, topics, warnings=tuple(bag.notes))
 
@@ -66,7 +57,8 @@ class _TopicMeter:
                 if len(self._fields) >= _MOST_FIELDS:
                     break
                 self._fields[path] = None
-        stamp = _stamp(message)
+        stamp = stamp_of(message)
+        stamp = stamp if isinstance(stamp, int) else None
         self._clock.place(self._topic.name, stamp, received)
         if stamp is not None:
             self._stamps.add(stamp)
@@ -101,11 +93,6 @@ class _TopicMeter:
         )
 
 
-def _stamp(message: Any) -> int | None:
-    stamp = stamp_of(message)
-    return stamp if isinstance(stamp, int) else None
-
-
 def _numeric_fields(value: Any, path: str, holders: list[Any]) -> Iterator[str]:
     """Yield the path of each number. A run of numbered elements is written as `data[0..8]`."""
     if isinstance(value, (numbers.Real, np.bool_)):
@@ -125,9 +112,7 @@ def _numeric_fields(value: Any, path: str, holders: list[Any]) -> Iterator[str]:
 def _elements(array: Any, holders: list[Any]) -> list[tuple[str, Any]]:
     if not len(array):
         return []
-    names = name_list(holders)
-    if key := next((key for key in NAME_FIELDS if names is None and hasattr(array[0], key)), None):
-        names = [getattr(element, key) for element in array]
+    names = element_names(array, holders)
     if names and len(names) >= len(array) and all(isinstance(name, str) for name in names):
         return list(zip(names[:_MOST_NAMED], array))
     return [(f'0..{len(array) - 1}' if len(array) > 1 else '0', array[0])]

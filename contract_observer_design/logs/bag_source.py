@@ -21,7 +21,6 @@ from contract_observer_design.logs.bags.bag import Bag
 from contract_observer_design.logs.bags.decoding import DecodeError, Decoders, decoder, full_type
 from contract_observer_design.logs.bags.storage import Channel
 from contract_observer_design.logs.source import Source
-from contract_observer_design.report.progress import progress
 
 
 class BagSource(Source):
@@ -42,6 +41,7 @@ class BagSource(Source):
         references = [name for name in plant.states if name in truths]
         super().__init__(bag.path, filled, Aligner(plant, filled, references), bag.notes)
         self._readers, self._truths = topic_readers(signals), topic_readers(truths)
+        self._topics = sorted({*self._readers, *self._truths})
         self._sources = {n: f'{b.topic} {b.field}' for n, b in {**signals, **truths}.items()}
         self._decoders = Decoders()
 
@@ -56,20 +56,16 @@ class BagSource(Source):
 
     def _aligned(self) -> Iterator[Sample]:
         aligner, readers, truths = self._aligner, self._readers, self._truths
-        topics = sorted({*readers, *truths})
-        total = sum(self._bag.topics[topic].messages for topic in topics)
-        with progress(self.path.name, total, 'msg') as bar:
-            for channel, received, data in self._bag.records(topics):
-                bar.update(1)
-                self._messages += 1
-                if (message := self._decode(channel, data)) is None:
-                    aligner.dropped['undecodable'] += 1
-                    continue
-                topic, stamp = channel.topic, stamp_of(message)
-                if topic in truths:
-                    aligner.push_reference(topic, stamp, received, truths[topic].read(message))
-                if topic in readers:
-                    yield from aligner.push(topic, stamp, received, readers[topic].read(message))
+        for channel, received, data in self._bag.records(self._topics):
+            self._messages += 1
+            if (message := self._decode(channel, data)) is None:
+                aligner.dropped['undecodable'] += 1
+                continue
+            topic, stamp = channel.topic, stamp_of(message)
+            if topic in truths:
+                aligner.push_reference(topic, stamp, received, truths[topic].read(message))
+            if topic in readers:
+                yield from aligner.push(topic, stamp, received, readers[topic].read(message))
         if problems := [text for reader in readers.values() for text in _problems(reader)]:
             raise InputError(f'{self.path}: {" ".join(problems)}')
         self._notes += [text for reader in truths.values() for text in _problems(reader)]
@@ -130,8 +126,7 @@ class BagSource(Source):
 
     def _describe(self) -> tuple[str, str]:
         notes = self._aligner.clock_notes()
-        topics = sorted({*self._readers, *self._truths})
-        clocks = [f'{topic}: {notes.get(topic, "header stamps")}' for topic in topics]
+        clocks = [f'{topic}: {notes.get(topic, "header stamps")}' for topic in self._topics]
         return self._bag.describe(), '; '.join(clocks)
 
 

@@ -65,15 +65,19 @@ class Bag:
         kinds = ', '.join(sorted({kind.replace('ros1', 'ROS 1') for _, _, kind in self._files}))
         return f'{kinds} bag' + (f' in {len(self._files)} files' if len(self._files) > 1 else '')
 
-    def records(self, topics: Collection[str]) -> Iterator[Record]:
-        """Yield the topics' messages in the order in which they arrived."""
-        if self._sorted:
-            return self.written(topics)
-        # A tool that writes one topic after another leaves the order to the receive times.
-        return heapq.merge(*(self.written([topic]) for topic in topics), key=itemgetter(1))
+    def records(self, topics: Collection[str], by_arrival: bool = True) -> Iterator[Record]:
+        """Yield the topics' messages behind a progress bar, in the order of arrival or of files."""
+        records = self._written(topics)
+        if by_arrival and not self._sorted:
+            # A tool that writes one topic after another leaves the order to the receive times.
+            records = heapq.merge(*(self._written([t]) for t in topics), key=itemgetter(1))
+        total = sum(self.topics[topic].messages for topic in topics)
+        with progress(self.path.name, total, 'msg') as bar:
+            for record in records:
+                bar.update(1)
+                yield record
 
-    def written(self, topics: Collection[str]) -> Iterator[Record]:
-        """Yield the topics' messages in the order of the files."""
+    def _written(self, topics: Collection[str]) -> Iterator[Record]:
         return self._walk(lambda channel: channel.topic in topics, payloads=True)
 
     def _walk(self, wants: Callable[[Channel], bool], payloads: bool) -> Iterator[Record]:

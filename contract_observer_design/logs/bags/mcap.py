@@ -62,7 +62,6 @@ class _Walker:
     def __init__(self, scan: Scan) -> None:
         self._scan = scan
         self._schemas: dict[int, tuple[str, str]] = {}
-        self._channels: dict[int, Channel | None] = {}
 
     def chunk(self, body: bytes, whole: bool) -> Iterator[Record]:
         _, _, size, checksum = _CHUNK_HEAD.unpack_from(body)
@@ -83,20 +82,17 @@ class _Walker:
     def take(self, kind: int, body: bytes) -> Record | None:
         if kind == _MESSAGE:
             number, _, received, _ = _MESSAGE_HEAD.unpack_from(body)
-            if channel := self._channels.get(number):
+            if channel := self._scan.wanted(number):
                 return channel, received, body[_MESSAGE_HEAD.size :]
-            if number not in self._channels:
-                self._scan.report('messages were left out because their topic is not declared')
         elif kind == _SCHEMA:
             (name, _, definition), _ = _strings(body, 2, 3)
             self._schemas[struct.unpack_from('<H', body)[0]] = name, definition
         elif kind == _CHANNEL:
             number, schema = struct.unpack_from('<HH', body)
-            if number not in self._channels:
+            if number not in self._scan.channels:
                 (topic, encoding), _ = _strings(body, 4, 2)
                 name, definition = self._schemas.get(schema, ('', ''))
-                channel = Channel(topic, name, encoding, definition)
-                self._channels[number] = channel if self._scan.wants(channel) else None
+                self._scan.declare(number, Channel(topic, name, encoding, definition))
         return None
 
 

@@ -23,51 +23,43 @@ _Fields = dict[bytes, bytes]
 
 def walk(scan: Scan) -> Iterator[Record]:
     """Yield the wanted messages in the order in which they were written."""
-    channels: dict[bytes, Channel | None] = {}
     with open(scan.path, 'rb') as file:
         file.seek(len(MAGIC['ros1']))
         try:
-            yield from _records(file, scan, channels, outermost=True)
+            yield from _records(file, scan, outermost=True)
         except EOFError:
             scan.report('the file is cut short. It was read up to the cut')
         except (DamageError, KeyError, struct.error):
             scan.report(f'the file is damaged near byte {file.tell():,}, and was read up to there')
 
 
-def _records(
-    file: BinaryIO, scan: Scan, channels: dict[bytes, Channel | None], outermost: bool = False
-) -> Iterator[Record]:
+def _records(file: BinaryIO, scan: Scan, outermost: bool = False) -> Iterator[Record]:
     while prefix := file.read(4):
         fields = _fields(_block(file, prefix))
         kind = fields[b'op']
         if kind == _CHUNK and outermost:
-            yield from _chunk(file, fields, scan, channels)
+            yield from _chunk(file, fields, scan)
             continue
         data = _block(file, file.read(4))
         if kind == _MESSAGE:
-            if channel := channels.get(fields[b'conn']):
+            if channel := scan.wanted(fields[b'conn']):
                 seconds, nanoseconds = struct.unpack('<II', fields[b'time'])
                 yield channel, seconds * 10**9 + nanoseconds, data
-            elif fields[b'conn'] not in channels:
-                scan.report('messages were left out because their topic is not declared')
-        elif kind == _CONNECTION and fields[b'conn'] not in channels:
-            channel = _channel(fields[b'topic'], _fields(data))
-            channels[fields[b'conn']] = channel if scan.wants(channel) else None
+        elif kind == _CONNECTION and fields[b'conn'] not in scan.channels:
+            scan.declare(fields[b'conn'], _channel(fields[b'topic'], _fields(data)))
         elif kind == _BAG_HEADER and fields.get(b'encryptor'):
             scan.report('the file is encrypted, and was not read. Run rosbag decrypt')
             return
 
 
-def _chunk(
-    file: BinaryIO, fields: _Fields, scan: Scan, channels: dict[bytes, Channel | None]
-) -> Iterator[Record]:
+def _chunk(file: BinaryIO, fields: _Fields, scan: Scan) -> Iterator[Record]:
     length = _length(file.read(4))
     # The chunk that a killed recorder had open still has a length of zero.
     body = file.read(length) if length else file.read(1 << 26)
     whole = 0 < length == len(body)
     try:
         data = decompress(body, fields[b'compression'].decode(errors='replace'))
-        yield from _records(io.BytesIO(data), scan, channels)
+        yield from _records(io.BytesIO(data), scan)
     except (DamageError, EOFError, KeyError, struct.error):
         if whole:
             scan.report('a damaged block was left out')

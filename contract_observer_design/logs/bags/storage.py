@@ -5,8 +5,8 @@ from __future__ import annotations
 import bz2
 import importlib
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -38,12 +38,24 @@ class Scan:
         wants: Called for each channel that the file declares: whether to read its messages.
         report: Called with a sentence about damage.
         payloads: False allows empty messages, where that is faster.
+        channels: Those declared so far, by the file's key for each; None if not wanted.
     """
 
     path: Path
     wants: Callable[[Channel], bool]
     report: Callable[[str], None]
     payloads: bool = True
+    channels: dict[Hashable, Channel | None] = field(default_factory=dict)
+
+    def declare(self, key: Hashable, channel: Channel) -> None:
+        """Note a channel under the key that its messages will carry."""
+        self.channels[key] = channel if self.wants(channel) else None
+
+    def wanted(self, key: Hashable) -> Channel | None:
+        """Return the channel of a message, or None if that message is to be left out."""
+        if key not in self.channels:
+            self.report('messages were left out because their topic is not declared')
+        return self.channels.get(key)
 
 
 Walker = Callable[[Scan], Iterator[Record]]

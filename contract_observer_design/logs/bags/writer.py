@@ -7,6 +7,7 @@ import sqlite3
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,7 @@ def write_bag(path: Path, names: Sequence[str], bindings: Sequence[Binding]) -> 
     with atomic_write(path, binary=True) as target, tempfile.TemporaryDirectory() as scratch:
         try:
             with Writer(Path(scratch, 'bag'), version=8, storage_plugin=plugin) as writer:
-                yield _Topics(path, writer, names, bindings).write
+                yield _connect(path, writer, names, bindings)
         except (OSError, sqlite3.Error) as error:
             if getattr(error, 'filename', None):
                 raise
@@ -45,69 +46,62 @@ def write_bag(path: Path, names: Sequence[str], bindings: Sequence[Binding]) -> 
             shutil.copyfileobj(written, target)
 
 
-class _Topics:
-    def __init__(
-        self, path: Path, writer: Writer, names: Sequence[str], bindings: Sequence[Binding]
-    ) -> None:
-        self._path, self._writer = path, writer
-        self._topics = []
-        groups: dict[str, list[Binding]] = {}
-        for binding in bindings:
-            groups.setdefault('/' + binding.topic.lstrip('~/'), []).append(binding)
-        for topic, group in groups.items():
-            kind = group[0].type
-            if any(binding.type != kind for binding in group):
-                raise InputError(f'{path}: the parameters give {topic} more than one type.')
-            try:
-                blanks = _Blanks(type_store(kind))
-            except DecodeError as error:
-                raise InputError(f'{path}: {topic} cannot be written: {error}.') from None
-            filler = TopicWriter(group, blanks.message(kind), names, blanks.element)
-            connection = writer.add_connection(topic, kind, typestore=blanks.store)
-            self._topics.append((connection, filler, blanks.store))
+def _connect(
+    path: Path, writer: Writer, names: Sequence[str], bindings: Sequence[Binding]
+) -> Write:
+    """Add the bindings' topics to a bag, and return the function that writes to all of them."""
+    topics = []
+    groups: dict[str, list[Binding]] = {}
+    for binding in bindings:
+        groups.setdefault('/' + binding.topic.lstrip('~/'), []).append(binding)
+    for topic, group in groups.items():
+        kind = group[0].type
+        if any(binding.type != kind for binding in group):
+            raise InputError(f'{path}: the parameters give {topic} more than one type.')
+        try:
+            store = type_store(kind)
+        except DecodeError as error:
+            raise InputError(f'{path}: {topic} cannot be written: {error}.') from None
+        blank = _blank(store, (Nodetype.NAME, kind))
+        filler = TopicWriter(group, blank, names, partial(_blank_element, store))
+        topics.append((writer.add_connection(topic, kind, typestore=store), filler, store))
 
-    def write(self, stamp: int, time: str, values: Sequence[float]) -> None:
+    def write(stamp: int, time: str, values: Sequence[float]) -> None:
         if not 0 <= stamp < _LATEST_STAMP:
-            raise InputError(f'{self._path}: a ROS stamp cannot hold {time} s. Write CSV instead.')
-        for connection, filler, store in self._topics:
+            raise InputError(f'{path}: a ROS stamp cannot hold {time} s. Write CSV instead.')
+        for connection, filler, store in topics:
             try:
                 data = store.serialize_cdr(filler.write(values, stamp), connection.msgtype)
             except Exception as error:  # rosbags passes on whatever struct and numpy raise.
                 raise InputError(
-                    f'{self._path}: at {time} s, a value does not fit its field on '
+                    f'{path}: at {time} s, a value does not fit its field on '
                     f'{connection.topic}: {error}.'
                 ) from None
-            self._writer.write(connection, stamp, data)
+            writer.write(connection, stamp, data)
+
+    return write
 
 
-class _Blanks:
-    """Makes messages with default values, as rclpy's constructors do."""
-
-    def __init__(self, store: Typestore) -> None:
-        self.store = store
-
-    def message(self, kind: str) -> Any:
-        fields = self.store.fielddefs[kind][1]
-        message: Any = self.store.types[kind](*(self._value(field) for _, field in fields))
-        if kind == 'geometry_msgs/msg/Quaternion':
+def _blank(store: Typestore, field: Any) -> Any:
+    """Make a field's default value, as rclpy's constructors do."""
+    kind, detail = field
+    if kind == Nodetype.NAME:
+        parts = (_blank(store, part) for _, part in store.fielddefs[detail][1])
+        message: Any = store.types[detail](*parts)
+        if detail == 'geometry_msgs/msg/Quaternion':
             message.w = 1.0
         return message
+    if kind == Nodetype.BASE:
+        return '' if 'string' in detail[0] else np.zeros((), _dtype(detail[0])).item()
+    element, size = detail[0], detail[1] if kind == Nodetype.ARRAY else 0
+    if element[0] == Nodetype.BASE and 'string' not in element[1][0]:
+        return np.zeros(size, _dtype(element[1][0]))
+    return [_blank(store, element) for _ in range(size)]
 
-    def element(self, holder: Any, attribute: str) -> Any:
-        field: Any = dict(self.store.fielddefs[holder.__msgtype__][1])[attribute]
-        return self._value(field[1][0])
 
-    def _value(self, field: Any) -> Any:
-        kind, detail = field
-        if kind == Nodetype.NAME:
-            return self.message(detail)
-        if kind == Nodetype.BASE:
-            name = detail[0]
-            return '' if 'string' in name else np.zeros((), _dtype(name)).item()
-        element, size = detail[0], detail[1] if kind == Nodetype.ARRAY else 0
-        if element[0] == Nodetype.BASE and 'string' not in element[1][0]:
-            return np.zeros(size, _dtype(element[1][0]))
-        return [self._value(element) for _ in range(size)]
+def _blank_element(store: Typestore, holder: Any, attribute: str) -> Any:
+    field: Any = dict(store.fielddefs[holder.__msgtype__][1])[attribute]
+    return _blank(store, field[1][0])
 
 
 def _dtype(name: str) -> str:
