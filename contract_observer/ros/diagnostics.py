@@ -1,5 +1,6 @@
 """The reports on /diagnostics: one status for the observer, and one for each subscribed topic."""
 
+import math
 import time
 from collections import Counter
 from typing import Any
@@ -26,13 +27,14 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
         self._name = node.get_fully_qualified_name().lstrip('/')
         self._logged: dict[str, float] = {}
+        self._heard: dict[str, float] = {}  # the last report before which each signal had a value
         self._counts: Counter[str] = Counter()
         self._began = self._last = time.monotonic()
 
     def begin(self, pipeline: Pipeline) -> None:
         """Count rates and patience from now."""
         self._began = self._last = time.monotonic()
-        self._counts = _counts(pipeline)
+        self._counts, self._heard = _counts(pipeline), {}
 
     def report_idle(self, state: str, failure: str) -> None:
         """Publish the status of a node that is not active."""
@@ -45,11 +47,12 @@ class Diagnostics:
         now, counts = time.monotonic(), _counts(pipeline)
         new, elapsed = counts - self._counts, max(now - self._last, 1e-3)
         self._counts, self._last = counts, now
-        interval = pipeline.health.close_interval(now)
+        interval, pipeline.interval = pipeline.interval, Interval()
+        self._heard.update(dict.fromkeys(interval.heard, now))
         silent = [
             name
             for name, timeout in pipeline.aligner.timeouts().items()
-            if pipeline.health.silence(name, now) > timeout
+            if now - self._heard.get(name, -math.inf) > timeout
         ]
         statuses, findings = [], []
         for source in pipeline.sources:
@@ -57,7 +60,7 @@ class Diagnostics:
             values = {
                 'rate (Hz)': f'{new[source.name] / elapsed:.1f}',
                 'messages': source.reader.messages,
-                'lost': source.lost,
+                'lost': source.losses.lost,
                 'reliability': source.reliability,
                 'clock': pipeline.aligner.clock_notes().get(source.name, 'header stamps'),
             }

@@ -24,7 +24,7 @@ from contract_observer.stream import (
     stamp_of,
     topic_readers,
 )
-from contract_observer.stream.health import Health
+from contract_observer.stream.health import Interval
 
 
 class Pipeline:
@@ -35,7 +35,7 @@ class Pipeline:
         self.parameters = parameters = parameters.for_plant(observer)
         self.estimator = Estimator(observer, parameters.initial_state)
         self.aligner = Aligner(observer, parameters)
-        self.health = Health()
+        self.interval = Interval()
         self.sim_time = False
         self.published = 0
         self.unpublishable = 0
@@ -45,7 +45,6 @@ class Pipeline:
         ]
         self.sinks: list[OutputTopic] = []
         self._waiter = Waiter(node, len(self.sources) + 1)
-        self._with_covariance: list[OutputTopic] = []
         try:
             for bindings in by_topic(parameters.publish).values():
                 self.sinks.append(
@@ -55,7 +54,7 @@ class Pipeline:
         except InputError:
             self.close()
             raise
-        self._find_covariances()
+        self._with_covariance = [sink for sink in self.sinks if sink.writer.has_covariance]
 
     def start(self) -> None:
         """Subscribe, and begin from the initial state."""
@@ -63,7 +62,7 @@ class Pipeline:
         self.aligner.dropped.update(dropped)
         if self.estimator.latest is not None:
             self.estimator.reset(cause='activated again')
-        self.health = Health()
+        self.interval = Interval()
         for source in self.sources:
             source.open()
 
@@ -98,7 +97,6 @@ class Pipeline:
         self.estimator = successor
         for sink, writer in zip(self.sinks, writers):
             sink.writer = writer
-        self._find_covariances()
 
     def work(self, seconds: float) -> None:
         """Handle messages as they come, for about that long."""
@@ -128,7 +126,7 @@ class Pipeline:
     def dropped(self) -> Counter[str]:
         """Return every loss so far, by cause."""
         return Counter(
-            lost=sum(source.lost for source in self.sources),
+            lost=sum(source.losses.lost for source in self.sources),
             missing_field=sum(source.reader.missing for source in self.sources),
             unpublishable=self.unpublishable,
             **(self.aligner.dropped + self.estimator.dropped),
@@ -137,14 +135,13 @@ class Pipeline:
     def _on_message(self, source: InputTopic, message: Any, received: int) -> None:
         if self.sim_time:
             received = self._now()
-        reader = source.reader
         try:
-            values = reader.read(message)
+            values = source.reader.read(message)
         except InputError as error:
             source.fault = str(error)
             return
         self._estimate(self.aligner.push(source.name, stamp_of(message), received, values))
-        self.health.hear(values)
+        self.interval.hear(values)
 
     def _now(self) -> int:
         return self._node.get_clock().now().nanoseconds
@@ -163,11 +160,7 @@ class Pipeline:
                         self.unpublishable += 1
                 self.published += 1
             # Only now, so that the bookkeeping adds nothing to the latency.
-            self.health.record(self.estimator, seconds)
-
-    def _find_covariances(self) -> None:
-        known = self.observer.covariance is not None
-        self._with_covariance = [s for s in self.sinks if known and s.writer.has_covariance]
+            self.interval.record(self.estimator, seconds)
 
     def _refuse_feedback(self) -> None:
         for name in {sink.name for sink in self.sinks} & {source.name for source in self.sources}:

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 
 from rclpy.duration import Duration
 from rclpy.executors import Executor
@@ -31,15 +30,13 @@ class PlantNode(Node):
         parameters = parse_parameters(flat_parameters(self))
         model = read_model(find_file('model', parameters.model, arguments))
         parameters = parameters.with_truth(model)
-        truths = parameters.reference.values()
-        # A measurement may share its name with a state. The truth goes out first, so that it is
-        # there when the estimate arrives.
-        bindings = [replace(b.inverted(), name=f'true {b.name}') for b in truths]
-        bindings += [binding.inverted() for binding in parameters.subscribe.values()]
-        names = [*(f'true {name}' for name in model.states), *model.inputs, *model.measurements]
+        # The truth goes out first, so that it is there when the estimate arrives.
+        read = {**parameters.reference, **parameters.subscribe}
+        bindings = {name: binding.inverted() for name, binding in read.items()}
+        names = (*model.states, *model.inputs, *model.measurements)
         self._sinks = [
             OutputTopic(self, group, names, parameters.queue_size)
-            for group in by_topic({binding.name: binding for binding in bindings}).values()
+            for group in by_topic(bindings).values()
         ]
         self._signal_topics = {
             self.resolve_topic_name(topic) for topic in by_topic(parameters.subscribe)

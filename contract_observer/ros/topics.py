@@ -1,7 +1,8 @@
 """A subscribed topic and a published one: their QoS, their counters, and why one is silent."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from math import isfinite
 from typing import Any
 
@@ -19,12 +20,18 @@ from contract_observer.stream.losses import LossCounter
 _POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.DURABILITY)
 
 
-def _bad_override(topic: str, error: Exception) -> InputError:
-    return InputError(
-        f'qos_overrides of {topic}: {str(error) or "a wrong type"}. '
-        'The choices are reliability: reliable or best_effort; '
-        'durability: volatile or transient_local; history: keep_last or keep_all; depth: a number.'
-    )
+@contextmanager
+def _overrides(topic: str, of_reliability: bool = True) -> Iterator[QoSOverridingOptions]:
+    """Yield the options that let parameters set a topic's QoS, and explain a wrong parameter."""
+    policies = (*_POLICIES, QoSPolicyKind.RELIABILITY) if of_reliability else _POLICIES
+    try:
+        yield QoSOverridingOptions(policies)
+    except (RuntimeError, AssertionError, AttributeError, TypeError) as error:
+        raise InputError(
+            f'qos_overrides of {topic}: {str(error) or "a wrong type"}. The choices are '
+            'reliability: reliable or best_effort; durability: volatile or transient_local; '
+            'history: keep_last or keep_all; depth: a number.'
+        ) from None
 
 
 class InputTopic:
@@ -42,13 +49,8 @@ class InputTopic:
         self._class = message_class(reader.type)
         reader.check(filled_blank(self._class))
         self._overridden = node.has_parameter(f'qos_overrides.{self.name}.subscription.reliability')
-        self._losses = LossCounter(lambda: node.count_publishers(self.name))
+        self.losses = LossCounter(lambda: node.count_publishers(self.name))
         self.subscription: Any = None
-
-    @property
-    def lost(self) -> int:
-        """How many messages were lost in transport, or pushed out of the full queue."""
-        return self._losses.lost
 
     @property
     def reliability(self) -> str:
@@ -57,7 +59,7 @@ class InputTopic:
 
     def open(self) -> None:
         """Subscribe."""
-        self._losses.forget()
+        self.losses.forget()
         self._subscribe(best_effort=self._has_best_effort_publisher())
 
     def close(self) -> None:
@@ -72,9 +74,9 @@ class InputTopic:
         taken = take(self.subscription, depth)
         if taken and taken[0][1].get('publication_sequence_number'):
             for _, info in taken:
-                self._losses.see(info['publication_sequence_number'])
+                self.losses.see(info['publication_sequence_number'])
         elif taken:
-            self._losses.guess([info['source_timestamp'] for _, info in taken], len(taken) == depth)
+            self.losses.guess([info['source_timestamp'] for _, info in taken], len(taken) == depth)
         return taken
 
     def adapt(self) -> None:
@@ -120,18 +122,15 @@ class InputTopic:
 
     def _subscribe(self, best_effort: bool) -> None:
         reliability = ReliabilityPolicy.BEST_EFFORT if best_effort else ReliabilityPolicy.RELIABLE
-        policies = (*_POLICIES, QoSPolicyKind.RELIABILITY) if self._overridden else _POLICIES
-        try:
+        with _overrides(self.name, self._overridden) as options:
             self.subscription = self._node.create_subscription(
                 self._class,
                 self.reader.topic,
                 lambda message: None,
                 QoSProfile(depth=self._depth, reliability=reliability),
                 callback_group=NotForTheExecutor(),
-                qos_overriding_options=QoSOverridingOptions(policies),
+                qos_overriding_options=options,
             )
-        except (RuntimeError, AssertionError, AttributeError, TypeError) as error:
-            raise _bad_override(self.name, error) from None
 
 
 class OutputTopic:
@@ -143,18 +142,12 @@ class OutputTopic:
         self._node, self._bindings = node, bindings
         self._class = message_class(bindings[0].type)
         self.writer = self.writer_for(names)
-        self.name = node.resolve_topic_name(bindings[0].topic)
-        try:
+        topic = bindings[0].topic
+        self.name = node.resolve_topic_name(topic)
+        with _overrides(self.name) as options:
             self.publisher = node.create_publisher(
-                self._class,
-                bindings[0].topic,
-                QoSProfile(depth=depth),
-                qos_overriding_options=QoSOverridingOptions(
-                    (*_POLICIES, QoSPolicyKind.RELIABILITY)
-                ),
+                self._class, topic, QoSProfile(depth=depth), qos_overriding_options=options
             )
-        except (RuntimeError, AssertionError, AttributeError, TypeError) as error:
-            raise _bad_override(self.name, error) from None
 
     def writer_for(self, names: Sequence[str]) -> TopicWriter:
         """Return a writer of this topic for values in another order."""
