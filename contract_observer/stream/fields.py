@@ -18,6 +18,9 @@ NAME_LISTS = ('name', 'names', 'joint_names', 'interface_names')
 NAME_FIELDS = ('name', 'child_frame_id')
 UNNAMED = 'this message does not name its elements. Use a number: [0].'
 
+# From the messages so far on a path, the array's name in the last, and an element: its position.
+Locate = Callable[[list[Any], str, int | str], int]
+
 _STEP = re.compile(
     r"""([A-Za-z]\w*)(?:\[\s*(?:(\d{1,6})|'([^']+)'|"([^"]+)"|([^\[\]'"]*[^\[\]'"\s]))\s*\])?"""
 )
@@ -53,19 +56,24 @@ class FieldPath:
 
     def read(self, message: Any) -> float:
         """Return the number. Raise Absent, or InputError if the type has no such number."""
-        value, holders = message, []
+        return float(self.follow(message, self._find)[0])
+
+    def follow(self, message: Any, locate: Locate) -> tuple[Any, list[Any], int | None]:
+        """Return the number, the messages on the way to it, and its position if it is in an array.
+
+        `locate` gives the position of each element that the path names.
+        """
+        value, holders, position = message, [], None
         for attribute, index in self.steps:
             holders.append(value)
-            value = self.child(value, attribute)
+            value, position = self._child(value, attribute), None
             if index is not None:
-                self.require_array(value, attribute)
-                position = index if isinstance(index, int) else self._find(index, value, holders)
-                if position >= len(value):
-                    size = f'has only {len(value)} elements' if len(value) else 'is empty'
-                    raise Absent(f"'{attribute}' {size}")
-                value = value[position]
-        self.require_number(value)
-        return float(value)
+                if not is_array(value):
+                    raise self.error(f"'{attribute}' is not an array. Remove its brackets.")
+                position = locate(holders, attribute, index)
+                value = getattr(holders[-1], attribute)[position]  # `locate` may replace the array
+        self._require_number(value)
+        return value, holders, position
 
     def getter(self) -> Callable[[Any], float]:
         """Return `read` without its checks, for a type that has passed them.
@@ -82,7 +90,11 @@ class FieldPath:
             return lambda message: get(message)[index]
         return lambda message: get(message)[message.name.index(index)]
 
-    def child(self, holder: Any, attribute: str) -> Any:
+    def error(self, cause: str) -> InputError:
+        """Return an error that names this path."""
+        return InputError(f"field '{self.text}': {cause}")
+
+    def _child(self, holder: Any, attribute: str) -> Any:
         """Return a field of `holder`, or an Euler angle if it is a quaternion."""
         names = field_names(holder)
         if attribute in names:
@@ -99,12 +111,7 @@ class FieldPath:
             f"{type_name(holder)} has no field '{attribute}'. It has: {', '.join(names)}."
         )
 
-    def require_array(self, value: Any, attribute: str) -> None:
-        """Raise InputError unless `value` can be indexed."""
-        if not is_array(value):
-            raise self.error(f"'{attribute}' is not an array. Remove its brackets.")
-
-    def require_number(self, value: Any) -> None:
+    def _require_number(self, value: Any) -> None:
         """Raise InputError unless the path's end, `value`, is a number."""
         if isinstance(value, (numbers.Real, np.bool_)):
             return
@@ -115,17 +122,18 @@ class FieldPath:
             raise self.error(f'it is a {type_name(value)}. Add one of: {", ".join(names)}.')
         raise self.error(f'it holds {type(value).__name__}, not a number.')
 
-    def error(self, cause: str) -> InputError:
-        """Return an error that names this path."""
-        return InputError(f"field '{self.text}': {cause}")
-
-    def _find(self, name: str, array: Any, holders: list[Any]) -> int:
-        names = element_names(array, holders)
-        if names is None:
-            raise self.error(UNNAMED)
-        if name not in names:
-            raise Absent(f"there is no '{name}'", names)
-        return names.index(name)
+    def _find(self, holders: list[Any], attribute: str, index: int | str) -> int:
+        array = getattr(holders[-1], attribute)
+        if isinstance(index, str):
+            if (names := element_names(array, holders)) is None:
+                raise self.error(UNNAMED)
+            if index not in names:
+                raise Absent(f"there is no '{index}'", names)
+            index = names.index(index)
+        if index >= len(array):
+            size = f'has only {len(array)} elements' if len(array) else 'is empty'
+            raise Absent(f"'{attribute}' {size}")
+        return index
 
 
 def _parse(text: str) -> tuple[PathStep, ...]:

@@ -41,7 +41,7 @@ class TopicWriter:
         bindings: Sequence[Binding],
         message: Any,
         names: Sequence[str],
-        make_element: ElementFactory | None = None,
+        make_element: ElementFactory = lambda holder, attribute: 0.0,
     ) -> None:
         self.message = message
         self._make_element = make_element
@@ -84,76 +84,57 @@ class TopicWriter:
             if max(row, column) < len(covariance):
                 array[position] = covariance[row][column] * scale
 
-    def _reach(self, binding: Binding) -> tuple[list[Any], Any, int | None]:
-        """Make the path exist. Return the messages along it, and its last array and position."""
-        path, value = binding.field, self.message
-        holders: list[Any] = []
-        array, position = None, None
+    def _reach(self, binding: Binding) -> tuple[Any, list[Any], int | None]:
+        """Follow the path, and make each element on it that is not there yet."""
         try:
-            for attribute, index in path.steps:
-                holders.append(value)
-                value, position = path.child(value, attribute), None
-                if index is not None:
-                    path.require_array(value, attribute)
-                    array, position = self._element(path, holders, attribute, index)
-                    value = array[position]
-            path.require_number(value)
+            return binding.field.follow(self.message, partial(self._element, binding.field))
         except InputError as error:
             raise binding.error(error) from None
-        return holders, array, position
 
     def _element(
         self, path: FieldPath, holders: list[Any], attribute: str, index: int | str
-    ) -> tuple[Any, int]:
+    ) -> int:
         holder = holders[-1]
         if isinstance(index, int):
-            return self._grow(path, holder, attribute, index + 1), index
+            self._grow(path, holder, attribute, index + 1)
+            return index
         names = name_list(holders)
         if names is not None:
             if index not in names:
                 names.append(index)
-            return self._grow(path, holder, attribute, len(names)), names.index(index)
+            self._grow(path, holder, attribute, len(names))
+            return names.index(index)
         array = getattr(holder, attribute)
-        blank = self._blank(path, holder, attribute) if isinstance(array, list) else None
+        blank = self._make_element(holder, attribute) if isinstance(array, list) else None
         if (key := name_field(blank)) is None:
             raise path.error(UNNAMED)
         if all(getattr(element, key) != index for element in array):
             setattr(blank, key, index)
             array.append(blank)
-        return array, [getattr(element, key) for element in array].index(index)
+        return [getattr(element, key) for element in array].index(index)
 
-    def _grow(self, path: FieldPath, holder: Any, attribute: str, size: int) -> Any:
+    def _grow(self, path: FieldPath, holder: Any, attribute: str, size: int) -> None:
         array = getattr(holder, attribute)
-        if len(array) >= size:
-            return array
+        if (lacking := size - len(array)) <= 0:
+            return
         if isinstance(array, list):
-            array.extend(self._blank(path, holder, attribute) for _ in range(size - len(array)))
+            array.extend(self._make_element(holder, attribute) for _ in range(lacking))
         elif not isinstance(array, np.ndarray):
-            array.extend([0] * (size - len(array)))
+            array.extend([0] * lacking)
         elif hasattr(holder, 'get_fields_and_field_types'):  # rclpy: numpy means a fixed size
             raise path.error(f"'{attribute}' has only {len(array)} elements.")
         else:
-            setattr(holder, attribute, np.pad(array, (0, size - len(array))))
-        return getattr(holder, attribute)
-
-    def _blank(self, path: FieldPath, holder: Any, attribute: str) -> Any:
-        if path.steps[-1].attribute == attribute and self._make_element is None:
-            return 0.0
-        if self._make_element is None:
-            raise path.error(f"the array of messages '{attribute}' cannot be written here.")
-        return self._make_element(holder, attribute)
+            setattr(holder, attribute, np.pad(array, (0, lacking)))
 
     def _setter(self, binding: Binding) -> Callable[[float], None]:
-        holders, array, position = self._reach(binding)
+        present, holders, position = self._reach(binding)
         holder, attribute = holders[-1], binding.field.steps[-1].attribute
-        put: Callable[[Any], None]
+        put: Callable[[Any], None] = partial(setattr, holder, attribute)
         if position is not None:
-            put, present = partial(array.__setitem__, position), array[position]
+            put = partial(getattr(holder, attribute).__setitem__, position)
         elif is_quaternion(holder) and attribute in EULER_ANGLES:
             _, angles = self._quaternions.setdefault(id(holder), (holder, [0.0, 0.0, 0.0]))
-            return partial(angles.__setitem__, EULER_ANGLES.index(attribute))
-        else:
-            put, present = partial(setattr, holder, attribute), getattr(holder, attribute)
+            put = partial(angles.__setitem__, EULER_ANGLES.index(attribute))
         if isinstance(present, (bool, np.bool_)):
             return lambda value: put(value >= 0.5)
         if isinstance(present, (int, np.integer)):
@@ -174,7 +155,7 @@ class TopicWriter:
         slots = [
             (*slot, names.index(binding.name), binding.scale)
             for binding in bindings
-            if (slot := _covariance_slot(self._reach(binding)[0], binding.field.steps))
+            if (slot := _covariance_slot(self._reach(binding)[1], binding.field.steps))
         ]
         for array, size, row, first, first_scale in slots:
             for other, _, column, second, second_scale in slots:
