@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -59,7 +61,7 @@ class NumberFormat:
     column_marks: frozenset[str]
     file_marks: frozenset[str]
 
-    @property
+    @functools.cached_property
     def plain(self) -> bool:
         """Whether every cell that `float` accepts means what `float` makes of it."""
         return ',' not in (self.column_marks or self.file_marks)
@@ -81,7 +83,12 @@ class NumberFormat:
 
     def value(self, cell: str) -> float:
         """Return a cell's number; NaN if absent. ValueError gives the cause."""
-        return float(self.normalize(cell) or 'nan')
+        if self.plain:
+            try:
+                return float(cell)
+            except ValueError:
+                pass
+        return float(self.normalize(cell) or 'nan') if cell else math.nan
 
     def _settle(self, text: str, mark: str) -> str:
         if (self.column_marks or self.file_marks) == {mark}:

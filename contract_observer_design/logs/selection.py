@@ -1,10 +1,10 @@
-"""Chooses a text log's column for each signal, and reads those columns as numbers."""
+"""Chooses a text log's column for each signal."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from contract_observer.errors import InputError, excerpt, suggestion
@@ -15,9 +15,6 @@ from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.time_source import TimeSource
 from contract_observer_design.logs.units import DEGREE, si_factor
-
-# A row's time in nanoseconds and in seconds, and its values, None where a cell is empty.
-Row = tuple[int, float, list[float | None]]
 
 _SCALED = re.compile(r'(.*\S)\s*\*\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)')
 
@@ -82,48 +79,6 @@ def _exported(binding: Binding, columns: Sequence[Column]) -> list[Column]:
     if exact or binding.topic.startswith('/'):
         return exact
     return [c for c in columns if c.header.endswith(tuple(f'/{header}' for header in headers))]
-
-
-def read_rows(table: Table, time: TimeSource, choices: Sequence[Choice]) -> Iterator[Row]:
-    """Yield the chosen columns, row by row."""
-    formats = [table.number_format(choice.column) for choice in choices]
-    indices = [choice.column.index for choice in choices]
-    direct = all(numbers.plain for numbers in formats) and all(
-        c == Choice(c.column) for c in choices
-    )
-    timeless = 0
-
-    def carefully(line: int, cells: list[str]) -> list[float | None]:
-        values: list[float | None] = []
-        for choice, numbers in zip(choices, formats):
-            cell = cells[choice.column.index]
-            try:
-                number = numbers.normalize(cell) if cell else None
-            except ValueError as error:
-                raise table.cell_error(line, choice.column, cell, error) from None
-            values.append(None if number is None else float(number) * choice.factor + choice.offset)
-        return values
-
-    for line, cells in table.rows([*time.columns, *(choice.column for choice in choices)]):
-        try:
-            values: list[float | None] = (
-                [float(cells[index]) for index in indices] if direct else []
-            )
-        except ValueError:
-            values = []
-        values = values or carefully(line, cells)
-        if moment := time.read(line, cells):
-            yield moment[0], moment[1], values
-        elif any(map(has_value, values)):
-            timeless += 1
-    time.finish()
-    if timeless:
-        table.notes.append(f'Rows with values but no time were left out: {timeless}.')
-
-
-def has_value(value: float | None) -> bool:
-    """Whether a cell held a number. Some writers fill empty cells with NaN."""
-    return value is not None and not math.isnan(value)
 
 
 def _mapped(table: Table, name: str, wanted: str, plant: PlantSignals) -> Choice:

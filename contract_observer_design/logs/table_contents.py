@@ -7,7 +7,6 @@ import math
 from pathlib import Path
 
 from contract_observer.errors import InputError, excerpt
-from contract_observer_design.logs.cells import is_absent
 from contract_observer_design.logs.contents import ColumnSummary, Contents
 from contract_observer_design.logs.headers import Column
 from contract_observer_design.logs.options import LogOptions
@@ -56,7 +55,6 @@ def table_contents(path: Path, options: LogOptions) -> Contents:
 class _ColumnMeter:
     def __init__(self, table: Table, column: Column, clock: TimingMeter) -> None:
         self._column, self._numbers = column, table.number_format(column)
-        self._plain = self._numbers.plain
         # The column shares the rows' clock until its first empty cell.
         self._rows = self._clock = clock
         self._values = self._infinite = self._unread = 0
@@ -64,7 +62,13 @@ class _ColumnMeter:
         self._low, self._high = math.inf, -math.inf
 
     def add(self, line: int, cells: list[str], stamp: int | None) -> None:
-        value = self._value(line, cells[self._column.index])
+        cell = cells[self._column.index]
+        try:
+            value = self._numbers.value(cell)
+        except ValueError:
+            value = math.nan
+            self._unread += 1
+            self._first_unread = self._first_unread or f'as {excerpt(cell.strip())} on line {line}'
         if not math.isfinite(value):
             self._infinite += math.isinf(value)
             if self._clock is self._rows:
@@ -90,17 +94,3 @@ class _ColumnMeter:
         return ColumnSummary(
             column.header, column.unit, self._values, low, high, timing, tuple(problems)
         )
-
-    def _value(self, line: int, cell: str) -> float:
-        try:
-            if self._plain:
-                return float(cell)
-        except ValueError:
-            if is_absent(cell):
-                return math.nan
-        try:
-            return self._numbers.value(cell)
-        except ValueError:
-            self._unread += 1
-            self._first_unread = self._first_unread or f'as {excerpt(cell.strip())} on line {line}'
-            return math.nan
