@@ -25,7 +25,8 @@ _MOST_NAMED = 100
 
 def bag_contents(bag: Bag) -> Contents:
     """Decode every message. A topic that cannot be decoded is reported, and stops no other."""
-    meters = {name: _TopicMeter(bag.topics[name]) for name in sorted(bag.topics)}
+    decoders = Decoders()
+    meters = {name: _TopicMeter(bag.topics[name], decoders) for name in sorted(bag.topics)}
     total = sum(topic.messages for topic in bag.topics.values())
     for channel, received, data in bag.records(meters, by_arrival=False):
         meters[channel.topic].add(channel, received, data)
@@ -34,9 +35,8 @@ def bag_contents(bag: Bag) -> Contents:
 
 
 class _TopicMeter:
-    def __init__(self, topic: Topic) -> None:
-        self._topic = topic
-        self._decoders = Decoders()
+    def __init__(self, topic: Topic, decoders: Decoders) -> None:
+        self._topic, self._decoders = topic, decoders
         self._failures: Counter[str] = Counter()
         self._fields: dict[str, None] = {}
         self._decoded = self._zero = self._apart = 0
@@ -47,7 +47,7 @@ class _TopicMeter:
     def add(self, channel: Channel, received: int, data: bytes) -> None:
         self._received.add(received)
         try:
-            message = self._decoders.decode(channel, data)
+            message = self._decoders.of(channel)(data)
         except DecodeError as error:
             self._failures[str(error)] += 1
             return

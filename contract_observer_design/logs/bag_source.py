@@ -18,7 +18,7 @@ from contract_observer.stream import (
 )
 from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.bags.bag import Bag
-from contract_observer_design.logs.bags.decoding import DecodeError, Decoders, decoder, full_type
+from contract_observer_design.logs.bags.decoding import DecodeError, Decoders, full_type
 from contract_observer_design.logs.bags.storage import Channel
 from contract_observer_design.logs.source import Source
 
@@ -27,7 +27,7 @@ class BagSource(Source):
     """A ROS 1 or ROS 2 bag."""
 
     def __init__(self, bag: Bag, plant: PlantSignals, parameters: Parameters) -> None:
-        self._bag = bag
+        self._bag, self._decoders = bag, Decoders()
         self._defaults = not parameters.subscribe
         filled = replace(parameters, publish={}).with_truth(plant)
         signals = {name: self._locate(binding) for name, binding in filled.subscribe.items()}
@@ -43,7 +43,6 @@ class BagSource(Source):
         self._readers, self._truths = topic_readers(signals), topic_readers(truths)
         self._topics = sorted({*self._readers, *self._truths})
         self._sources = {n: f'{b.topic} {b.field}' for n, b in {**signals, **truths}.items()}
-        self._decoders = Decoders()
 
     def samples(self) -> Iterator[Sample]:
         samples = self._aligned()
@@ -76,7 +75,7 @@ class BagSource(Source):
         reader = self._readers.get(channel.topic) or self._truths[channel.topic]
         try:
             if full_type(channel.type) == reader.type:
-                return self._decoders.decode(channel, data)
+                return self._decoders.of(channel)(data)
         except DecodeError:
             pass
         return None
@@ -94,7 +93,7 @@ class BagSource(Source):
         if not topic.messages:
             raise InputError(f'{place} has no messages.')
         try:
-            decoder(channels[0])
+            self._decoders.of(channels[0])
         except DecodeError as error:
             raise InputError(f'{place} cannot be decoded: {error}.') from None
         return replace(binding, topic=topic.name)

@@ -15,10 +15,10 @@ from pathlib import Path
 from contract_observer.errors import InputError
 from contract_observer_design.logs.bags import mcap, ros1, sqlite
 from contract_observer_design.logs.bags.folder import kind_of, storage_files
-from contract_observer_design.logs.bags.storage import Channel, Record, Scan, Walker, zstd
+from contract_observer_design.logs.bags.storage import Channel, Record, Scan, zstd
 from contract_observer_design.report.progress import progress
 
-_WALKERS: dict[str, Walker] = {'mcap': mcap.walk, 'sqlite3': sqlite.walk, 'ros1': ros1.walk}
+_WALKERS = {'mcap': mcap.walk, 'sqlite3': sqlite.walk, 'ros1': ros1.walk}
 # A recorder's threads write topics a little out of order, and that is the order of arrival.
 _JITTER = 10**7
 # A topic's own receive times fall this far only when the clock was set back.

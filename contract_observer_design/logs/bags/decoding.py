@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -19,36 +18,30 @@ from contract_observer_design.logs.bags.storage import Channel, decompress
 _TYPE_NAME = re.compile(r'[A-Za-z]\w*(/[A-Za-z]\w*){1,2}', re.A)
 _LONGEST_DEFINITION = 1 << 20
 
+Decode = Callable[[bytes], Any]
+
 
 class DecodeError(Exception):
     """A topic or a message cannot be decoded. The text is the cause."""
 
 
-def decoder(channel: Channel) -> Callable[[bytes], Any]:
-    """Return the function that decodes a channel's messages. Both may raise DecodeError."""
-    if channel.encoding not in ('cdr', 'ros1'):
-        raise DecodeError(f'its messages are in {channel.encoding[:30]!r}, not in a ROS format')
-    if not _TYPE_NAME.fullmatch(channel.type):
-        raise DecodeError(f'{channel.type[:80]!r} is not the name of a ROS type')
-    return _decoder(full_type(channel.type), channel.encoding == 'ros1', channel.definition)
-
-
 class Decoders:
-    """Decodes the messages of any channel, and tries each channel's definition only once."""
+    """Decodes the messages of any channel, and tries each definition only once."""
 
     def __init__(self) -> None:
-        self._known: dict[Channel, Callable[[bytes], Any] | str] = {}  # or why there is none
+        self._known: dict[tuple[str, str, str], Decode | str] = {}  # or why there is none
 
-    def decode(self, channel: Channel, data: bytes) -> Any:
-        """Return a message, or raise DecodeError."""
-        if channel not in self._known:
+    def of(self, channel: Channel) -> Decode:
+        """Return the function that decodes a channel's messages. Both may raise DecodeError."""
+        key = channel.type, channel.encoding, channel.definition
+        if key not in self._known:
             try:
-                self._known[channel] = decoder(channel)
+                self._known[key] = _decoder(*key)
             except DecodeError as error:
-                self._known[channel] = str(error)
-        if isinstance(decode := self._known[channel], str):
+                self._known[key] = str(error)
+        if isinstance(decode := self._known[key], str):
             raise DecodeError(decode)
-        return decode(data)
+        return decode
 
 
 def full_type(name: str) -> str:
@@ -71,8 +64,12 @@ def type_store(name: str, is_ros1: bool = False, definition: str = '') -> Typest
     return store
 
 
-@functools.lru_cache(maxsize=256)
-def _decoder(name: str, is_ros1: bool, definition: str) -> Callable[[bytes], Any]:
+def _decoder(kind: str, encoding: str, definition: str) -> Decode:
+    if encoding not in ('cdr', 'ros1'):
+        raise DecodeError(f'its messages are in {encoding[:30]!r}, not in a ROS format')
+    if not _TYPE_NAME.fullmatch(kind):
+        raise DecodeError(f'{kind[:80]!r} is not the name of a ROS type')
+    name, is_ros1 = full_type(kind), encoding == 'ros1'
     store = type_store(name, is_ros1, definition)
     deserialize = store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
 

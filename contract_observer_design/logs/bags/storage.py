@@ -5,7 +5,7 @@ from __future__ import annotations
 import bz2
 import importlib
 import sys
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -56,9 +56,6 @@ class Scan:
         if key not in self.channels:
             self.report('messages were left out because their topic is not declared')
         return self.channels.get(key)
-
-
-Walker = Callable[[Scan], Iterator[Record]]
 
 
 class DamageError(Exception):
