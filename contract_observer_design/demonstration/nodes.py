@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import json
 import os
-import queue
 import subprocess
 import sys
-import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import contract_observer
 from contract_observer.errors import Error
@@ -20,6 +19,7 @@ from contract_observer.ros.loopback import loopback_environment
 
 PATIENCE = 30.0  # seconds without an estimate, start-up and discovery included
 GRACE = 3.0  # seconds for a node to end before it is killed
+_SNAPSHOTS = 'snapshots'  # the monitor's output: a file, since a pipe would block its reader
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,8 @@ def running(
             stack.enter_context(_started(name, values, namespace, scratch))
             for name, values in parameters.items()
         ]
-        yield _snapshots(processes, end=schedule.duration - schedule.step / 2)
+        lines = stack.enter_context(open(scratch / _SNAPSHOTS, 'rb'))
+        yield _snapshots(lines, processes, end=schedule.duration - schedule.step / 2)
 
 
 @contextmanager
@@ -94,11 +95,11 @@ def _started(
         'ROS_LOG_DIR': str(scratch),
         'OPENBLAS_NUM_THREADS': '1',
     }
-    with open(log, 'wb') as errors:
+    with open(log, 'wb') as errors, open(scratch / _SNAPSHOTS, 'ab') as snapshots:
         handle = subprocess.Popen(
             command,
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE if name == 'demo_monitor' else errors,
+            stdout=snapshots if name == 'demo_monitor' else errors,
             stderr=errors,
             env=environment,
             # -m looks in the working folder first, and must find this very package.
@@ -117,33 +118,18 @@ def _started(
             handle.wait()
 
 
-def _snapshots(processes: list[_Process], end: float) -> Iterator[Snapshot]:
-    lines = _lines(processes[-1].handle)
+def _snapshots(lines: BinaryIO, processes: list[_Process], end: float) -> Iterator[Snapshot]:
     heard, reached = time.monotonic(), -1.0
     while reached < end:
-        try:
-            line = lines.get(timeout=0.1)
-        except queue.Empty:
+        line = lines.readline()
+        while not line.endswith(b'\n'):
             _require_life(processes, time.monotonic() - heard, started=reached >= 0)
-            continue
+            time.sleep(0.02)
+            line += lines.readline()
         if line.startswith(b'[') and line.endswith(b'}]\n'):  # DDS prints its warnings here too
             snapshot = Snapshot(*json.loads(line))
             heard, reached = time.monotonic(), snapshot.time
             yield snapshot
-
-
-def _lines(handle: subprocess.Popen[bytes]) -> queue.Queue[bytes]:
-    """Read a process's output in the background, so that waiting for it can time out."""
-    lines: queue.Queue[bytes] = queue.Queue()
-
-    def read() -> None:
-        assert handle.stdout is not None
-        with handle.stdout as output:
-            for line in output:
-                lines.put(line)
-
-    threading.Thread(target=read, daemon=True).start()
-    return lines
 
 
 def _require_life(processes: list[_Process], silence: float, started: bool) -> None:
