@@ -17,7 +17,6 @@ from pathlib import Path
 from contract_observer.shipped import config_folder
 from contract_observer.stream.parameters import default_bindings
 from contract_observer_design.logs.output import open_output
-from contract_observer_design.logs.signals import TRUTH_TOPIC
 
 MOST_MEGABYTES = 300
 MOST_RATIO = 12
@@ -34,7 +33,7 @@ def write_log(path: Path, rows: int) -> None:
     ]
     bindings = {
         **default_bindings('signals', ['position', 'torque']),
-        **default_bindings(TRUTH_TOPIC, ['v']),
+        **default_bindings('true_state', ['v']),
     }
     with open_output(path, list(bindings), bindings.values) as write:
         for k, values in zip(range(rows), itertools.cycle(cycle)):

@@ -115,6 +115,16 @@ def module_graph():
     return graph
 
 
+def test_benchmarks_import_only_modules_that_exist():
+    modules = module_graph().keys()
+
+    def offends(file, name):
+        is_ours = top(name) in modules
+        return is_ours and name not in modules and name.rpartition('.')[0] not in modules
+
+    assert importers(ROOT / 'benchmarks', offends) == []
+
+
 def cycle_in(graph):
     try:
         graphlib.TopologicalSorter(graph).prepare()
