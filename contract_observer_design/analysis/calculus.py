@@ -8,13 +8,19 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from contract_observer.algebra.functions import FUNCTIONS
-from contract_observer.algebra.polynomial import Polynomial, Term, quotient, symbols_of
+from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, quotient, symbols_of
 from contract_observer_design.arrays import Floats, Polynomials, zeros
 
 
 def applied(function: str, argument: Polynomial) -> Polynomial:
     """Return function(argument) as a polynomial."""
     return Polynomial.of(Term(function, argument))
+
+
+def cofactor(polynomial: Polynomial, divisor: Monomial) -> Polynomial:
+    """Divide a polynomial by a monomial, and drop the remainder."""
+    parts = ((quotient(monomial, divisor), c) for monomial, c in polynomial.table.items())
+    return Polynomial({rest: c for rest, c in parts if rest is not None})
 
 
 def _slope(term: Term) -> Polynomial:
@@ -29,13 +35,8 @@ def derivative(polynomial: Polynomial, signal: str) -> Polynomial:
     parts = []
     for variable in polynomial.variables():
         if signal in symbols_of(variable):
-            partial = Polynomial(
-                {
-                    lowered: c * dict(monomial)[variable]
-                    for monomial, c in polynomial.table.items()
-                    if (lowered := quotient(monomial, ((variable, 1),))) is not None
-                }
-            )
+            lowered = cofactor(polynomial, ((variable, 1),)).table.items()
+            partial = Polynomial({m: c * (dict(m).get(variable, 0) + 1) for m, c in lowered})
             if isinstance(variable, Term):
                 partial = partial * (_slope(variable) * derivative(variable.argument, signal))
             parts.append(partial)

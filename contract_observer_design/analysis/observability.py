@@ -11,7 +11,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from contract_observer_design.analysis.calculus import Point
 from contract_observer_design.analysis.plant import Plant
@@ -60,21 +59,18 @@ def natural_rates(plant: Plant, points: Sequence[Point]) -> list[float]:
     """Return how fast the plant's own modes move, per second, without those that stand still."""
     found = []
     for _, A, _, size in _balanced(plant, points):
-        still = 1e-6 / float(plant.model.sample_time or 1) if plant.model.discrete else 1e-6 * size
+        still = 1e-6 / plant.period if plant.model.discrete else 1e-6 * size
         rates = abs(_exponents(plant, np.linalg.eigvals(A)))
         found += [float(rate) for rate in rates if still < rate < math.inf]
     return found
 
 
-def _exponents(
-    plant: Plant, eigenvalues: NDArray[np.floating] | NDArray[np.complexfloating]
-) -> Floats:
+def _exponents(plant: Plant, eigenvalues: np.ndarray) -> np.ndarray:
     """Return the eigenvalues in continuous time."""
     if not plant.model.discrete:
         return eigenvalues.astype(complex)
-    h = float(plant.model.sample_time or 1)
     with np.errstate(divide='ignore'):
-        return np.log(abs(eigenvalues)) / h + 1j * np.angle(eigenvalues) / h
+        return np.log(abs(eigenvalues)) / plant.period + 1j * np.angle(eigenvalues) / plant.period
 
 
 def _null_space(matrix: Floats, tolerance: float) -> Floats:

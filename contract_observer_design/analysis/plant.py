@@ -12,7 +12,7 @@ from contract_observer.errors import DesignError
 from contract_observer.model import Model
 from contract_observer.proof import check_region
 from contract_observer.yaml_reader import Node
-from contract_observer_design.analysis.calculus import applied, jacobian
+from contract_observer_design.analysis.calculus import Point, applied, jacobian
 from contract_observer_design.analysis.ranges import Ranges, Undefined
 from contract_observer_design.arrays import flat
 
@@ -25,6 +25,7 @@ class Plant:
     def __init__(self, model: Model) -> None:
         self.model, self.states = model, model.states
         self.signals = (*model.states, *model.inputs)
+        self.period = float(model.sample_time or 1)  # of a step, in discrete time
         if len(self.states) > _MOST_STATES:
             raise DesignError(
                 f'{model.source.file}: the program is too large to solve: it has '
@@ -42,6 +43,7 @@ class Plant:
         for name, g in self.g.items():
             self.require_defined(g, model.place('measurements', name))
         self.A, self.C = jacobian(self.a, self.states), jacobian([*self.g.values()], self.states)
+        self.slopes = flat(self.A, self.C)
         # y - g(z, u), each as one variable, for the measurements that see any state.
         self.innovations = {
             name: applied('group', Polynomial.of(name) - g)
@@ -53,6 +55,10 @@ class Plant:
         self._find_readings()
         self.bounds = {name: self._bounds(g) for name, g in self.g.items()}
         self._with_bounds = self.observer_ranges(self.g, linear=True)
+
+    def point(self, values: Iterable[float]) -> Point:
+        """Return the point that has these states and inputs."""
+        return Point(zip(self.signals, values, strict=True))
 
     def moves(self, polynomial: Polynomial) -> bool:
         """Tell whether a polynomial depends on any state."""

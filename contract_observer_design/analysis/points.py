@@ -8,12 +8,11 @@ import math
 
 import numpy as np
 
-from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.errors import InputError
 from contract_observer.plant import simulate, usual_duration
 from contract_observer_design.analysis.calculus import Point
 from contract_observer_design.analysis.plant import Plant
-from contract_observer_design.arrays import Floats, flat
+from contract_observer_design.arrays import flat
 
 _COUNT = 12
 
@@ -30,8 +29,7 @@ def simulated_points(plant: Plant) -> list[Point]:
         step = None if model.discrete else duration / 100
         with contextlib.suppress(InputError):
             for sample in simulate(model, duration, step=step, noisy=False):
-                values = (*sample.state, *sample.inputs)
-                found.append(Point(zip(plant.signals, values, strict=True)))
+                found.append(plant.point((*sample.state, *sample.inputs)))
     return found
 
 
@@ -53,17 +51,14 @@ def typical_points(plant: Plant) -> list[Point]:
 def turning_points(plant: Plant) -> list[Point]:
     """Return points at which a slope of the plant changes its sign, found by bisection."""
     signals, scattered, rows = plant.signals, scattered_points(plant), []
-
-    def slope_at(slope: Polynomial, row: Floats) -> float:
-        return Point(zip(signals, row.tolist(), strict=True)).value(slope)
-
     for slope in flat(plant.C, plant.A):
         ends = {point.value(slope) > 0: point for point in scattered[:40] if slope.variables()}
         if len(ends) == 2:
             low, high = (np.array([ends[side][x] for x in signals]) for side in (False, True))
             for _ in range(60):
                 middle = (low + high) / 2
-                low, high = (low, middle) if slope_at(slope, middle) > 0 else (middle, high)
+                positive = plant.point(middle.tolist()).value(slope) > 0
+                low, high = (low, middle) if positive else (middle, high)
             rows.append(np.where(abs(low) < 1e-14, 0.0, low).tolist())
     return _usable(plant, rows)
 
@@ -100,12 +95,10 @@ def special_points(plant: Plant) -> list[Point]:
 def _usable(plant: Plant, rows: list[list[float]]) -> list[Point]:
     """Add the measurements to each row of states and inputs. Keep those that are in the region."""
     found = []
-    for row in rows:
-        point = Point(zip(plant.signals, row, strict=True))
+    for point in map(plant.point, rows):
         with contextlib.suppress(ArithmeticError, ValueError):
             if all(point.value(p) >= 0 for p in plant.region):
                 point.update({name: point.value(g) for name, g in plant.g.items()})
-                values = map(point.value, [*plant.a, *flat(plant.A, plant.C)])
-                if math.isfinite(sum(values)):
+                if math.isfinite(sum(map(point.value, [*plant.a, *plant.slopes]))):
                     found.append(point)
     return found

@@ -15,7 +15,8 @@ from fractions import Fraction
 from contract_observer import limits
 from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.algebra.intervals import INFINITY, End, Interval
-from contract_observer.algebra.polynomial import Polynomial, Term, degree, quotient
+from contract_observer.algebra.polynomial import Polynomial, Term, degree
+from contract_observer_design.analysis.calculus import cofactor
 
 _LARGEST = Fraction(10**limits.DECIMAL_EXPONENT)  # that a certificate can hold
 _HALVINGS = 40
@@ -136,14 +137,7 @@ def _least(polynomial: Polynomial) -> End:
     for variable in polynomial.variables():
         curvature = polynomial.table.get(((variable, 2),), Fraction(0))
         if curvature > 0:
-            others = Polynomial(
-                {
-                    rest: c
-                    for monomial, c in polynomial.table.items()
-                    if dict(monomial).get(variable) == 1
-                    and (rest := quotient(monomial, ((variable, 1),))) is not None
-                }
-            )
+            others = cofactor(polynomial, ((variable, 1),)) - Polynomial.of(variable) * curvature
             polynomial = polynomial.substitute({variable: others * (-1 / (2 * curvature))})
     return -INFINITY if polynomial.variables() else polynomial.constant
 

@@ -4,17 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 
 from contract_observer.algebra.functions import FUNCTIONS
-from contract_observer.algebra.polynomial import (
-    Monomial,
-    Polynomial,
-    Term,
-    degree,
-    quotient,
-    symbols_of,
-)
-from contract_observer_design.analysis.calculus import applied
+from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, degree, symbols_of
+from contract_observer_design.analysis.calculus import applied, cofactor
 from contract_observer_design.analysis.ranges import Ranges
 
 _MOST_ROUNDS = 100
@@ -65,23 +59,15 @@ def _relations(term: Term, ranges: Ranges) -> Iterator[Relation]:
 
 
 def divide(
-    polynomial: Polynomial, divisors: Iterable[Relation]
+    polynomial: Polynomial, divisors: Collection[Relation]
 ) -> tuple[Polynomial, dict[Polynomial, Polynomial]]:
     """Return a remainder, and a multiplier for each zero: together they sum to the polynomial."""
-    divisors = list(divisors)
     multipliers: dict[Polynomial, Polynomial] = {}
     for _ in range(_MOST_ROUNDS):
         before = polynomial
         for relation in divisors:
-            scale = relation.zero.table[relation.lead]
-            part = Polynomial(
-                {
-                    rest: c / scale
-                    for monomial, c in polynomial.table.items()
-                    if (rest := quotient(monomial, relation.lead)) is not None
-                }
-            )
-            if part:
+            if part := cofactor(polynomial, relation.lead):
+                part *= Fraction(1, relation.zero.table[relation.lead])
                 polynomial = polynomial - part * relation.zero
                 multipliers[relation.zero] = multipliers.get(relation.zero, Polynomial()) + part
         if polynomial is before:

@@ -5,13 +5,11 @@
 remaining `Cone` has an interior. Any point of that interior, rounded, is an exact solution.
 """
 
-from contract_observer_design.sos.cone import Cone
 from contract_observer_design.sos.faces import Interior, find_interior, strict_interior
 from contract_observer_design.sos.program import Solution, SosProgram, TooLarge
 from contract_observer_design.sos.solver import Solver
 
 __all__ = [
-    'Cone',
     'Interior',
     'Solution',
     'Solver',

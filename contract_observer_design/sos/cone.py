@@ -47,17 +47,17 @@ class Cone:
         self.unknowns = sparse.csr_matrix((values, (rows, columns)), shape=shape)
         self.scaled_unknowns = sparse.diags(1 / sizes) @ self.unknowns
         self.origins = [k for k, frame in enumerate(frames) if frame]
-        self.blocks = []
-        for k in self.origins:
-            kept = list(frames[k])
-            self.blocks.append(
-                self.scaled_unknowns[program.blocks[k].unknowns[np.ix_(kept, kept)].ravel()]
-            )
+        kept = [program.blocks[k].unknowns[[*frames[k]]][:, [*frames[k]]] for k in self.origins]
+        self.blocks = [self.scaled_unknowns[unknowns.ravel()] for unknowns in kept]
         self.strict = [program.blocks[k].strict for k in self.origins]
-        self.orders = [math.isqrt(block.shape[0]) for block in self.blocks]
+        self.orders = [len(unknowns) for unknowns in kept]
         # The mean eigenvalue of all blocks is trace @ x.
         traces = (b[:: k + 1].sum(axis=0) for b, k in zip(self.blocks, self.orders, strict=True))
         self.trace = np.asarray(sum(traces)).ravel() / sum(self.orders)
+
+    def normalised(self, x: Floats) -> Floats:
+        """Return the multiple of a point at which the blocks have a mean eigenvalue of one."""
+        return x / (self.trace @ x)
 
     def matrices(self, x: Floats) -> list[Floats]:
         """Return each block at a point."""
@@ -94,20 +94,10 @@ class Cone:
     def rounded(self, x: Floats, decimals: int) -> tuple[Floats, Solution]:
         """Round a point. Returns the rounded point, and the exact values of all unknowns there."""
         whole = np.rint(x * 10.0**decimals)
-        free = {
-            unknown: to_flint(int(value) * Fraction(10) ** int(power - decimals))
-            for unknown, value, power in zip(
-                self._free, whole, self._scales.unknowns[self._free], strict=True
-            )
-        }
-        zero = to_flint(Fraction(0))
-        values = [
-            to_fraction(sum((c * free[k] for k, c in self._elimination.row(i).items()), zero))
-            for i in range(self.program.count)
-        ]
-        return whole / 10.0**decimals, Solution(
-            self.program,
-            values,
-            [[Fraction(10) ** int(power) for power in rows] for rows in self._scales.rows],
-            self._frames,
-        )
+        powers = (self._scales.unknowns[self._free] - decimals).tolist()
+        exact = (int(digits) * Fraction(10) ** power for digits, power in zip(whole, powers))
+        free = dict(zip(self._free, map(to_flint, exact), strict=True))
+        rows, zero = map(self._elimination.row, range(self.program.count)), to_flint(Fraction(0))
+        values = [to_fraction(sum((c * free[k] for k, c in row.items()), zero)) for row in rows]
+        scales = [[Fraction(10) ** int(power) for power in block] for block in self._scales.rows]
+        return whole / 10.0**decimals, Solution(self.program, values, scales, self._frames)

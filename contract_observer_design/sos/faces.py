@@ -7,6 +7,7 @@ and imposed as exact equations. A wrong guess can only lose solutions, never add
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -52,7 +53,7 @@ def find_interior(program: SosProgram, solver: Solver, reduce: bool = True) -> I
     only if the solver has not failed.
     """
     nearly = None
-    try:
+    with contextlib.suppress(_Empty):
         face = _Face(program)
         for _ in range(_MOST_ROUNDS):
             cone = face.cone()
@@ -68,10 +69,9 @@ def find_interior(program: SosProgram, solver: Solver, reduce: bool = True) -> I
                 break
             matrices = cone.matrices(point)
             definite = (m for m, strict in zip(matrices, cone.strict, strict=True) if strict)
-            if reached > _OUTSIDE and min(np.linalg.eigvalsh(m)[0] for m in definite) > _DEFINITE:
-                nearly = Interior(cone, point, False)
-            else:
-                nearly = None
+            least = min(np.linalg.eigvalsh(matrix)[0] for matrix in definite)
+            close = reached > _OUTSIDE and least > _DEFINITE
+            nearly = Interior(cone, point, False) if close else None
             kernel = face.kernel(cone, matrices, [block.dual_value for block in blocks])
             if not kernel:
                 break
@@ -80,8 +80,6 @@ def find_interior(program: SosProgram, solver: Solver, reduce: bool = True) -> I
             if certain := [item for item in kernel if len(item[1]) == 1]:
                 nearly = None
             face.shrink(certain or kernel)
-    except _Empty:
-        pass
     return nearly
 
 
@@ -111,19 +109,15 @@ class _Face:
             for k, block in enumerate(self.program.blocks)
             for a, unknown in enumerate(block.unknowns.diagonal())
         }
+
+        def forces_zero(row: Equation) -> bool:
+            squares = diagonal.keys() >= row.keys() and len({c > 0 for c in row.values()}) == 1
+            return squares or len(row) == 1
+
         zero: set[int] = set()
         equations = self.program.equations
         while True:
-            forced = {
-                unknown
-                for equation in equations
-                if len(equation) == 1
-                or (
-                    diagonal.keys() >= equation.keys()
-                    and len({c > 0 for c in equation.values()}) == 1
-                )
-                for unknown in equation
-            }
+            forced = {unknown for row in equations if forces_zero(row) for unknown in row}
             if not forced:
                 return zero, equations
             for k, a in (diagonal[unknown] for unknown in sorted(forced) if unknown in diagonal):
@@ -195,8 +189,8 @@ def _kernel(matrix: Floats, dual: Floats) -> list[Vector]:
     The dual solution tells a true kernel from an eigenvalue that merely happens to be small.
     """
     values, vectors = np.linalg.eigh(matrix)
-    pressure = np.einsum('ij,ik,kj->j', vectors, dual, vectors)
-    chosen = (values < _KERNEL) & (pressure > 100 * np.maximum(abs(values), 1e-9))
+    multipliers = np.einsum('ij,ik,kj->j', vectors, dual, vectors)
+    chosen = (values < _KERNEL) & (multipliers > 100 * np.maximum(abs(values), 1e-9))
     if not chosen.any():
         return []
     kernel = vectors[:, chosen].T

@@ -149,7 +149,7 @@ class SosProgram:
             raise TooLarge(f'{len(support):,} monomials, against a limit of {MOST_MONOMIALS:,}')
         diagonal = [{m for i, j, m in keys if i == j == row} for row in range(size)]
         tied = {variable for tie in ties for variable in tie.zero.variables()}
-        shapes = Squares(support, list(diagonal), on, tied, self.dense).shapes()
+        shapes = Squares(support, diagonal, on, tied, self.dense).shapes()
         sizes = [len(shape.basis) for shape in shapes]
         entries = sum(k * (k + 1) // 2 for k in sizes)
         if max(sizes, default=0) > LARGEST_GRAM or entries > MOST_GRAM_ENTRIES:

@@ -33,7 +33,9 @@ def find_scales(program: SosProgram, equations: Sequence[Equation]) -> Scales:
     """Equilibrate the equations."""
     # Each unknown's size is the sum of two halves: its row and column, or twice its own.
     halves = np.repeat(np.arange(program.count)[:, None], 2, axis=1)
+    in_block = np.zeros(program.count, dtype=bool)
     for block in program.blocks:
+        in_block[block.unknowns] = True
         own = block.unknowns.diagonal()
         halves[block.unknowns, 0] = np.minimum.outer(own, own)
         halves[block.unknowns, 1] = np.maximum.outer(own, own)
@@ -51,11 +53,7 @@ def find_scales(program: SosProgram, equations: Sequence[Equation]) -> Scales:
         sizes = _fit(sparse.csr_matrix((np.ones(len(rows)), (rows, columns))), -logs)
     sizes = sizes[: program.count] - sizes[program.blocks[0].unknowns.diagonal()].max()
     return Scales(
-        np.where(
-            np.isin(np.arange(program.count), [k for b in program.blocks for k in b.unknowns.flat]),
-            np.rint(sizes)[halves].sum(axis=1),
-            np.rint(2 * sizes),
-        ).astype(int),
+        np.where(in_block, np.rint(sizes)[halves].sum(axis=1), np.rint(2 * sizes)).astype(int),
         [np.rint(sizes[block.unknowns.diagonal()]).astype(int) for block in program.blocks],
     )
 

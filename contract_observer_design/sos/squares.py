@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from contract_observer.algebra.polynomial import Monomial, Polynomial, degree, product, quotient
@@ -37,7 +37,7 @@ class Squares:
     def __init__(
         self,
         support: Collection[Monomial],
-        diagonal: list[Collection[Monomial]],
+        diagonal: Sequence[Collection[Monomial]],
         ranges: Ranges,
         tied: Collection[str],
         dense: bool,
