@@ -30,10 +30,12 @@ from contract_observer_design.comparison.tuning import tuned_filters
 from contract_observer_design.learning import learn_observer, simulated_segment
 from contract_observer_design.learning.bound import finite_bound, least_bound
 from contract_observer_design.learning.data import trajectories
-from contract_observer_design.learning.family import ObserverStructure
+from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.steps import steps_along
 from contract_observer_design.logs import LogOptions, Segment, load_log
+from contract_observer_design.sets import Problem
 from contract_observer_design.sets.bases import constant_gains
+from contract_observer_design.sos import Solver
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get('CONTRACT_OBSERVER_DATA') or ROOT.parent / 'shared' / 'data')
@@ -57,7 +59,7 @@ def timed(work, *arguments):
 def family_of(model, rate):
     """Return a model's observers with constant gains in CT1."""
     plant, rate = Plant(model), Polynomial.of(rate)
-    return ObserverStructure(plant, 'ct1', constant_gains(plant, rate)).family(rate)
+    return Family.of(Problem(plant, 'ct1', constant_gains(plant, rate), [rate]), Solver())
 
 
 def solve(family, data):

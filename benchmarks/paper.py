@@ -29,11 +29,13 @@ from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.learning import learn_observer, simulated_segment
 from contract_observer_design.learning.bound import least_bound
 from contract_observer_design.learning.data import trajectories
-from contract_observer_design.learning.family import Family, ObserverStructure
+from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.steps import steps_along
 from contract_observer_design.logs import Segment
 from contract_observer_design.report.plots import PALETTE, figure
+from contract_observer_design.sets import Problem
 from contract_observer_design.sets.bases import constant_gains, polynomial_gains
+from contract_observer_design.sos import Solver
 
 EXAMPLE = config_folder() / 'fan_arcak.yaml'
 PAPER_TABLE = {50: 8.43, 100: 4.22, 200: 3.42, 300: 1.50, 400: 1.37}
@@ -63,13 +65,13 @@ def proved(file: ObserverFile, rule: str = 'trapezoid') -> Observer:
 def cubic_observers(model: Model) -> Family:
     """Return CT1 with a cubic f, and no least rate."""
     plant = Plant(model)
-    return ObserverStructure(plant, 'ct1', polynomial_gains(plant, L2, 3)).family(L2)
+    return Family.of(Problem(plant, 'ct1', polynomial_gains(plant, L2, 3), [L2]), Solver())
 
 
 def linear_observers(model: Model) -> Family:
     """Return DT with constant gains, at a rate of a thousandth for each step."""
     plant, slowest = Plant(model), Polynomial.of(Fraction(1, 1000))
-    return ObserverStructure(plant, 'dt', constant_gains(plant, slowest)).family(slowest)
+    return Family.of(Problem(plant, 'dt', constant_gains(plant, slowest), [slowest]), Solver())
 
 
 def by_the_bound(family: Family, run: Segment) -> Observer:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
@@ -11,51 +10,15 @@ import numpy as np
 from contract_observer.algebra.polynomial import Monomial, Polynomial
 from contract_observer.errors import ProofError
 from contract_observer.file import Handover, Identity, Law, ObserverFile
-from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats, Polynomials
 from contract_observer_design.learning.barrier import Barrier
 from contract_observer_design.learning.functions import Functions
 from contract_observer_design.learning.stage import Stage
-from contract_observer_design.sets import Basis, Problem
-from contract_observer_design.sos import Interior, Solver, TooLarge, strict_interior
+from contract_observer_design.sets import Problem
+from contract_observer_design.sos import Interior, Solver, strict_interior
 from contract_observer_design.sos.cone import Cone
 from contract_observer_design.sos.program import split
 from contract_observer_design.synthesis.certificate import certify, save
-
-
-@dataclass(frozen=True)
-class ObserverStructure:
-    """What fixes a set of observers, but for its rate."""
-
-    plant: Plant
-    kind: str
-    basis: Basis
-    step: Fraction | None = None
-    Q: Polynomials | None = None
-    solver: Solver = field(default_factory=Solver)
-
-    @classmethod
-    def of(cls, problem: Problem, solver: Solver) -> ObserverStructure:
-        """Return the structure of a program."""
-        Q = problem.laws[0].jacobians.Q
-        return cls(problem.plant, problem.kind, problem.basis, problem.step, Q, solver)
-
-    def problem(self, *rates: Polynomial) -> Problem:
-        """Make the program with one law for each rate. May raise TooLarge."""
-        problem = Problem(self.plant, self.kind, self.basis, self.step)
-        for rate in rates:
-            problem.add_law(rate, self.Q)
-        return problem
-
-    def family(self, rate: Polynomial, most_unknowns: float = np.inf) -> Family | None:
-        """Return the observers that have a rate, if there are any and they are not too many."""
-        try:
-            problem = self.problem(rate)
-        except TooLarge:
-            return None
-        small = problem.program.count <= most_unknowns
-        interior = strict_interior(problem.program, self.solver) if small else None
-        return Family(problem, interior) if interior else None
 
 
 class Family:
@@ -85,6 +48,12 @@ class Family:
         self.columns = np.cumsum([0, *(table.shape[1] for table in tables)])  # where each begins
         self._P = cone.linear(problem.P)[0]
 
+    @classmethod
+    def of(cls, problem: Problem, solver: Solver) -> Family | None:
+        """Return a program's observers, if it is strictly feasible."""
+        interior = strict_interior(problem.program, solver)
+        return cls(problem, interior) if interior else None
+
     def coefficients(self, x: Floats) -> Floats:
         """Return the coefficient of each monomial in each row."""
         return self.tensor @ (self.subspace @ x)
@@ -106,7 +75,7 @@ class Family:
     def proved(self, x: Floats) -> ObserverFile | None:
         """Round a point to an observer whose text the checker accepts, or return None."""
         cone = self.interior.cone
-        x = x / (cone.trace @ x)
+        x = cone.normalised(x)
         # The point is strictly inside already, and a pull toward the centre would change its gains.
         for interior in (Interior(cone, x, True), self.interior):
             file = certify(self.problem, interior, x, {}, self.handover or None)

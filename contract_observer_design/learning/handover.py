@@ -5,18 +5,15 @@ Both laws contract in one metric, so every blend of them does, and one proof cov
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.file import ObserverFile
 from contract_observer.numbers import rounded
 from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.barrier import Quadratic
-from contract_observer_design.learning.family import Family, ObserverStructure
-from contract_observer_design.learning.fixed_gains import with_fixed_gains
+from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.refinement import refine
 from contract_observer_design.learning.training import TrainingSet
 from contract_observer_design.learning.trials import Loss, Trial, estimates
@@ -78,16 +75,9 @@ def _trials(
     return trials
 
 
-def with_handover(
-    structure: ObserverStructure, file: ObserverFile, rates: Sequence[Polynomial], runs: Transients
-) -> ObserverFile | None:
-    """Add a fast law, proved at the first of `rates` that works. None unless it clearly helps."""
-    program = next(
-        filter(None, (with_fixed_gains(structure, file, rate, rate) for rate in rates)), None
-    )
-    if program is None:
-        return None
-    family, loss = Family(*program), runs.loss
+def with_handover(family: Family, file: ObserverFile, runs: Transients) -> ObserverFile | None:
+    """Fit the second law of a family whose first is the file's. None unless it clearly helps."""
+    loss = runs.loss
     family.handover = rounded(runs.settling / 2, 2)
     fit = refine(family, loss, loss.fit(family, _both_alike(family)), rounds=4, enough=0.03)
     fits = {family.handover: fit}

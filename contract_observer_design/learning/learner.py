@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -16,8 +17,12 @@ from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.bound import least_bound
 from contract_observer_design.learning.data import simulated, trajectories
-from contract_observer_design.learning.family import Family, ObserverStructure
-from contract_observer_design.learning.fixed_gains import fastest_proof, scaled_rate
+from contract_observer_design.learning.family import Family
+from contract_observer_design.learning.fixed_gains import (
+    fastest_proof,
+    scaled_rate,
+    with_fixed_gains,
+)
 from contract_observer_design.learning.handover import Transients, transients, with_handover
 from contract_observer_design.learning.outcome import Outcome, outcome_of
 from contract_observer_design.learning.refinement import refine
@@ -26,9 +31,10 @@ from contract_observer_design.learning.training import TrainingSet, training_set
 from contract_observer_design.learning.trials import Fit
 from contract_observer_design.logs import Segment
 from contract_observer_design.report.progress import progress
-from contract_observer_design.sos import TooLarge
+from contract_observer_design.sets import Problem
+from contract_observer_design.sos import Solver, TooLarge
 from contract_observer_design.synthesis import designer
-from contract_observer_design.synthesis.objectives import quietest
+from contract_observer_design.synthesis.objectives import least_noise
 from contract_observer_design.synthesis.options import resolve
 from contract_observer_design.synthesis.search import Feasible, Search
 
@@ -43,7 +49,7 @@ _RATE_WITH_HANDOVER = 0.6  # of the best provable rate; the rest leaves room for
 @dataclass(frozen=True)
 class _Candidate:
     file: ObserverFile
-    structure: ObserverStructure
+    problem: Problem
     stage: str
     cost: float  # on the samples held back
 
@@ -91,26 +97,25 @@ def learn_observer(
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f'The seed is {seed!r}. Give a whole number, zero or more.')
     plant, random = Plant(model), np.random.default_rng(seed)
-    options = resolve(plant, {'rate': rate, 'set': set, 'degree': degree, 'solver': solver})
+    options = resolve(plant, rate=rate, set=set, degree=degree, solver=solver)
     notes: list[str] = []
     data = trajectories(model, segments or simulated(model, random), notes)
-    search = Search(plant, options.set, options.degree, options.step, options.solver)
+    search = Search(plant, options)
     with progress('learning', unit=' trials') as bar, np.errstate(all='ignore'):
-        search.on_attempt = tick = lambda: bar.update(1)
-        found = designer.find(search, options)
-        designed = _exact(designer.finish(search, found, options), search)
-        training = training_set(designed, data, rule, random)
-        training = replace(training, loss=replace(training.loss, on_run=tick))
+        search.on_attempt = bar.update
+        found = designer.find(search)
+        designed = _exact(designer.finish(search, found), search)
+        training = training_set(designed, data, rule, random, bar.update)
         least = found.rate if rate is not None else scaled_rate(found.rate, _LEAST_RATE)
-        own = ObserverStructure.of(found.problem, search.solver)
-        best = first = _Candidate(designed, own, 'design', training.loss.held_back(designed))
-        for structure, family in _families(search, found, own, least):
-            needed = best.cost - (0.0 if structure.basis is found.problem.basis else _BETTER)
-            best = _best_of(structure, family, training, search, needed) or best
+        first_cost = training.loss.held_back(designed)
+        best = _Candidate(designed, found.problem, 'design', first_cost)
+        for family in _families(search, found, least):
+            needed = best.cost - (0.0 if family.problem.basis is found.problem.basis else _BETTER)
+            best = _best_of(family, training, search, needed) or best
         runs = transients(training, best.file, random)
-        file = _finish(best, first, least, training, runs)
+        file = _finish(best, first_cost, least, search.solver, training, runs)
     notes += search.solver.failure(designer.MAY_BE_BETTER)
-    made = {'by': 'learn', 'basis': best.structure.basis.name, 'stage': best.stage, 'rule': rule}
+    made = {'by': 'learn', 'basis': best.problem.basis.name, 'stage': best.stage, 'rule': rule}
     made |= {'data': 'logs' if segments else 'simulation', 'seed': str(seed)}
     return outcome_of(designed, replace(file, made=made), training, runs.loss, notes)
 
@@ -125,34 +130,28 @@ def _exact(file: ObserverFile, search: Search) -> ObserverFile:
     return file
 
 
-def _families(
-    search: Search, found: Feasible, own: ObserverStructure, rate: Polynomial
-) -> Iterator[tuple[ObserverStructure, Family]]:
+def _families(search: Search, found: Feasible, rate: Polynomial) -> Iterator[Family]:
     """Yield the designed observer's set at the least rate, then others that are small enough."""
-    yield own, own.family(rate) or Family(found.problem, found.interior)
+    own, family = found.problem, None
+    with contextlib.suppress(TooLarge):
+        family = Family.of(own.at(rate), search.solver)
+    yield family or Family(own, found.interior)
     seen = {own.basis.f}
-    for relaxation in search.relaxations:
+    for relaxation in (r for r in search.relaxations if r.linear and r.kind == own.kind):
         try:
-            basis = (
-                relaxation.basis(rate)
-                if relaxation.linear and relaxation.kind == own.kind
-                else None
-            )
+            basis = relaxation.basis(rate)
+            if not basis or basis.f in seen:
+                continue
+            seen.add(basis.f)
+            other = Problem(own.plant, own.kind, basis, [rate], own.step)
         except TooLarge:
             continue
-        if basis and basis.f not in seen:
-            seen.add(basis.f)
-            structure = replace(own, basis=basis, Q=None)
-            if family := structure.family(rate, _MOST_UNKNOWNS):
-                yield structure, family
+        if other.program.count <= _MOST_UNKNOWNS and (family := Family.of(other, search.solver)):
+            yield family
 
 
 def _best_of(
-    structure: ObserverStructure,
-    family: Family,
-    training: TrainingSet,
-    search: Search,
-    needed: float,
+    family: Family, training: TrainingSet, search: Search, needed: float
 ) -> _Candidate | None:
     """Return a family's best observer, if its cost on the samples held back is below `needed`."""
     loss, fits = training.loss, _fits(family, training, search)
@@ -160,7 +159,7 @@ def _best_of(
     for stage in sorted(costs, key=costs.__getitem__):
         file = family.proved(fits[stage].x) if costs[stage] < needed else None
         if file and (cost := training.loss.held_back(file)) < needed:
-            return _Candidate(file, structure, stage, cost)
+            return _Candidate(file, family.problem, stage, cost)
     return None
 
 
@@ -172,7 +171,7 @@ def _fits(family: Family, training: TrainingSet, search: Search) -> dict[str, Fi
     noises += [
         {k: x * (_HIGH_GAIN if k in family.model.states else 1) for k, x in noises[-1].items()}
     ]
-    designs = [loss.fit(family, _quietest(family, noise, search)) for noise in noises]
+    designs = [loss.fit(family, _designed_for(family, noise, search)) for noise in noises]
     fits = {'noise': min(designs, key=lambda fit: fit.cost)}
     if pieces := training.fitted_pieces(_BOUND_SAMPLES):
         steps = Steps.joined([steps_along(family, *piece, loss.rule) for piece in pieces])
@@ -181,30 +180,34 @@ def _fits(family: Family, training: TrainingSet, search: Search) -> dict[str, Fi
     return fits | {'refinement': refine(family, loss, min(fits.values(), key=lambda fit: fit.cost))}
 
 
-def _quietest(family: Family, noise: Mapping[str, float], search: Search) -> Floats:
+def _designed_for(family: Family, noise: Mapping[str, float], search: Search) -> Floats:
     """Return what `design` would choose for some levels of noise, moved inside the cone."""
     interior = family.interior
-    x = quietest(family.problem, interior, noise, search.points, search.solver)
+    x = least_noise(family.problem, interior, noise, search.points, search.solver)
     inside = (x + pull * interior.point for pull in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1.0))
     return next((x for x in inside if interior.cone.margin(x) > 1e-12), interior.point)
 
 
 def _finish(
     best: _Candidate,
-    designed: _Candidate,
+    designed_cost: float,
     least: Polynomial,
+    solver: Solver,
     training: TrainingSet,
     runs: Transients,
 ) -> ObserverFile:
     """State the best rate, and shorten the first transient if that costs little."""
-    file = fastest_proof(best.structure, best.file)
+    file = fastest_proof(best.problem, solver, best.file)
     spared = scaled_rate(file.law.rate, _RATE_WITH_HANDOVER)
     faster = all(c >= least.table[monomial] for monomial, c in spared.table.items())
-    both = with_handover(best.structure, best.file, [spared, least] if faster else [least], runs)
+    rates = [spared, least] if faster else [least]
+    programs = (with_fixed_gains(best.problem, solver, best.file, rate, rate) for rate in rates)
+    program = next(filter(None, programs), None)
+    both = with_handover(Family(*program), best.file, runs) if program else None
     if both is None:
         return file
     # The faster law lets more noise through after a start that was already right. That must cost
     # less than it gains after a wrong one.
     gain = runs.loss.held_back(file) - runs.loss.held_back(both)
-    allowed = min(best.cost + max(_BETTER, gain), designed.cost) + 1e-9
+    allowed = min(best.cost + max(_BETTER, gain), designed_cost) + 1e-9
     return both if training.loss.held_back(both) <= allowed else file

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,7 +56,11 @@ class TrainingSet:
 
 
 def training_set(
-    designed: ObserverFile, data: Sequence[Segment], rule: str, random: np.random.Generator
+    designed: ObserverFile,
+    data: Sequence[Segment],
+    rule: str,
+    random: np.random.Generator,
+    on_run: Callable[[], object],
 ) -> TrainingSet:
     """Prepare the data. The designed observer seeds the reconstruction, and sets the scales."""
     referenced = np.any([part.referenced for part in data], axis=0)
@@ -83,7 +87,7 @@ def training_set(
     # state, because following that sensor would then pass for accuracy.
     read = np.isin(np.arange(len(referenced)), list(read_states(designed.model).values()))
     weights = np.where(referenced, 1.0, np.where(read, _READ, _UNREAD))
-    loss = Loss(trials, weights / weights.sum(), floors + (1e-9 * spread) ** 2, rule)
+    loss = Loss(trials, weights / weights.sum(), floors + (1e-9 * spread) ** 2, rule, on_run)
     region = Functions(designed.model, designed.model.equations.region)
     sides = (region(path, part.inputs).values for part, path in zip(data, paths, strict=True))
     inside = [np.asarray((values >= 0).all(axis=1)) for values in sides]

@@ -12,13 +12,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from contract_observer.algebra.functions import PLANT_FUNCTIONS
-from contract_observer.algebra.polynomial import (
-    Monomial,
-    Polynomial,
-    degree,
-    product,
-    quotient,
-)
+from contract_observer.algebra.polynomial import Monomial, Polynomial, degree, product, quotient
 from contract_observer_design.analysis.calculus import jacobian
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.analysis.relations import simplified
@@ -80,9 +74,7 @@ def nonlinear_metric(plant: Plant, rate: Polynomial, order: int) -> Basis:
     images = wanted_f(plant, vector(map(Polynomial.of, e)))
     images = [simplified(image, plant.ranges)[0] for image in images]
     model = [plant.measured(image) for image in images]
-    gains = input_gains(plant, rate) | _state_gains(
-        plant, _support([*model, *map(Polynomial.of, e)])
-    )
+    gains = input_gains(plant, rate) | _state_gains(plant, _support(model) | set(e))
     basis = assemble(f'e of degree {order}', plant, model, gains, dense=True, also=images)
     return Basis(basis.name, tuple(e), basis.f, dense=True)
 
@@ -165,15 +157,8 @@ def _cofactors(plant: Plant, model: Iterable[Polynomial]) -> set[Monomial]:
 def _state_gains(plant: Plant, model: set[Monomial]) -> set[Monomial]:
     innovations = [v for p in plant.innovations.values() for v in p.variables()]
     cofactors = _cofactors(plant, map(Polynomial.of, model))
-    gains = (
-        cofactors
-        | {product(gain, gain) for gain in cofactors}
-        | _support(
-            entry
-            for entry in flat(plant.C)
-            if all(t.function in PLANT_FUNCTIONS for t in entry.terms())
-        )
-    )
+    slopes = (p for p in flat(plant.C) if all(t.function in PLANT_FUNCTIONS for t in p.terms()))
+    gains = cofactors | {product(gain, gain) for gain in cofactors} | _support(slopes)
     for monomial in model:
         moving = plant.moving_part(monomial)
         for part in divisors(moving):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -32,13 +32,23 @@ class LawProblem:
 
 
 class Problem:
-    """The unknown e and P of an observer in a set, and each law f that shares them."""
+    """The unknown e and P of an observer in a set, and for each rate a law f that shares them.
 
-    def __init__(self, plant: Plant, kind: str, basis: Basis, step: Fraction | None = None) -> None:
-        self.plant, self.kind, self.basis = plant, kind, basis
+    A rate of zero asks for L2. Making one may raise TooLarge.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        kind: str,
+        basis: Basis,
+        rates: Iterable[Polynomial],
+        step: Fraction | None = None,
+        Q: Polynomials | None = None,
+    ) -> None:
+        self.plant, self.kind, self.basis, self.Q = plant, kind, basis, Q
         self.step = step if kind == 'ct2' else None
         self.program = program = SosProgram(basis.dense)
-        self.laws: list[LawProblem] = []
         self.bounds = {name: plant.bounds[name] for name in self._clipped()}
         self.ranges = plant.observer_ranges(self.bounds, basis.linear)
         n = len(plant.states)
@@ -52,9 +62,14 @@ class Problem:
         if kind != 'ct1':
             self.floor = program.positive_diagonal(n)
             self.well_posed = program.require_psd(self.E + self.E.T - self.floor, self.ranges)
+        self.laws = [self._law(rate) for rate in rates]
 
-    def add_law(self, rate: Polynomial, Q: Polynomials | None = None) -> LawProblem:
-        """Add an f that is correct and contracts at a rate. A rate of zero asks for L2."""
+    def at(self, *rates: Polynomial) -> Problem:
+        """Return a new program for the same set and basis, with laws at other rates."""
+        return Problem(self.plant, self.kind, self.basis, rates, self.step, self.Q)
+
+    def _law(self, rate: Polynomial) -> LawProblem:
+        """Add an f that is correct and contracts at a rate."""
         plant, program, n = self.plant, self.program, len(self.P)
         usable = [m for m in self.basis.f if self.ranges.defines(Polynomial.of(m))]
         f = vector(program.combination(usable) for _ in range(n))
@@ -64,7 +79,7 @@ class Problem:
             program.require_zero(error)
             correctness.append(zeros)
         h = self.step or plant.model.sample_time or Fraction(1)
-        jacobians = Jacobians(self.E, jacobian(f, plant.states), self.P, h, Q)
+        jacobians = Jacobians(self.E, jacobian(f, plant.states), self.P, h, self.Q)
         S = CONDITIONS[self.kind](jacobians, rate)
         H = None if rate else program.positive_diagonal(n)
         if H is not None:
@@ -72,8 +87,7 @@ class Problem:
         frame = self.basis.frame
         frame = None if frame is None else block_diag(*[frame] * (len(S) // n))
         claim = program.require_psd(S, self.ranges, frame)
-        self.laws.append(LawProblem(f, rate, jacobians, H, correctness, claim))
-        return self.laws[-1]
+        return LawProblem(f, rate, jacobians, H, correctness, claim)
 
     def _clipped(self) -> list[str]:
         """Return the measurements that have bounds, and that f has outside an innovation."""

@@ -34,11 +34,8 @@ def corrected_model(plant: Plant, rate: Polynomial, solver: Solver) -> Basis | N
     # A corrected estimate may lie outside the region, so limits on v are of no use here.
     limits = plant.observer_ranges(plant.g, linear=True).inequalities
     ranges = Ranges(p for p in limits if p.symbols().isdisjoint(hidden))
-    if (
-        not q
-        or not any(entry.variables() for entry in flat(A))
-        or not all(map(ranges.defines, model))
-    ):
+    nonlinear = any(entry.variables() for entry in flat(A))
+    if not (q and nonlinear and all(map(ranges.defines, model))):
         return None
     K = _correction(plant, A[v], A[q], rate, ranges, solver)
     if K is None:

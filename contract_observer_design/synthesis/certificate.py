@@ -79,7 +79,7 @@ def _roundings(interior: Interior, point: Floats) -> Iterator[tuple[Solution, Fr
         x, solution = cone.rounded(interior.point, 12)
         yield solution, rounded(2 * abs(cone.margin(x)) + 1e-12, 1)
         return
-    point = point / (cone.trace @ point)
+    point = cone.normalised(point)
     # Both the pull and the rounding must be small against the least that P has.
     least = abs(np.linalg.eigvalsh(cone.matrices(point)[0])[0]) + 1e-12
     first = _PULL * min(1.0, least / np.linalg.eigvalsh(cone.matrices(interior.point)[0])[-1])
@@ -114,7 +114,6 @@ def _law(problem: Problem, law: LawProblem, solution: Solution) -> Law:
         [Multiple(zero, solution.value(multiplier)) for zero, multiplier in row.items()]
         for row in law.correctness
     ]
-    Q = law.jacobians.Q
     return Law(
         f=tuple(map(solution.value, law.f)),
         rate=law.rate,
@@ -122,7 +121,7 @@ def _law(problem: Problem, law: LawProblem, solution: Solution) -> Law:
         correctness=tuple(tuple(m for m in row if m.multiplier) for row in correctness),
         H=None if law.H is None else solution.matrix(law.H),
         decay=decay(law.rate, law.jacobians.h) if problem.kind == 'dt' else None,
-        Q=None if Q is None else tuple(map(tuple, Q)),
+        Q=None if problem.Q is None else tuple(map(tuple, problem.Q)),
     )
 
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contract_observer.errors import DesignError, InputError
+from contract_observer.errors import DesignError
 from contract_observer.file import ObserverFile
 from contract_observer.files import PathLike
 from contract_observer.model import read_model
@@ -19,9 +19,9 @@ from contract_observer_design.report.readable import equations
 from contract_observer_design.synthesis.cautions import cautions
 from contract_observer_design.synthesis.certificate import certify, save
 from contract_observer_design.synthesis.diagnosis import explain_failure
-from contract_observer_design.synthesis.objectives import quietest
-from contract_observer_design.synthesis.options import Options, resolve
-from contract_observer_design.synthesis.rates import Unlimited, any_rate, best_rate
+from contract_observer_design.synthesis.objectives import least_noise
+from contract_observer_design.synthesis.options import resolve
+from contract_observer_design.synthesis.rates import any_rate, best_rate
 from contract_observer_design.synthesis.search import Feasible, Search
 from contract_observer_design.synthesis.sparsity import sparsest, tidied
 
@@ -97,54 +97,33 @@ def design(
     plant = Plant(read_model(model))
     check_outputs(output, model=model)
     given = {'set': set, 'rate': rate, 'l2': l2, 'degree': degree, 'sparse': sparse}
-    options = resolve(plant, given | {'refine': refine, 'solver': solver, 'step': step})
-    search = Search(plant, options.set, options.degree, options.step, options.solver)
+    search = Search(plant, resolve(plant, **given, refine=refine, solver=solver, step=step))
     with progress('designing', unit=' programs') as bar:
-        search.on_attempt = lambda: bar.update(1)
-        found = find(search, options)
-        file = finish(search, found, options)
+        search.on_attempt = bar.update
+        found = find(search)
+        file = finish(search, found)
     lines = tuple(equations(file))
     warnings = (*cautions(plant, file, search.points), *search.solver.failure(MAY_BE_BETTER))
     return Design(save(file, output), found.problem.basis.name, lines, warnings)
 
 
-def find(search: Search, options: Options) -> Feasible:
+def find(search: Search) -> Feasible:
     """Return a feasible program for the options, or raise an error that says why there is none."""
-    try:
-        if options.fastest:
-            found = best_rate(search, options.refine)
-        elif options.rate is None:
-            found = any_rate(search, options.refine)
-        else:
-            found = search.first(options.rate, options.refine)
-    except Unlimited as unlimited:
-        raise InputError(
-            f'{search.plant.model.source.file}: the rate has no upper limit: '
-            f'{unlimited.found.rate} '
-            'is still feasible, and a faster observer only has larger gains and more noise. '
-            'Choose one with --rate R.'
-        ) from None
+    if search.options.fastest:
+        found = best_rate(search)
+    elif search.options.rate is None:
+        found = any_rate(search)
+    else:
+        found = search.first(search.options.rate)
     if found is None:
-        raise DesignError(explain_failure(search, options.rate, options.refine))
+        raise DesignError(explain_failure(search))
     return found
 
 
-def finish(search: Search, found: Feasible, options: Options) -> ObserverFile:
+def finish(search: Search, found: Feasible) -> ObserverFile:
     """Choose among the feasible observers, refine the choice, and prove it."""
-    point = _choose(search, found)
-    for _ in range(
-        options.refine if found.relaxation.kind != 'ct1' and found.interior.strict else 0
-    ):
-        refined = search.strictly(found.relaxation, found.rate, found.tight(point))
-        if refined is None:
-            break
-        found, point = refined, _choose(search, refined)
-    if options.sparse and found.interior.strict:
-        interior = sparsest(found.problem, found.interior, search.solver)
-        found = Feasible(found.relaxation, found.problem, interior)
-        point = _choose(search, found)
-    elif found.interior.strict:
-        found, point = _tidy(search, found, point)
+    options = search.options
+    found, point = _best(search, found) if found.interior.strict else (found, found.interior.point)
     made = {'by': 'design', 'basis': found.problem.basis.name, 'solver': options.solver}
     made |= {'objective': 'sparse' if options.sparse else 'noise', 'refine': str(options.refine)}
     file = certify(found.problem, found.interior, point, made)
@@ -156,12 +135,22 @@ def finish(search: Search, found: Feasible, options: Options) -> ObserverFile:
     return file
 
 
-def _tidy(search: Search, found: Feasible, point: Floats) -> tuple[Feasible, Floats]:
-    """Drop the terms that only cost time, unless that changes the observer."""
+def _best(search: Search, found: Feasible) -> tuple[Feasible, Floats]:
+    """Return the best point of a strictly feasible program, with its refined or sparser form."""
+    point = _choose(search, found)
+    for _ in range(0 if found.relaxation.kind == 'ct1' else search.options.refine):
+        refined = search.strictly(found.relaxation, found.rate, found.tight(point))
+        if refined is None:
+            break
+        found, point = refined, _choose(search, refined)
+    if search.options.sparse:
+        found = replace(found, interior=sparsest(found.problem, found.interior, search.solver))
+        return found, _choose(search, found)
+    # Drop the terms that only cost time, unless that changes the observer.
     interior = tidied(found.problem, found.interior, point, search.solver)
     if interior is None:
         return found, point
-    leaner = Feasible(found.relaxation, found.problem, interior)
+    leaner = replace(found, interior=interior)
     other = _choose(search, leaner)
     before, after = _gains(search, found, point), _gains(search, leaner, other)
     same = np.linalg.norm(after - before) <= 0.2 * np.linalg.norm(before)
@@ -176,7 +165,5 @@ def _gains(search: Search, found: Feasible, point: Floats) -> Floats:
 
 
 def _choose(search: Search, found: Feasible) -> Floats:
-    if not found.interior.strict:
-        return found.interior.point
     noise = search.plant.model.noise
-    return quietest(found.problem, found.interior, noise, search.points, search.solver)
+    return least_noise(found.problem, found.interior, noise, search.points, search.solver)

@@ -10,15 +10,14 @@ from contract_observer_design.analysis.calculus import Point
 from contract_observer_design.analysis.observability import HiddenMode, hidden_modes
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.analysis.points import simulated_extent, turning_points
-from contract_observer_design.arrays import flat
 from contract_observer_design.report.readable import briefly
 from contract_observer_design.synthesis.rates import best_rate
 from contract_observer_design.synthesis.search import Search
 
 
-def explain_failure(search: Search, rate: Polynomial | None, refine: int) -> str:
-    """Return the message for a search that found nothing at a rate, or at any if that is None."""
-    plant = search.plant
+def explain_failure(search: Search) -> str:
+    """Return the message for a search that found nothing at the rate asked for, or at any."""
+    plant, rate = search.plant, search.options.rate
     goal = '' if rate is None else f' at rate {rate}' if rate else ' with L2 convergence'
     sentences = [f'{plant.model.source.file}: no observer was found{goal}.']
     probes = [*search.probes, *turning_points(plant)]
@@ -27,7 +26,7 @@ def explain_failure(search: Search, rate: Polynomial | None, refine: int) -> str
     # A hidden mode rules an observer out, whatever the solver did.
     unknown = search.solver.failure(f'it is not known whether there is an observer{goal}')
     if unknown and not blocking:
-        slower = _slower(search, rate, refine) if rate else None
+        slower = _slower(search, rate)
         advice = f'There is one at --rate {_flag(slower)}.' if slower else _unbounded(plant)
         return f'{plant.model.source.file}: {unknown[0]} {advice}'.rstrip()
     if search.too_large and not search.tried and not blocking:
@@ -41,7 +40,7 @@ def explain_failure(search: Search, rate: Polynomial | None, refine: int) -> str
     else:
         larger = f' A larger basis is too large to solve, with {next(iter(search.too_large), "")}.'
         sentences.append(f'Tried: {"; ".join(search.tried)}.{larger if search.too_large else ""}')
-    if slower := _slower(search, rate, refine) if rate else None:
+    if slower := _slower(search, rate):
         sentences.append(
             f'The best feasible rate is about {slower}: ask for --rate {_flag(slower)} or less.'
         )
@@ -62,11 +61,13 @@ def _blocking(
     return [m for m in modes if (m.decay < m.point.value(rate) if rate else m.decay <= 0)]
 
 
-def _slower(search: Search, rate: Polynomial, refine: int) -> Polynomial | None:
+def _slower(search: Search, rate: Polynomial | None) -> Polynomial | None:
+    if not rate:
+        return None
     if rate.variables():
-        found = best_rate(search, refine, 0.01, below=1, unit=rate)
+        found = best_rate(search, 0.01, below=1, unit=rate)
     else:
-        found = best_rate(search, refine, 0.01, below=float(rate.constant))
+        found = best_rate(search, 0.01, below=float(rate.constant))
     return found.rate if found else None
 
 
@@ -79,10 +80,14 @@ def _slowest(modes: list[HiddenMode]) -> HiddenMode:
     return next(mode for mode in modes if mode.decay <= max(least + 1e-6 * abs(least), 0))
 
 
+def _in_slopes(plant: Plant) -> list[str]:
+    return sorted({x for slope in plant.slopes for x in slope.symbols()})
+
+
 def _blamed(plant: Plant, modes: list[HiddenMode]) -> dict[str, float]:
     """Return the signals with one value wherever the mode is hidden, or else all that matter."""
     point = _slowest(modes).point
-    varying = sorted({x for p in flat(plant.A, plant.C) for x in p.symbols()})
+    varying = _in_slopes(plant)
     steady = [x for x in varying if all(math.isclose(m.point[x], point[x]) for m in modes)]
     return {x: point[x] for x in steady or varying}
 
@@ -97,15 +102,14 @@ def _unobservable(plant: Plant, modes: list[HiddenMode], everywhere: bool) -> st
         return f'{seen}, and left alone that error decays at the rate {mode.decay:.4g} only.'
     return (
         f'{seen}, and that error does not decay by itself: the plant is not detectable'
-        f'{"" if everywhere else " there"}. {_remedy(plant, [] if everywhere else modes, mode)}'
+        f'{"" if everywhere else " there"}. {_remedy(plant, modes, everywhere)}'
     )
 
 
-def _remedy(plant: Plant, modes: list[HiddenMode], mode: HiddenMode | None = None) -> str:
-    """Advise on a hidden mode. `modes` is empty if it is hidden everywhere."""
-    mode = mode or _slowest(modes)
-    options = [f'Add a measurement that depends on {_listed(mode.states)}']
-    blamed, extent = _blamed(plant, modes) if modes else {}, simulated_extent(plant)
+def _remedy(plant: Plant, modes: list[HiddenMode], everywhere: bool = False) -> str:
+    """Advise on the slowest hidden mode."""
+    options = [f'Add a measurement that depends on {_listed(_slowest(modes).states)}']
+    blamed, extent = {} if everywhere else _blamed(plant, modes), simulated_extent(plant)
     for signal in (x for x in blamed if x in plant.model.inputs and not plant.model.discrete):
         value = float(rounded(blamed[signal], 6))
         below = value != 0 and extent.get(signal, (0, 0))[1] <= value
@@ -167,10 +171,9 @@ def _unbounded(plant: Plant) -> str:
 
 
 def _too_varied(plant: Plant) -> str:
-    curved = {x for p in flat(plant.A, plant.C) for x in p.symbols()}
     return (
         'Every slope is bounded, but they vary too much for a single metric. Give narrower limits '
-        f'on {_listed(sorted(curved) or plant.states)} under region, or measure another state.'
+        f'on {_listed(_in_slopes(plant) or plant.states)} under region, or measure another state.'
         f'{_heading(plant)}'
     )
 

@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.plant import usual_step
 from contract_observer_design.analysis.calculus import Point, jacobian
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats
@@ -36,7 +37,7 @@ class _Linearised:
     G: Floats  # how the noises enter f
 
 
-def quietest(
+def least_noise(
     problem: Problem,
     interior: Interior,
     noise: Mapping[str, float],
@@ -53,34 +54,34 @@ def quietest(
     """
     plant, law, cone, best = problem.plant, problem.laws[0], interior.cone, interior.point
     if not points:
-        return best / (cone.trace @ best)
+        return cone.normalised(best)
     P = cone.linear(problem.P)[0]
     S = cone.linear(CONDITIONS[problem.kind](law.jacobians, Polynomial()), points).mean(axis=0)
     sizes = 1 / np.sqrt((P @ best).diagonal())
     rate = float(np.mean([point.value(law.rate) for point in points]))
-    pace = rate * (float(plant.model.sample_time or 1) if plant.model.discrete else 1)
-    pace = pace or max(np.median((S @ best).diagonal()[: len(P)] * sizes**2), 1e-9)
-    levels = _noise(plant, noise, points, sizes, pace)
+    speed = rate * (plant.period if plant.model.discrete else 1)
+    speed = speed or max(np.median((S @ best).diagonal()[: len(P)] * sizes**2), 1e-9)
+    levels = _noise(plant, noise, points, sizes, speed)
     sizes = _expected_errors(plant, points, levels, rate, sizes)
     d = np.tile(sizes, len(S) // len(P))
     entries = np.hstack([jacobian(law.f, list(plant.g)), problem.E])
     G = _fewer_columns(cone.linear(entries, points) * np.outer(sizes, levels)[:, :, None])
     linear = _Linearised(P * np.outer(sizes, sizes)[:, :, None], S * np.outer(d, d)[:, :, None], G)
     for ridge in _RIDGES:
-        found = _quieter(linear, interior, best, ridge, solver)
+        found = _minimised(linear, interior, best, ridge, solver)
         best = best if found is None else found
-    return best / (cone.trace @ best)
+    return cone.normalised(best)
 
 
 def _noise(
-    plant: Plant, noise: Mapping[str, float], points: Sequence[Point], sizes: Floats, pace: float
+    plant: Plant, noise: Mapping[str, float], points: Sequence[Point], sizes: Floats, speed: float
 ) -> Floats:
     """Return the intensity on each measurement, then each state, filling what is omitted."""
     model = plant.model
     C = np.mean([abs(point.values_of(plant.C)) for point in points], axis=0)
-    usual = np.concatenate([(C * sizes).max(axis=1) / math.sqrt(pace), sizes * math.sqrt(pace)])
+    usual = np.concatenate([(C * sizes).max(axis=1) / math.sqrt(speed), sizes * math.sqrt(speed)])
     given = np.array([noise.get(name, 0.0) for name in (*plant.g, *plant.states)])
-    given[: len(C)] *= 1.0 if model.discrete else math.sqrt(model.sample_time or 0.01)
+    given[: len(C)] *= 1.0 if model.discrete else math.sqrt(usual_step(model))
     known = (given > 0) & (usual > 0)
     sensors = known & (np.arange(len(given)) < len(C))
     known = sensors if sensors.any() else known
@@ -102,7 +103,7 @@ def _expected_errors(
         with contextlib.suppress(ValueError, OverflowError), warnings.catch_warnings():
             warnings.simplefilter('ignore')
             if plant.model.discrete:
-                faster = A * math.exp(min(rate * float(plant.model.sample_time or 1), 2))
+                faster = A * math.exp(min(rate * plant.period, 2))
                 found.append(solve_discrete_are(faster.T, C.T, Q, np.eye(p)).diagonal())
             else:
                 faster = A + rate / 2 * np.eye(n)
@@ -120,12 +121,12 @@ def _fewer_columns(G: Floats) -> Floats:
     return np.einsum('ck,cix->ikx', kept, columns)
 
 
-def _quieter(
+def _minimised(
     linear: _Linearised, interior: Interior, guess: Floats, ridge: float, solver: Solver
 ) -> Floats | None:
     """Solve the program once, scaled so that its terms are of order one at a guess."""
     cone, n = interior.cone, len(linear.P)
-    guess = guess / (cone.trace @ guess)
+    guess = cone.normalised(guess)
     S0, P0, G0 = linear.S @ guess, linear.P @ guess, linear.G @ guess
     slack = (S0[:n, :n] - S0[:n, n:] @ np.linalg.pinv(S0[n:, n:]) @ S0[n:, :n]).diagonal()
     start = np.trace(G0.T @ np.linalg.pinv(P0) @ G0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -16,6 +16,8 @@ from contract_observer.yaml_reader import Node
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.sos.solver import SOLVERS
 
+L2 = Polynomial()  # as a rate: any convergence will do
+
 _MOST_DEGREE, _MOST_REFINEMENTS = 15, 20
 
 
@@ -23,14 +25,14 @@ _MOST_DEGREE, _MOST_REFINEMENTS = 15, 20
 class Options:
     """What to design."""
 
-    set: str | None
-    rate: Polynomial | None  # zero for L2; None to let the designer choose
-    fastest: bool
-    degree: int | None
-    sparse: bool
-    refine: int
-    solver: str
-    step: Fraction | None
+    set: str | None = None
+    rate: Polynomial | None = None  # zero for L2; None to let the designer choose
+    fastest: bool = False
+    degree: int | None = None
+    sparse: bool = False
+    refine: int = 0
+    solver: str = 'clarabel'
+    step: Fraction | None = None
 
 
 class _Argument(Node):
@@ -40,43 +42,33 @@ class _Argument(Node):
         return InputError(f'{self.path} {message}')
 
 
-def argument(name: str, value: object) -> Node:
-    """Wrap a flag's value so that it is parsed, and blamed, like an entry of a file."""
-    return _Argument(str(value), '', 0, f'--{name}')
-
-
-def resolve(plant: Plant, given: Mapping[str, object]) -> Options:
+def resolve(plant: Plant, **given: object) -> Options:
     """Merge and check the options. One that is None was not given."""
-    asked = {key: argument(key, value) for key, value in given.items() if value is not None}
+    asked = {k: _Argument(str(x), '', 0, f'--{k}') for k, x in given.items() if x is not None}
     nodes = dict(plant.model.design)
     if 'rate' in asked or ('l2' in asked and asked['l2'].flag()):
         nodes = {key: node for key, node in nodes.items() if key not in ('rate', 'l2')}
     nodes |= asked
-
-    def read(key: str, parse: Callable[[Node], Any], default: Any = None) -> Any:
-        return parse(nodes[key]) if key in nodes else default
-
-    l2 = read('l2', Node.flag, False)
+    l2 = 'l2' in nodes and nodes['l2'].flag()
     if l2 and 'rate' in nodes:
         raise nodes['l2'].error('asks for convergence without a rate. Give it or a rate, not both.')
-    fastest = read('rate', Node.text, '').strip().lower() == 'max'
-    return Options(
-        set=read('set', lambda node: _set(plant, node)),
-        rate=Polynomial()
-        if l2
-        else None
-        if fastest
-        else read('rate', lambda n: read_rate(plant, n)),
-        fastest=fastest,
-        degree=read('degree', lambda node: _count(node, 1, _MOST_DEGREE)),
-        sparse=read('sparse', Node.flag, False),
-        refine=read('refine', lambda node: _count(node, 0, _MOST_REFINEMENTS), 0),
-        solver=read('solver', lambda node: node.choice(SOLVERS), 'clarabel'),
-        step=read('step', _positive),
-    )
+    fastest = 'rate' in nodes and nodes['rate'].text().strip().lower() == 'max'
+    readers: dict[str, Callable[[Node], Any]] = {
+        'set': lambda node: _set(plant, node),
+        'rate': lambda node: None if fastest else _rate(plant, node),
+        'degree': lambda node: _count(node, 1, _MOST_DEGREE),
+        'sparse': Node.flag,
+        'refine': lambda node: _count(node, 0, _MOST_REFINEMENTS),
+        'solver': lambda node: node.choice(SOLVERS),
+        'step': _positive,
+    }
+    values = {key: read(nodes[key]) for key, read in readers.items() if key in nodes}
+    if l2:
+        values['rate'] = L2
+    return Options(fastest=fastest, **values)
 
 
-def read_rate(plant: Plant, node: Node) -> Polynomial:
+def _rate(plant: Plant, node: Node) -> Polynomial:
     """Read a rate: a positive number, or an expression in the inputs that is never negative."""
     model = plant.model
     expression = Scope(model.names).expression(node, () if model.discrete else model.inputs)

@@ -7,19 +7,14 @@ import statistics
 from fractions import Fraction
 
 from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.errors import InputError
 from contract_observer.numbers import rounded
 from contract_observer_design.arrays import Polynomials
-from contract_observer_design.synthesis.search import L2, Feasible, Relaxation, Search
+from contract_observer_design.synthesis.options import L2
+from contract_observer_design.synthesis.search import Feasible, Relaxation, Search
 
 _GROWTH = 4
-
-
-class Unlimited(Exception):
-    """Every rate that was tried is feasible, and nothing in the plant suggests a limit."""
-
-    def __init__(self, found: Feasible) -> None:
-        super().__init__()
-        self.found = found
+_ONE = Polynomial.of(1)
 
 
 def moderate_rate(search: Search) -> Fraction:
@@ -31,14 +26,14 @@ def moderate_rate(search: Search) -> Fraction:
     return rounded(min(rate, 0.8 * search.ceiling) if search.ceiling > 0 else rate, 1)
 
 
-def any_rate(search: Search, refine: int) -> Feasible | None:
+def any_rate(search: Search) -> Feasible | None:
     """Find an observer at the moderate rate, or a slower one, or at last with L2 convergence."""
     start = Polynomial.of(moderate_rate(search))
     for rate in (start, start * Fraction(1, 4), start * Fraction(1, 20)):
-        found = search.first(rate, refine)
+        found = search.first(rate)
         if found and found.interior.strict:
             return found
-    found = search.first(L2, refine)
+    found = search.first(L2)
     if found is None or not found.interior.strict:
         return found
     slower = (search.strictly(found.relaxation, start * Fraction(1, 10**k)) for k in (2, 4))
@@ -46,27 +41,20 @@ def any_rate(search: Search, refine: int) -> Feasible | None:
 
 
 def best_rate(
-    search: Search,
-    refine: int,
-    tolerance: float = 5e-4,
-    below: float = math.inf,
-    unit: Polynomial | None = None,
+    search: Search, tolerance: float = 5e-4, below: float = math.inf, unit: Polynomial = _ONE
 ) -> Feasible | None:
     """Find the fastest observer of any relaxation. Its rate is a multiple of `unit`, 1 by default.
 
-    With `below`, that multiple is known to be infeasible. Without it, Unlimited may be raised.
+    With `below`, that multiple is known to be infeasible. Without it, a rate that has no limit
+    raises InputError.
     """
-    bisection = _Bisection(search, tolerance, below, unit or Polynomial.of(1))
+    bisection = _Bisection(search, tolerance, below, unit)
     for relaxation in search.relaxations:
-        Q = None
-        for _ in range(1 + (0 if relaxation.kind == 'ct1' else max(refine, not relaxation.linear))):
-            improved = bisection.improve(relaxation, Q)
-            centre = bisection.best if improved else None
-            if relaxation.kind != 'ct1' and Q is None and not (refine == 0 and relaxation.linear):
-                centre = centre or search.strictly(relaxation, L2)
-            if centre is None:
-                break
-            Q = centre.tight() if relaxation.kind != 'ct1' else None
+        centre = bisection.improve(relaxation)
+        if rounds := search.refinements(relaxation):
+            centre = centre or search.strictly(relaxation, L2)
+        for _ in range(rounds):
+            centre = centre and bisection.improve(relaxation, centre.tight())
     return bisection.best
 
 
@@ -77,14 +65,13 @@ class _Bisection:
         self.low = 0.0
         self.ceiling = math.inf if unit.variables() else search.ceiling
         self.start = float(rounded(below / 2, 1) if below < math.inf else moderate_rate(search))
-        model = search.plant.model
         # Far beyond every motion of the plant's own, only high gain is at work.
         self.far = _GROWTH * max([*search.natural, self.start])
-        if model.discrete:
-            self.far = 2 / float(model.sample_time or 1)
+        if search.plant.model.discrete:
+            self.far = 2 / search.plant.period
 
-    def improve(self, relaxation: Relaxation, Q: Polynomials | None) -> bool:
-        """Raise the best rate as far as one kind of program allows. Returns whether it rose."""
+    def improve(self, relaxation: Relaxation, Q: Polynomials | None = None) -> Feasible | None:
+        """Raise the best rate as far as one relaxation allows. Returns None if it did not rise."""
 
         def feasible(value: float) -> bool:
             found = self.search.strictly(relaxation, self.unit * rounded(value, 9), Q)
@@ -94,22 +81,23 @@ class _Bisection:
 
         high = min(self.below, self.ceiling if relaxation.linear or self.ceiling > 0 else math.inf)
         if self.low * (1 + self.tolerance) >= high:
-            return False
+            return None
+        firsts = [self.start / 10**k for k in (0, 1, 3)]
         if self.low:
-            firsts = [
-                _between(self.low * (1 + self.tolerance), self.low * (1 + 4 * self.tolerance))
-            ]
-        else:
-            firsts = [self.start / 10**k for k in (0, 1, 3)]
+            firsts = [_between(*(self.low * (1 + k * self.tolerance) for k in (1, 4)))]
         for first in firsts:
             if feasible(first):
                 break
             high = min(high, first)
         else:
-            return False
+            return None
         while high == math.inf:
             if self.low >= self.far and self.best:
-                raise Unlimited(self.best)
+                raise InputError(
+                    f'{self.search.plant.model.source.file}: the rate has no upper limit: '
+                    f'{self.best.rate} is still feasible, and a faster observer only has larger '
+                    'gains and more noise. Choose one with --rate R.'
+                )
             probe = float(rounded(min(self.low * _GROWTH, 1.05 * self.far), 2))
             high = high if feasible(probe) else probe
         if high == self.ceiling:
@@ -118,7 +106,7 @@ class _Bisection:
             third = (high / self.low) ** (1 / 3)
             probe = _between(self.low * third, high / third)
             high = high if feasible(probe) else probe
-        return True
+        return self.best
 
 
 def _between(low: float, high: float) -> float:

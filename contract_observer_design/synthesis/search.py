@@ -23,8 +23,7 @@ from contract_observer_design.arrays import Floats, Polynomials
 from contract_observer_design.sets import Basis, Problem, bases
 from contract_observer_design.sets.shift import corrected_model
 from contract_observer_design.sos import Interior, Solver, TooLarge, find_interior
-
-L2 = Polynomial()  # as a rate: any convergence will do
+from contract_observer_design.synthesis.options import L2, Options
 
 # For the larger programs, where the user did not ask for a degree:
 _MOST_STATES_UNASKED = 3
@@ -70,20 +69,13 @@ class Feasible:
 class Search:
     """The programs that are worth trying for a plant, and what came of those that were tried."""
 
-    def __init__(
-        self,
-        plant: Plant,
-        kind: str | None = None,
-        degree: int | None = None,
-        step: Fraction | None = None,
-        solver: str = 'clarabel',
-    ) -> None:
-        self.plant, self.solver = plant, Solver(solver)
+    def __init__(self, plant: Plant, options: Options) -> None:
+        self.plant, self.options, self.solver = plant, options, Solver(options.solver)
         self.points = typical_points(plant)
         self.probes: list[Point] = [*special_points(plant), *scattered_points(plant)[:8]]
         self.hidden = hidden_modes(plant, self.probes, 1e-11)
         self.natural = natural_rates(plant, self.points or self.probes)
-        self.relaxations = list(self._relaxations(kind, degree, step))
+        self.relaxations = list(self._relaxations())
         self.tried: dict[str, None] = {}
         self.too_large: dict[str, None] = {}
         self._answers: dict[tuple[Relaxation, Polynomial], Feasible | None] = {}
@@ -94,22 +86,25 @@ class Search:
         """The best rate that the linearised plant allows."""
         return min((mode.decay for mode in self.hidden), default=math.inf)
 
-    def first(self, rate: Polynomial, refine: int = 0) -> Feasible | None:
+    def first(self, rate: Polynomial) -> Feasible | None:
         """Return the first solution that is strictly feasible, or else one that nearly is."""
         nearly = None
         for relaxation in self.relaxations:
-            found = self.refined(relaxation, rate, refine)
+            found = self._refined(relaxation, rate)
             if found and found.interior.strict:
                 return found
             nearly = nearly or found
         return nearly
 
-    def refined(self, relaxation: Relaxation, rate: Polynomial, rounds: int) -> Feasible | None:
+    def refinements(self, relaxation: Relaxation) -> int:
+        """Return how often to refine a relaxation, at most, in search of a rate."""
+        # Unrefined, a polynomial e admits no exponential rate in CT2.
+        return 0 if relaxation.kind == 'ct1' else max(self.options.refine, not relaxation.linear)
+
+    def _refined(self, relaxation: Relaxation, rate: Polynomial) -> Feasible | None:
         """Try a relaxation. If it fails, refine it around slower observers and try again."""
         found, Q = self.attempt(relaxation, rate), None
-        # Unrefined, a polynomial e admits no exponential rate in CT2.
-        rounds = max(rounds, not relaxation.linear) if relaxation.kind != 'ct1' and rate else 0
-        for _ in range(rounds):
+        for _ in range(self.refinements(relaxation) if rate else 0):
             if (found and found.interior.strict) or self._ruled_out(relaxation, rate):
                 break
             slower = (self.strictly(relaxation, rate * Fraction(k, 4), Q) for k in (3, 2, 0))
@@ -140,22 +135,18 @@ class Search:
             past = [found for (other, _), found in self._answers.items() if other is relaxation]
             doubtful = not any(past) and (past or not relaxation.linear)
             hopeless = doubtful and rate.constant and not self.attempt(relaxation, L2)
-            self._answers[relaxation, rate] = (
-                None if hopeless else self._solve(relaxation, rate, None)
-            )
+            self._answers[relaxation, rate] = None if hopeless else self._solve(relaxation, rate)
         return self._answers[relaxation, rate]
 
     def _solve(
-        self, relaxation: Relaxation, rate: Polynomial, Q: Polynomials | None
+        self, relaxation: Relaxation, rate: Polynomial, Q: Polynomials | None = None
     ) -> Feasible | None:
         try:
             basis = relaxation.basis(rate)
             if basis is None:
                 return None
-            problem = Problem(
-                self.plant, relaxation.kind, basis, relaxation.step or self._step(rate)
-            )
-            problem.add_law(rate, Q)
+            step = relaxation.step or self._step(rate)
+            problem = Problem(self.plant, relaxation.kind, basis, [rate], step, Q)
             if Q is None and basis.dense and problem.program.count > relaxation.largest:
                 return None
         except TooLarge as size:
@@ -179,17 +170,14 @@ class Search:
         """Return an h for CT2. Any is sound, and the plant's own time scale is best conditioned."""
         return rounded(1 / (max([*self.natural, float(rate.constant)]) or 1), 1)
 
-    def _relaxations(
-        self, kind: str | None, degree: int | None, step: Fraction | None
-    ) -> Iterator[Relaxation]:
-        plant = self.plant
+    def _relaxations(self) -> Iterator[Relaxation]:
+        plant, kind, degree = self.plant, self.options.set, self.options.degree
+        step = self.options.step
         first = kind or ('dt' if plant.model.discrete else 'ct1')
-        curved = any(entry.variables() for entry in (*plant.A.flat, *plant.C.flat))
+        curved = any(entry.variables() for entry in plant.slopes)
         if degree in (None, 1):
-            makers = self._linear_bases() if curved else self._linear_bases()[:1]
-            yield from (
-                Relaxation(first, make, True, step, _MOST_UNKNOWNS_UNASKED) for make in makers
-            )
+            for make in self._linear_bases() if curved else self._linear_bases()[:1]:
+                yield Relaxation(first, make, True, step, _MOST_UNKNOWNS_UNASKED)
         elif first == 'ct1':
             yield Relaxation(first, lambda rate: bases.polynomial_gains(plant, rate, degree))
         unasked = degree is None and curved and len(plant.states) <= _MOST_STATES_UNASKED

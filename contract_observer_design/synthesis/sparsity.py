@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable
 from fractions import Fraction
@@ -20,13 +21,9 @@ _NEGLIGIBLE = 1e-4  # of a scaled coefficient, against the largest
 
 def sparsest(problem: Problem, interior: Interior, solver: Solver) -> Interior:
     """Minimise the l1 norm of f's scaled coefficients, and fix those that vanish at zero."""
-    cone = interior.cone
-    coefficients, x = cone.scaled_unknowns[_unknowns(problem.laws[0].f)], cp.Variable(cone.size)
-    floors = [
-        constraint
-        for constraint, strict in zip(cone.constraints(x, 1.0), cone.strict, strict=True)
-        if strict
-    ]
+    cone, unknowns = interior.cone, _unknowns(problem.laws[0].f)
+    coefficients, x = cone.scaled_unknowns[unknowns], cp.Variable(cone.size)
+    floors = list(itertools.compress(cone.constraints(x, 1.0), cone.strict))
     weights, best = np.ones(coefficients.shape[0]), None
     for _ in range(3):  # reweighting brings the norm nearer to a count of the terms
         cost = weights @ cp.abs(coefficients @ x)
@@ -38,7 +35,7 @@ def sparsest(problem: Problem, interior: Interior, solver: Solver) -> Interior:
     if best is None:
         return interior
     # The optimum is on the boundary, so its pattern may leave no room. Then keep more terms.
-    small = _small(interior, _unknowns(problem.laws[0].f), best, 1e-6)
+    small = _small(interior, unknowns, best, 1e-6)
     options = (small[: math.ceil(share * len(small))] for share in (1.0, 0.75, 0.5, 0.25))
     return next(filter(None, (_without(problem, zeros, solver) for zeros in options)), interior)
 

@@ -48,8 +48,10 @@ def family_of(model_path):
     from contract_observer.algebra.polynomial import Polynomial
     from contract_observer.model import read_model
     from contract_observer_design.analysis.plant import Plant
-    from contract_observer_design.learning.family import ObserverStructure
+    from contract_observer_design.learning.family import Family
+    from contract_observer_design.sets import Problem
     from contract_observer_design.sets.bases import constant_gains
+    from contract_observer_design.sos import Solver
 
     @functools.cache
     def make(kind, name=None):
@@ -57,9 +59,8 @@ def family_of(model_path):
             Plant(read_model(model_path(name or KINDS[kind]))),
             Polynomial.of(Fraction(1, 10)),
         )
-        return ObserverStructure(
-            plant, kind, constant_gains(plant, rate), plant.model.sample_time
-        ).family(rate)
+        problem = Problem(plant, kind, constant_gains(plant, rate), [rate], plant.model.sample_time)
+        return Family.of(problem, Solver())
 
     return make
 

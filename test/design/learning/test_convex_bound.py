@@ -11,9 +11,11 @@ from contract_observer.proof import check
 from contract_observer.shipped import config_folder
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.learning.bound import Bound, finite_bound, least_bound
-from contract_observer_design.learning.family import ObserverStructure
+from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.steps import Steps, steps_along
+from contract_observer_design.sets import Problem
 from contract_observer_design.sets.bases import polynomial_gains
+from contract_observer_design.sos import Solver
 
 W = np.ones(2)
 CASES = [
@@ -132,9 +134,8 @@ def test_the_optimum_is_zero_on_data_without_noise(family_of, run_of, kind):
 def test_the_optimum_does_not_depend_on_the_start_when_k_nearly_turns_singular(run_of):
     """On this run the first steps from the cone's centre meet the edge of the bound's domain."""
     plant = Plant(read_model(config_folder() / 'fan_arcak.yaml'))
-    family = ObserverStructure(plant, 'ct1', polynomial_gains(plant, Polynomial(), 3)).family(
-        Polynomial()
-    )
+    basis = polynomial_gains(plant, Polynomial(), 3)
+    family = Family.of(Problem(plant, 'ct1', basis, [Polynomial()]), Solver())
     steps, other = (along_the_truth(family, run_of(plant.model, seed, 40.0)) for seed in (5, 2))
     ones = np.ones(3)
     starts = (None, least_bound(family, other, ones))

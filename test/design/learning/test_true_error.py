@@ -13,13 +13,13 @@ from contract_observer.proof import check
 from contract_observer.shipped import config_folder
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.learning.barrier import Quadratic
-from contract_observer_design.learning.family import Family, ObserverStructure
+from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.fixed_gains import fastest_proof, with_fixed_gains
 from contract_observer_design.learning.refinement import refine
 from contract_observer_design.learning.smoother import reconstruct
 from contract_observer_design.learning.steps import sensitivities
 from contract_observer_design.learning.trials import Loss, Trial, estimates
-from contract_observer_design.sos import Solver, strict_interior
+from contract_observer_design.sos import Solver
 from contract_observer_design.synthesis.designer import find
 from contract_observer_design.synthesis.options import resolve
 from contract_observer_design.synthesis.search import Search
@@ -79,8 +79,7 @@ def test_sensitivities_follow_the_damping_of_stiff_steps(family_of, run_of):
 
 def test_sensitivities_follow_a_handover(family_of, run_of, member_of):
     rate = Polynomial.of(Fraction(1, 10))
-    problem = ObserverStructure.of(family_of('ct1').problem, Solver()).problem(rate, rate)
-    family = Family(problem, strict_interior(problem.program, Solver()))
+    family = Family.of(family_of('ct1').problem.at(rate, rate), Solver())
     family.handover = Fraction(1)
     assert_slopes_match(family, member_of(family, np.random.default_rng(0)), run_of(family.model))
 
@@ -107,7 +106,7 @@ def test_the_stated_rate_of_a_linear_observer_is_near_its_slowest_pole(
     )
     family = family_of('ct1', 'linear')
     file = family.proved(with_gains(family, (8, 9)))
-    faster = fastest_proof(ObserverStructure.of(family.problem, Solver()), file)
+    faster = fastest_proof(family.problem, Solver(), file)
     pole = -np.linalg.eigvals([[-8, 1], [-11, -0.3]]).real.max()
     assert pole / 1.15 < check(faster).rate < pole
     trials = [Trial(run_of(family.model), START, None, None)]
@@ -135,7 +134,7 @@ def test_the_reconstruction_beats_any_filter_and_knows_its_own_error(family_of, 
 
 def test_a_nonlinear_e_is_refined_and_proved_in_ct2(run_of):
     plant = Plant(read_model(config_folder() / 'nonlinear_rc.yaml'))
-    found = find(Search(plant), resolve(plant, {}))
+    found = find(Search(plant, resolve(plant)))
     family, data = Family(found.problem, found.interior), run_of(plant.model)
     everywhere = np.ones(len(data), dtype=bool)
     trial = Trial(data, data.targets[0], everywhere, ~everywhere)
@@ -146,7 +145,4 @@ def test_a_nonlinear_e_is_refined_and_proved_in_ct2(run_of):
     assert refined.cost < start.cost
     assert (check(file).set, check(file).proof) == ('ct2', 'exact')
     assert max(degree(monomial) for monomial in file.e[0].table) > 1
-    assert (
-        with_fixed_gains(ObserverStructure.of(found.problem, Solver()), file, found.rate)
-        is not None
-    )
+    assert with_fixed_gains(found.problem, Solver(), file, found.rate) is not None

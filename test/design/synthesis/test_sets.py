@@ -13,6 +13,7 @@ from contract_observer.model import read_model
 from contract_observer.plant import simulate
 from contract_observer_design import design
 from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.synthesis.options import Options
 from contract_observer_design.synthesis.search import Search
 
 
@@ -189,7 +190,7 @@ def test_a_plant_designs_from_its_equations_alone_and_the_observer_converges(mod
 
 def test_an_entry_that_is_only_rounding_does_not_hide_a_state(config):
     # At q1 = pi/2 the double pendulum's Jacobian has entries of 1e-16. Its speeds stay observable.
-    assert Search(Plant(read_model(config / 'double_pendulum.yaml'))).ceiling == math.inf
+    assert Search(Plant(read_model(config / 'double_pendulum.yaml')), Options()).ceiling == math.inf
 
 
 def test_the_default_rate_in_discrete_time_is_the_plants_own(model):

@@ -20,6 +20,7 @@ from contract_observer.yaml_reader import parse_yaml
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.sos import Interior
 from contract_observer_design.synthesis.certificate import certify
+from contract_observer_design.synthesis.options import Options
 from contract_observer_design.synthesis.search import Search
 
 DUMPER = getattr(yaml, 'CSafeDumper', yaml.SafeDumper)
@@ -121,7 +122,7 @@ def test_the_oracle_and_the_checker_both_catch_an_inflated_rate(config, oracle, 
 
 
 def test_a_point_that_is_only_nearly_feasible_is_marked_numerical(config):
-    found = Search(Plant(read_model(config / 'pendulum.yaml'))).first(Polynomial.of(40))
+    found = Search(Plant(read_model(config / 'pendulum.yaml')), Options()).first(Polynomial.of(40))
     cone, inside = found.interior.cone, found.interior.point
     outside = inside + np.random.default_rng(0).normal(size=cone.size) * 1e-2
     for _ in range(60):  # bisect to a point 1e-9 beyond the boundary
