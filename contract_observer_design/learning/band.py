@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dtbtrs
 
-from contract_observer_design.arrays import Floats
+from contract_observer_design.arrays import Flags, Floats
 
 
 def lower_band(diagonal: Floats, below: Floats) -> Floats:
@@ -75,6 +75,11 @@ def _left(matrices: Floats, slopes: Floats) -> Floats:
 def _right(slopes: Floats, matrices: Floats) -> Floats:
     """Return X M' for each block X of the slopes."""
     return matrices[:, None] @ slopes
+
+
+def scaled(factors: Floats | Flags, rows: Floats) -> Floats:
+    """Multiply each row, of any shape, by its own factor."""
+    return rows * factors.reshape(-1, *[1] * (rows.ndim - 1))
 
 
 def following(rows: Floats) -> Floats:

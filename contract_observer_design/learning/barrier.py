@@ -6,9 +6,9 @@ strictly inside the cone, so whatever it returns can be rounded to an exact proo
 
 from __future__ import annotations
 
+import abc
 import math
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy.linalg import cho_solve
@@ -24,24 +24,28 @@ _RETRY = 100
 _REACH = 0.92  # of the way to the boundary, in one step
 
 
-class Objective(Protocol):
+class Objective(abc.ABC):
     """A convex function of the coefficients theta that is never negative."""
 
+    @abc.abstractmethod
     def value(self, theta: Floats) -> float:
         """Return the value, which is infinite outside the function's domain."""
 
+    @abc.abstractmethod
     def derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the gradient and the Hessian."""
 
     def domain_barrier(self, theta: Floats) -> float:
         """Return a barrier for the domain, at whose edge the value may be finite."""
+        return 0.0
 
     def domain_barrier_derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return that barrier's gradient and Hessian."""
+        return np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
 
 
 @dataclass(frozen=True)
-class Quadratic:
+class Quadratic(Objective):
     """height + gradient'd + d'(hessian)d / 2, with d = theta - centre."""
 
     centre: Floats
@@ -57,14 +61,6 @@ class Quadratic:
     def derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the gradient and the Hessian."""
         return self.gradient + self.hessian @ (theta - self.centre), self.hessian
-
-    def domain_barrier(self, theta: Floats) -> float:
-        """Return zero, since the domain has no edge."""
-        return 0.0
-
-    def domain_barrier_derivatives(self, theta: Floats) -> tuple[Floats, Floats]:
-        """Return zeros."""
-        return np.zeros_like(self.gradient), np.zeros_like(self.hessian)
 
 
 @dataclass
@@ -132,24 +128,21 @@ class Barrier:
 
     def _centre(self, path: _Path) -> None:
         """Minimise objective / mu + barrier."""
-        settled, linear = True, path.linear
+        settled = True
         for _ in range(_NEWTON_STEPS):
             inverses = self._inverse_factors(path.x)
             gradient, hessian = self._derivatives(path, inverses)
-            step = -_solve(hessian, gradient + linear)
-            decrement = -(gradient + linear) @ step
+            step = -_solve(hessian, gradient)
+            decrement = -gradient @ step
             if not decrement > (_CENTRED if settled else 0):
                 return
             share = min(map(_room, inverses, self._matrices(step)))
-            height = self._merit(path, path.x, linear)
-            if (
-                not path.at_edge
-                and self._merit(path, path.x + share / 4 * step, linear) == math.inf
-            ):
+            height = self._merit(path, path.x)
+            if not path.at_edge and self._merit(path, path.x + share / 4 * step) == math.inf:
                 path.at_edge = True
                 continue
             for _ in range(_HALVINGS):
-                lower = self._merit(path, path.x + share * step, linear)
+                lower = self._merit(path, path.x + share * step)
                 if lower <= height - 0.1 * share * decrement:
                     break
                 share /= 2
@@ -165,14 +158,14 @@ class Barrier:
     def _inverse_factors(self, x: Floats) -> list[Floats]:
         return [_inverse_factor(matrix) for matrix in self._matrices(x)]
 
-    def _merit(self, path: _Path, x: Floats, linear: Floats) -> float:
+    def _merit(self, path: _Path, x: Floats) -> float:
         factors = [dpotrf(matrix, lower=1) for matrix in self._matrices(x)]
         if any(failed for _, failed in factors):
             return math.inf
         barrier = -2 * np.log(np.concatenate([L.diagonal() for L, _ in factors])).sum()
         theta = self._subspace @ x
         edge = path.objective.domain_barrier(theta) if path.at_edge else 0.0
-        return float(barrier + linear @ x + edge + path.objective.value(theta) / path.mu)
+        return float(barrier + path.linear @ x + edge + path.objective.value(theta) / path.mu)
 
     def _derivatives(self, path: _Path, inverses: list[Floats]) -> tuple[Floats, Floats]:
         """Return the gradient, and the Hessian with each block's dual for one of its inverses.
@@ -189,7 +182,7 @@ class Barrier:
             gradient[used] -= B.reshape(len(B), -1) @ (inverse.T @ inverse).ravel()
             scaled = (inverse @ B @ dpotrf(Z, lower=1, clean=1)[0]).reshape(len(B), -1)
             hessian[np.ix_(used, used)] += scaled @ scaled.T
-        return gradient, hessian
+        return gradient + path.linear, hessian
 
 
 def _inverse_factor(matrix: Floats) -> Floats:

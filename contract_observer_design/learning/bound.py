@@ -18,6 +18,7 @@ import numpy as np
 
 from contract_observer_design.arrays import Floats
 from contract_observer_design.learning import band
+from contract_observer_design.learning.barrier import Objective
 from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.steps import Steps, times
 
@@ -27,7 +28,7 @@ START_WEIGHTS = (0.0, 0.25, 0.45, 0.49, 0.499)
 _GROWTH = 1e5  # The best metric may be far less even than the first.
 
 
-class Bound:
+class Bound(Objective):
     """The bound on the mean of D'W D over some steps, where W is diagonal.
 
     A step's multiplier is the share `start_weight` of the deviation at its start, and the rest of
@@ -36,7 +37,7 @@ class Bound:
 
     def __init__(self, tensor: Floats, steps: Steps, W: Floats, start_weight: float = 0.0) -> None:
         self._tensor, self._W, self.start_weight = tensor, W, start_weight
-        self._steps = replace(steps, before=steps.before * ~steps.first[:, None, None])
+        self._steps = replace(steps, before=band.scaled(~steps.first, steps.before))
         self._early = start_weight * ~steps.first[:, None]
         self._last: tuple[bytes, Floats | None, Floats] = (b'', None, np.empty(0))
 
@@ -100,16 +101,14 @@ class Bound:
         """Multiply by M'."""
         if not self.start_weight:
             return rows
-        early = self._early.reshape(-1, *[1] * (rows.ndim - 1))
-        return (1 - self.start_weight) * rows + band.following(early * rows)
+        return (1 - self.start_weight) * rows + band.following(band.scaled(self._early, rows))
 
     def _blocks(self, A: Floats, B: Floats) -> tuple[Floats, Floats]:
         """Return the blocks of M'H + H'M, on the diagonal and below it."""
         half, below = A, -B
         if self.start_weight:
-            early = self._early.reshape(-1, *[1] * (A.ndim - 1))
             half = (1 - self.start_weight) * A - self.start_weight * band.following(B)
-            below = early * A.swapaxes(1, 2) - (1 - self.start_weight) * B
+            below = band.scaled(self._early, A.swapaxes(1, 2)) - (1 - self.start_weight) * B
         return half + half.swapaxes(1, 2), below
 
     def _symmetric_part(self, theta: Floats) -> Floats:
@@ -165,5 +164,6 @@ def least_bound(
     x = family.barrier.minimise(*found, tolerance, growth=_GROWTH)
     # The answer may allow a lower start weight than the start did.
     closer = finite_bound(family, steps, W, x) if found[0].start_weight else None
-    better = closer and closer[0].start_weight < found[0].start_weight
-    return family.barrier.minimise(*closer, tolerance, growth=_GROWTH) if closer and better else x
+    if closer and closer[0].start_weight < found[0].start_weight:
+        return family.barrier.minimise(*closer, tolerance, growth=_GROWTH)
+    return x

@@ -11,11 +11,12 @@ import numpy as np
 
 from contract_observer.file import ObserverFile
 from contract_observer.numbers import rounded
+from contract_observer.observer import Observer
 from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.barrier import Quadratic
 from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.refinement import refine
-from contract_observer_design.learning.training import TrainingSet
+from contract_observer_design.learning.training import TrainingSet, wrong_guess
 from contract_observer_design.learning.trials import Loss, Trial, estimates
 
 _LONGEST, _SHORTEST = 600, 4  # samples in a transient
@@ -36,16 +37,12 @@ class Transients:
 
 
 def transients(
-    training: TrainingSet, file: ObserverFile, random: np.random.Generator
+    training: TrainingSet, observer: Observer, random: np.random.Generator
 ) -> Transients:
     """Pick the runs on which an observer's first transient is learned and judged."""
     length = min(_LONGEST, max(len(path) for path in training.paths))
-    probes = _trials(training, length, _FEWEST, random)
-    calm = [replace(trial, start=start) for trial, start in probes]
-    far, near = (
-        np.array(estimates(file, trials, training.loss.rule))
-        for trials in ([trial for trial, _ in probes], calm)
-    )
+    probes = zip(*_trials(training, length, _FEWEST, random), strict=True)
+    far, near = (np.array(estimates(observer, trials)) for trials in probes)
     with np.errstate(all='ignore'):
         left = np.median((((far - near) / training.spread) ** 2).sum(axis=2), axis=0)
     unsettled = np.flatnonzero(~(left <= _SETTLED * left[0]))
@@ -59,8 +56,11 @@ def transients(
 
 def _trials(
     training: TrainingSet, length: int, count: int, random: np.random.Generator
-) -> list[tuple[Trial, Floats]]:
-    """Return runs with their true starts. Some begin as the node does: at zero, with the log."""
+) -> list[tuple[Trial, Trial]]:
+    """Return runs from a wrong start, each with the same run from its true start.
+
+    Some begin as the node does: at zero, with the log.
+    """
     usable = [
         pair for pair in zip(training.data, training.paths, strict=True) if len(pair[1]) >= length
     ]
@@ -69,14 +69,16 @@ def _trials(
         data, path = usable[k % len(usable)]
         at_zero = k % 3 == 0 and k < 3 * len(usable)
         first = 0 if at_zero else int(random.integers(len(path) - length + 1))
-        start = np.zeros(path.shape[1]) if at_zero else training.wrong_guess(path[first], random)
+        truth = path[first]
+        start = np.zeros(len(truth)) if at_zero else wrong_guess(truth, training.spread, random)
         held = np.full(length, k % 4 == 3)
-        trials.append((Trial(data[first : first + length], start, ~held, held), path[first]))
+        trial = Trial(data[first : first + length], start, ~held, held)
+        trials.append((trial, replace(trial, start=truth)))
     return trials
 
 
-def with_handover(family: Family, file: ObserverFile, runs: Transients) -> ObserverFile | None:
-    """Fit the second law of a family whose first is the file's. None unless it clearly helps."""
+def with_handover(family: Family, single: Observer, runs: Transients) -> ObserverFile | None:
+    """Fit the second law of a family whose first is `single`'s. None unless it clearly helps."""
     loss = runs.loss
     family.handover = rounded(runs.settling / 2, 2)
     fit = refine(family, loss, loss.fit(family, _both_alike(family)), rounds=4, enough=0.03)
@@ -86,7 +88,7 @@ def with_handover(family: Family, file: ObserverFile, runs: Transients) -> Obser
         fits[family.handover] = loss.fit(family, fit.x)
     family.handover = min(fits, key=lambda duration: fits[duration].cost)
     fit = refine(family, loss, fits[family.handover], rounds=3, enough=0.03)
-    before, after = loss.held_back(file), loss.of(fit.runs, held=True)
+    before, after = loss.held_back(single), loss.of(fit.runs, held=True)
     return family.proved(fit.x) if after < before - _WORTHWHILE else None
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.errors import DesignError, InputError
 from contract_observer.file import ObserverFile
 from contract_observer.model import Model
+from contract_observer.observer import Observer
 from contract_observer.step.rules import rule_named
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats
@@ -28,7 +29,7 @@ from contract_observer_design.learning.outcome import Outcome, outcome_of
 from contract_observer_design.learning.refinement import refine
 from contract_observer_design.learning.steps import Steps, steps_along
 from contract_observer_design.learning.training import TrainingSet, training_set
-from contract_observer_design.learning.trials import Fit
+from contract_observer_design.learning.trials import Fit, runnable
 from contract_observer_design.logs import Segment
 from contract_observer_design.report.progress import progress
 from contract_observer_design.sets import Problem
@@ -48,7 +49,7 @@ _RATE_WITH_HANDOVER = 0.6  # of the best provable rate; the rest leaves room for
 
 @dataclass(frozen=True)
 class _Candidate:
-    file: ObserverFile
+    observer: Observer
     problem: Problem
     stage: str
     cost: float  # on the samples held back
@@ -104,20 +105,20 @@ def learn_observer(
     with progress('learning', unit=' trials') as bar, np.errstate(all='ignore'):
         search.on_attempt = bar.update
         found = designer.find(search)
-        designed = _exact(designer.finish(search, found), search)
-        training = training_set(designed, data, rule, random, bar.update)
+        designed = runnable(_exact(designer.finish(search, found), search), rule)
+        training = training_set(designed, data, random, bar.update)
         least = found.rate if rate is not None else scaled_rate(found.rate, _LEAST_RATE)
         first_cost = training.loss.held_back(designed)
         best = _Candidate(designed, found.problem, 'design', first_cost)
         for family in _families(search, found, least):
             needed = best.cost - (0.0 if family.problem.basis is found.problem.basis else _BETTER)
             best = _best_of(family, training, search, needed) or best
-        runs = transients(training, best.file, random)
-        file = _finish(best, first_cost, least, search.solver, training, runs)
+        runs = transients(training, best.observer, random)
+        learned = _finish(best, first_cost, least, search.solver, training, runs)
     notes += search.solver.failure(designer.MAY_BE_BETTER)
     made = {'by': 'learn', 'basis': best.problem.basis.name, 'stage': best.stage, 'rule': rule}
     made |= {'data': 'logs' if segments else 'simulation', 'seed': str(seed)}
-    return outcome_of(designed, replace(file, made=made), training, runs.loss, notes)
+    return outcome_of(designed, learned, made, training, runs.loss, notes)
 
 
 def _exact(file: ObserverFile, search: Search) -> ObserverFile:
@@ -157,9 +158,10 @@ def _best_of(
     loss, fits = training.loss, _fits(family, training, search)
     costs = {stage: loss.of(fit.runs, held=True) for stage, fit in fits.items()}
     for stage in sorted(costs, key=costs.__getitem__):
-        file = family.proved(fits[stage].x) if costs[stage] < needed else None
-        if file and (cost := training.loss.held_back(file)) < needed:
-            return _Candidate(file, family.problem, stage, cost)
+        if costs[stage] < needed and (file := family.proved(fits[stage].x)):
+            observer = runnable(file, loss.rule)
+            if (cost := loss.held_back(observer)) < needed:
+                return _Candidate(observer, family.problem, stage, cost)
     return None
 
 
@@ -195,19 +197,21 @@ def _finish(
     solver: Solver,
     training: TrainingSet,
     runs: Transients,
-) -> ObserverFile:
+) -> Observer:
     """State the best rate, and shorten the first transient if that costs little."""
-    file = fastest_proof(best.problem, solver, best.file)
-    spared = scaled_rate(file.law.rate, _RATE_WITH_HANDOVER)
+    rule, file = training.loss.rule, best.observer.file
+    fastest = runnable(fastest_proof(best.problem, solver, file), rule)
+    spared = scaled_rate(fastest.file.law.rate, _RATE_WITH_HANDOVER)
     faster = all(c >= least.table[monomial] for monomial, c in spared.table.items())
     rates = [spared, least] if faster else [least]
-    programs = (with_fixed_gains(best.problem, solver, best.file, rate, rate) for rate in rates)
+    programs = (with_fixed_gains(best.problem, solver, file, rate, rate) for rate in rates)
     program = next(filter(None, programs), None)
-    both = with_handover(Family(*program), best.file, runs) if program else None
-    if both is None:
-        return file
+    two_laws = with_handover(Family(*program), best.observer, runs) if program else None
+    if two_laws is None:
+        return fastest
+    both = runnable(two_laws, rule)
     # The faster law lets more noise through after a start that was already right. That must cost
     # less than it gains after a wrong one.
-    gain = runs.loss.held_back(file) - runs.loss.held_back(both)
+    gain = runs.loss.held_back(fastest) - runs.loss.held_back(both)
     allowed = min(best.cost + max(_BETTER, gain), designed_cost) + 1e-9
-    return both if training.loss.held_back(both) <= allowed else file
+    return both if training.loss.held_back(both) <= allowed else fastest

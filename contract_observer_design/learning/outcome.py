@@ -10,15 +10,16 @@ import numpy as np
 
 from contract_observer.file import Matrix, ObserverFile
 from contract_observer.numbers import rounded
+from contract_observer.observer import Observer
 from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.training import TrainingSet
 from contract_observer_design.learning.trials import (
     Loss,
     Trial,
-    damped_share,
     errors,
     estimates,
     mean_squares,
+    runnable,
 )
 
 _NOISIER = 20  # times the model's noise: more suggests a wrong unit
@@ -78,15 +79,20 @@ class Outcome:
 
 
 def outcome_of(
-    designed: ObserverFile,
-    file: ObserverFile,
+    designed: Observer,
+    learned: Observer,
+    made: Mapping[str, str],
     training: TrainingSet,
     starts: Loss,
     notes: Sequence[str],
 ) -> Outcome:
     """Measure both observers, and store the learned one's covariance if references allow it."""
-    steady, transient = (_traces(designed, file, loss) for loss in (training.loss, starts))
-    held = errors(training.loss.trials, [trace.after for trace in steady], held=True)
+    file = replace(learned.file, made=made)
+    steady, transient = (
+        list(map(PairedRun, trials, estimates(designed, trials), estimates(learned, trials)))
+        for trials in (training.loss.trials, starts.trials)
+    )
+    held = errors(training.loss.trials, [pair.after for pair in steady], held=True)
     changes = _changes(file, training, steady)
     misfits = list(_misfits(file, training, changes))
     if training.referenced.all() and not misfits:
@@ -104,20 +110,15 @@ def outcome_of(
     )
 
 
-def _traces(designed: ObserverFile, file: ObserverFile, loss: Loss) -> list[PairedRun]:
-    before, after = (estimates(each, loss.trials, loss.rule) for each in (designed, file))
-    return list(map(PairedRun, loss.trials, before, after))
-
-
 def _changes(
-    file: ObserverFile, training: TrainingSet, traces: Sequence[PairedRun]
+    file: ObserverFile, training: TrainingSet, pairs: Sequence[PairedRun]
 ) -> dict[str, Change]:
     def rms(runs: list[Floats]) -> list[float]:
-        rows = errors([trace.trial for trace in traces], runs, held=True)
+        rows = errors([pair.trial for pair in pairs], runs, held=True)
         unknown = np.where(np.isnan(rows).all(axis=0), np.nan, 0.0)
         return list(map(float, np.sqrt(mean_squares(rows) + training.variances + unknown)))
 
-    before, after = rms([t.before for t in traces]), rms([t.after for t in traces])
+    before, after = rms([pair.before for pair in pairs]), rms([pair.after for pair in pairs])
     changes = map(Change, before, after, training.referenced.tolist())
     return dict(zip(file.model.states, changes, strict=True))
 
@@ -141,11 +142,7 @@ def _doubts(file: ObserverFile, training: TrainingSet, samples: int) -> Iterator
         yield 'Nothing learned did better on the data held back, so the designed gains stay.'
     if (outside := 1 - np.concatenate(training.inside).mean()) > 0.01:
         yield f'{outside:.0%} of the samples are outside the region that the proof covers.'
-    first = training.data[0][:_PROBED]
-    if (
-        damped_share(replace(file, handover=None), first, training.paths[0][0], training.loss.rule)
-        > 0.5
-    ):
+    if _damped_share(file, training) > 0.5:
         yield (
             'The best gains are high for this sample rate, so most steps are damped. '
             'The proof still holds. Faster sampling may lower the error.'
@@ -156,6 +153,16 @@ def _doubts(file: ObserverFile, training: TrainingSet, samples: int) -> Iterator
                 f'The data needs a noise of {level:.3g} on {name}, where the model has '
                 f'{file.model.noise[name]:g}. Check the units of the log, and the model.'
             )
+
+
+def _damped_share(file: ObserverFile, training: TrainingSet) -> float:
+    """Return the share of steps that the runtime has to damp, once any handover is over."""
+    observer, damped = runnable(replace(file, handover=None), training.loss.rule), []
+    observer.reset(training.paths[0][0].tolist())
+    for sample in training.data[0][:_PROBED].samples:
+        observer.step(*sample)
+        damped.append(observer.status().damped)
+    return float(np.mean(damped))
 
 
 def _misfits(

@@ -18,14 +18,14 @@ _SHADE = '#fdf0d5'
 def plot_outcome(path: PathLike, outcome: Outcome) -> None:
     """Give each state a row: its error on the first run, and after a wrong first guess."""
     states = outcome.file.model.states
-    start = next(trace for trace in outcome.transient if trace.trial.held.any())
+    start = next(pair for pair in outcome.transient if pair.trial.held.any())
     title = f'{outcome.file.model.name}: errors before and after learning'
     with figure(path, len(states), 2, title, share_x=False) as axes:
         for k, state in enumerate(states):
             left, right = axes[2 * k : 2 * k + 2]
-            for trace in outcome.steady[:2]:
-                _draw(left, trace, k)
-                _shade(left, trace)
+            for pair in outcome.steady[:2]:
+                _draw(left, pair, k)
+                _shade(left, pair)
             _draw(right, start, k)
             against = '' if outcome.errors[state].referenced else '\n(from a reconstruction)'
             left.set_ylabel(literal(f'error of {state}{against}'))
@@ -36,15 +36,15 @@ def plot_outcome(path: PathLike, outcome: Outcome) -> None:
             last.set_xlabel('time (s)')
 
 
-def _draw(axes: Any, trace: PairedRun, state: int) -> None:
-    trial = trace.trial
+def _draw(axes: Any, pair: PairedRun, state: int) -> None:
+    trial = pair.trial
     rows = np.flatnonzero((trial.fitted | trial.held) & ~np.isnan(trial.data.targets[:, state]))
     rows = rows[:: 1 + len(rows) // _MOST_POINTS]
-    for run, colour in ((trace.before, REFERENCE), (trace.after, ESTIMATE)):
+    for run, colour in ((pair.before, REFERENCE), (pair.after, ESTIMATE)):
         error = (run - trial.data.targets)[rows, state]
         axes.plot(trial.data.time[rows], error, color=colour, linewidth=0.8)
 
 
-def _shade(axes: Any, trace: PairedRun) -> None:
-    for first, last in stretches(trace.trial.held):
-        axes.axvspan(*trace.trial.data.time[[first, last - 1]], color=_SHADE, zorder=0)
+def _shade(axes: Any, pair: PairedRun) -> None:
+    for first, last in stretches(pair.trial.held):
+        axes.axvspan(*pair.trial.data.time[[first, last - 1]], color=_SHADE, zorder=0)

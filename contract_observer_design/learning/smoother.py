@@ -99,14 +99,15 @@ class _Smoother:
         self._a, self._g = (Functions(model, p) for p in (model.equations.a, model.equations.g))
         self._referenced = np.flatnonzero(np.any([d.referenced for d in data], axis=0))
         spread = np.concatenate(guesses).std(axis=0)
+        spread[~(spread > 0)] = 1.0
         # A state that nothing shows stays where the guess had it.
-        self._ridge = 1e-4 / np.where(spread > 0, spread, 1.0) ** 2
+        self._ridge = 1e-4 / spread**2
         residuals = self._pieces(guesses)
         typical = [
             np.quantile(abs(values[known]), 0.7) if known.any() else 0.0
             for values, known in zip(residuals.values.T, residuals.known.T, strict=True)
         ]
-        sizes = abs(residuals.now).mean(axis=0) @ np.where(spread > 0, spread, 1.0)
+        sizes = abs(residuals.now).mean(axis=0) @ spread
         self.levels = np.log(np.maximum(typical, 1e-6 * sizes) + 1e-100)  # of each channel's noise
         self._integrals = _exact_integrals(model)
         self._step = float(np.median(np.concatenate([np.diff(part.time) for part in data])))
@@ -176,9 +177,8 @@ class _Smoother:
     def draw(self, data: Segment, path: Floats, random: np.random.Generator) -> Floats:
         """Return one draw of the path's own error."""
         weights = np.exp(-2 * self.levels)
-        factor = band.cholesky(
-            self._residuals(data, path).normal_equations(weights, self._ridge)[0]
-        )
+        hessian, _ = self._residuals(data, path).normal_equations(weights, self._ridge)
+        factor = band.cholesky(hessian)
         noise = random.standard_normal(path.shape)
         return 0 * noise if factor is None else band.backward(factor, noise)
 
@@ -212,12 +212,12 @@ class _Smoother:
             values[1:, :n] = np.diff(x, axis=0) / root - root * a.values
             half = root[:, None] / 2 * a.by_state.transpose(0, 2, 1)
             now[1:, :n], before[1:, :n] = (s * identity / root[:, None] - half for s in (1, -1))
-        given = (x - data.targets)[:, self._referenced]
-        values[:, n:] = np.hstack([g.values - data.measurements, given])
+        observed = np.hstack([data.measurements, data.targets[:, self._referenced]])
+        values[:, n:] = np.hstack([g.values, x[:, self._referenced]]) - observed
         now[:, n : n + g.values.shape[1]] = g.by_state.transpose(0, 2, 1)
         now[:, n + g.values.shape[1] :] = identity[self._referenced]
         known = np.ones(values.shape, dtype=bool)
         known[0, :n] = False
-        known[:, n:] = ~np.isnan(np.hstack([data.measurements, data.targets[:, self._referenced]]))
+        known[:, n:] = ~np.isnan(observed)
         values[~known], now[~known] = 0, 0
         return _Residuals(values, now, before, known)

@@ -55,7 +55,7 @@ class Steps:
         inverse = np.linalg.inv(A)
         identity = np.broadcast_to(np.eye(len(C)), A.shape)
         return band.forward(
-            band.lower_band(identity, -inverse @ _scaled(~self.first, B)), inverse @ misses
+            band.lower_band(identity, -inverse @ band.scaled(~self.first, B)), inverse @ misses
         )
 
 
@@ -119,10 +119,6 @@ def _steps(family: Family, data: Segment, z: Floats, places: Sequence[tuple[Any,
         early, *f = family.f(data, z, place, float(family.handover))
         for part, share in zip(parts[1:], (1 - early, early), strict=False):
             for k, array in enumerate(f):
-                part[k] = part[k] + _scaled(weight * h * share, array)
+                part[k] = part[k] + band.scaled(weight * h * share, array)
     values, before, after = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
     return Steps(values, before, after, np.arange(len(h)) == 0)
-
-
-def _scaled(factors: Floats | Flags, rows: Floats) -> Floats:
-    return rows * factors.reshape(-1, *[1] * (rows.ndim - 1))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_observer.errors import InputError
-from contract_observer.file import ObserverFile
+from contract_observer.observer import Observer
 from contract_observer_design.analysis.states import read_states
 from contract_observer_design.arrays import Flags, Floats
 from contract_observer_design.learning.data import stretches
@@ -38,10 +38,6 @@ class TrainingSet:
     noise: Mapping[str, float]  # what the reconstruction found, if there was one
     loss: Loss
 
-    def wrong_guess(self, state: Floats, random: np.random.Generator) -> Floats:
-        """Return a first guess that is off by about as much as the states move."""
-        return _wrong_guess(state, self.spread, random)
-
     def fitted_pieces(self, samples: int) -> list[tuple[Segment, Floats]]:
         """Return about so many samples, in the region and not held back, with their paths."""
         pieces = []
@@ -56,9 +52,8 @@ class TrainingSet:
 
 
 def training_set(
-    designed: ObserverFile,
+    designed: Observer,
     data: Sequence[Segment],
-    rule: str,
     random: np.random.Generator,
     on_run: Callable[[], object],
 ) -> TrainingSet:
@@ -67,7 +62,7 @@ def training_set(
     paths, variances = [part.targets for part in data], np.zeros(len(referenced))
     noise = {}
     if any(np.isnan(path).any() for path in paths):
-        found = reconstruct(designed.model, data, _first_paths(designed, data, rule), random)
+        found = reconstruct(designed.model, data, _first_paths(designed, data), random)
         paths, variances, noise = found.paths, found.variances * ~referenced, found.noise
         data = [
             part.with_targets(np.where(referenced, part.targets, path))
@@ -78,23 +73,26 @@ def training_set(
     trials = [
         trial
         for k, (part, path) in enumerate(zip(data, paths, strict=True))
-        for trial in _trials(part, path[0], _wrong_guess(path[0], spread, random), k)
+        for trial in _trials(part, path[0], wrong_guess(path[0], spread, random), k)
     ]
-    runs = _finite(estimates(designed, trials, rule))
+    runs = _finite(estimates(designed, trials))
     shares = np.where(referenced, _FLOOR, _RECONSTRUCTED_FLOOR)
     floors = variances + shares**2 * mean_squares(errors(trials, runs, held=False))
     # A reconstruction counts less than a reference. It counts less again where a sensor reads the
     # state, because following that sensor would then pass for accuracy.
     read = np.isin(np.arange(len(referenced)), list(read_states(designed.model).values()))
     weights = np.where(referenced, 1.0, np.where(read, _READ, _UNREAD))
-    loss = Loss(trials, weights / weights.sum(), floors + (1e-9 * spread) ** 2, rule, on_run)
+    loss = Loss(
+        trials, weights / weights.sum(), floors + (1e-9 * spread) ** 2, designed.rule, on_run
+    )
     region = Functions(designed.model, designed.model.equations.region)
     sides = (region(path, part.inputs).values for part, path in zip(data, paths, strict=True))
     inside = [np.asarray((values >= 0).all(axis=1)) for values in sides]
     return TrainingSet(data, paths, inside, referenced, variances, spread, noise, loss)
 
 
-def _wrong_guess(state: Floats, spread: Floats, random: np.random.Generator) -> Floats:
+def wrong_guess(state: Floats, spread: Floats, random: np.random.Generator) -> Floats:
+    """Return a first guess that is off by about as much as the states move."""
     return state + spread * random.standard_normal(len(state))
 
 
@@ -118,7 +116,7 @@ def _trials(data: Segment, truth: Floats, guess: Floats, index: int) -> list[Tri
     ]
 
 
-def _first_paths(designed: ObserverFile, data: Sequence[Segment], rule: str) -> list[Floats]:
+def _first_paths(designed: Observer, data: Sequence[Segment]) -> list[Floats]:
     """Run the designed observer, from the first reading of each state that has one."""
     model, trials = designed.model, []
     for part in data:
@@ -128,7 +126,7 @@ def _first_paths(designed: ObserverFile, data: Sequence[Segment], rule: str) -> 
         first = readings[np.isnan(readings).argmin(axis=0), np.arange(len(model.states))]
         unscored = np.zeros(len(part), dtype=bool)
         trials.append(Trial(part, np.nan_to_num(first), unscored, unscored))
-    return _finite(estimates(designed, trials, rule))
+    return _finite(estimates(designed, trials))
 
 
 def _finite(runs: list[Floats]) -> list[Floats]:

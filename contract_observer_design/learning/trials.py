@@ -30,9 +30,13 @@ class Trial:
     held: Flags  # whether its error is held back, to judge what was learned
 
 
-def estimates(file: ObserverFile, trials: Sequence[Trial], rule: str) -> list[Floats]:
+def runnable(file: ObserverFile, rule: str) -> Observer:
+    """Compile a file without checking it. That costs more than a short run, so keep the result."""
+    return Observer(file, _UNCHECKED, rule)
+
+
+def estimates(observer: Observer, trials: Sequence[Trial]) -> list[Floats]:
     """Return the estimates of each trial. They are infinite where the observer fails."""
-    observer = Observer(file, _UNCHECKED, rule)
     runs = []
     for trial in trials:
         try:
@@ -41,16 +45,6 @@ def estimates(file: ObserverFile, trials: Sequence[Trial], rule: str) -> list[Fl
         except (StepError, InputError):
             runs.append(np.full((len(trial.data), len(trial.start)), math.inf))
     return runs
-
-
-def damped_share(file: ObserverFile, data: Segment, start: Floats, rule: str) -> float:
-    """Return the share of steps that the runtime has to damp."""
-    observer, damped = Observer(file, _UNCHECKED, rule), 0
-    observer.reset(start.tolist())
-    for row in data.samples:
-        observer.step(*row)
-        damped += observer.status().damped
-    return damped / len(data)
 
 
 def errors(trials: Sequence[Trial], runs: Sequence[Floats], held: bool) -> Floats:
@@ -93,12 +87,12 @@ class Loss:
         squares = mean_squares(errors(self.trials, runs, held))
         return float(self.weights @ np.log(squares + self.floors))
 
-    def held_back(self, file: ObserverFile) -> float:
+    def held_back(self, observer: Observer) -> float:
         """Return an observer's cost on the samples held back."""
-        return self.of(estimates(file, self.trials, self.rule), held=True)
+        return self.of(estimates(observer, self.trials), held=True)
 
     def fit(self, family: Family, x: Floats) -> Fit:
         """Run the observer at a point."""
-        runs = estimates(family.draft(x), self.trials, self.rule)
+        runs = estimates(runnable(family.draft(x), self.rule), self.trials)
         self.on_run()
         return Fit(x, runs, self.of(runs))

@@ -18,7 +18,7 @@ from contract_observer_design.learning.fixed_gains import fastest_proof, with_fi
 from contract_observer_design.learning.refinement import refine
 from contract_observer_design.learning.smoother import reconstruct
 from contract_observer_design.learning.steps import sensitivities
-from contract_observer_design.learning.trials import Loss, Trial, estimates
+from contract_observer_design.learning.trials import Loss, Trial, estimates, runnable
 from contract_observer_design.sos import Solver
 from contract_observer_design.synthesis.designer import find
 from contract_observer_design.synthesis.options import resolve
@@ -28,7 +28,7 @@ START = np.array([0.3, -0.5])
 
 
 def run(family, x, data, rule='midpoint'):
-    return estimates(family.draft(x), [Trial(data, START, None, None)], rule)[0]
+    return estimates(runnable(family.draft(x), rule), [Trial(data, START, None, None)])[0]
 
 
 def assert_slopes_match(family, x, data, rule='midpoint'):
@@ -110,8 +110,8 @@ def test_the_stated_rate_of_a_linear_observer_is_near_its_slowest_pole(
     pole = -np.linalg.eigvals([[-8, 1], [-11, -0.3]]).real.max()
     assert pole / 1.15 < check(faster).rate < pole
     trials = [Trial(run_of(family.model), START, None, None)]
-    assert estimates(faster, trials, 'midpoint')[0] == pytest.approx(
-        estimates(file, trials, 'midpoint')[0], abs=1e-12
+    assert estimates(runnable(faster, 'midpoint'), trials)[0] == pytest.approx(
+        estimates(runnable(file, 'midpoint'), trials)[0], abs=1e-12
     )
 
 
