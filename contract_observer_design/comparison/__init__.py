@@ -15,11 +15,7 @@ from contract_observer.observer import Observer, load
 from contract_observer_design.comparison.evaluation import DIFFERENCES, Evaluation, Row
 from contract_observer_design.comparison.filters import Tuning
 from contract_observer_design.comparison.picture import draw
-from contract_observer_design.comparison.runs import (
-    halves,
-    logged_runs,
-    simulated_runs,
-)
+from contract_observer_design.comparison.runs import halves, logged_runs, simulated_runs
 from contract_observer_design.logs import LogOptions, load_log
 from contract_observer_design.logs.options import require_log
 from contract_observer_design.logs.segment import Segment
@@ -112,12 +108,12 @@ def compare(
     chosen = given or _made(plant, runs.training if logs else (), warnings)
     evaluation = Evaluation(chosen, runs.training, simulated=not logs)
     rows = evaluation.rows(runs.test, starts, seed)
-    warnings = list(dict.fromkeys(warnings))
     if plot is not None:
         draw(plot, evaluation, runs.test, rows, starts)
     scored = 'states' if evaluation.plant.has_references(runs.test) else 'predictions'
     tunings = {name: kalman.tuning for name, kalman in evaluation.filters.items()}
-    return Comparison(plant.name, *runs.descriptions, scored, starts, rows, tunings, (*warnings,))
+    distinct = tuple(dict.fromkeys(warnings))
+    return Comparison(plant.name, *runs.descriptions, scored, starts, rows, tunings, distinct)
 
 
 def _labelled(model: Model, files: Sequence[PathLike]) -> dict[str, Observer]:
@@ -161,7 +157,9 @@ def learn_into(path: PathLike, model: Model, training: Sequence[Segment]) -> Seq
 
 def _simulated(model: Model, seed: int) -> _Data:
     training, test = simulated_runs(model, seed)
-    return _Data(training, test, (_count(training, 'simulated'), _count(test, 'other simulated')))
+    trained, scored = (f'{sum(map(len, runs)):,}' for runs in (training, test))
+    words = f'{trained} simulated samples', f'{scored} other simulated samples'
+    return _Data(training, test, words)
 
 
 def _logged(
@@ -179,7 +177,3 @@ def _logged(
         training, test = [run for group in runs[:-1] for run in group], runs[-1]
         return _Data(training, test, (', '.join(others), last))
     return _Data(*halves(runs[0]), (f'the first half of {last}', 'its second half'))
-
-
-def _count(runs: Sequence[Segment], kind: str) -> str:
-    return f'{sum(map(len, runs)):,} {kind} samples'

@@ -22,13 +22,13 @@ class Differences:
             for state, rate in integrals(model).items()
             if state in self._read and rate not in self._read
         }
-        self.states = tuple(model.states[k] for k in sorted({*self._read, *self._rates.values()}))
+        self._covered = sorted({*self._read, *self._rates.values()})
+        self.states = tuple(model.states[k] for k in self._covered)
         self.reset([0.0] * len(model.states))
 
     def reset(self, state: Sequence[float]) -> None:
         """Start again from a guess."""
-        covered = {*self._read, *self._rates.values()}
-        self._estimate = [value if k in covered else math.nan for k, value in enumerate(state)]
+        self._estimate = [x if k in self._covered else math.nan for k, x in enumerate(state)]
         self._times: dict[int, float] = {}
 
     def step(self, t: float, u: list[float], y: list[float | None]) -> Sequence[float]:

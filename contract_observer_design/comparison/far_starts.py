@@ -56,28 +56,23 @@ def outcomes(
     diverged if it breaks down, or ends further from that run than it began.
     """
     track = follow(run, estimator, known_start(run, plant.model)).tolist()
-    return Counter(_outcome(estimator, run, x, track, plant.sizes.tolist()) for x in guesses)
+    sizes = plant.sizes.tolist()
 
-
-def _outcome(
-    estimator: StateEstimator,
-    run: Segment,
-    guess: Sequence[float],
-    track: list[list[float]],
-    sizes: list[float],
-) -> str:
     def distance(estimate: Sequence[float], row: int) -> float:
         return max(abs(a - b) / size for a, b, size in zip(estimate, track[row], sizes))
 
-    first, last = distance(guess, 0), math.inf
-    try:
-        estimator.reset(guess)
-        for row, sample in enumerate(run.samples):
-            estimate = estimator.step(*sample)
-            if row % _STRIDE == _STRIDE - 1:
-                before, last = last, distance(estimate, row)
-                if max(before, last) <= _BACK:
-                    return 'back'
-    except BREAKDOWNS:
-        return 'diverged'
-    return 'astray' if last < max(first, 1.0) else 'diverged'
+    def outcome(guess: Sequence[float]) -> str:
+        first, last = distance(guess, 0), math.inf
+        try:
+            estimator.reset(guess)
+            for row, sample in enumerate(run.samples):
+                estimate = estimator.step(*sample)
+                if row % _STRIDE == _STRIDE - 1:
+                    before, last = last, distance(estimate, row)
+                    if max(before, last) <= _BACK:
+                        return 'back'
+        except BREAKDOWNS:
+            return 'diverged'
+        return 'astray' if last < max(first, 1.0) else 'diverged'
+
+    return Counter(map(outcome, guesses))

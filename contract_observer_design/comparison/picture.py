@@ -61,11 +61,8 @@ def _bars(axes: Any, title: str, values: Mapping[str, float], colours: Mapping[s
     shown = {name: value for name, value in values.items() if not math.isnan(value)}
     lengths = [value if math.isfinite(value) else 0 for value in shown.values()]
     bars = axes.barh(list(map(plots.literal, shown)), lengths, color=[colours[k] for k in shown])
-    axes.bar_label(
-        bars,
-        [f'{value:.3g}' if value < 999 else f'{value:.0f}' for value in shown.values()],
-        padding=3,
-    )
+    labels = [f'{value:.3g}' if value < 999 else f'{value:.0f}' for value in shown.values()]
+    axes.bar_label(bars, labels, padding=3)
     axes.set(title=title, xlim=(0, 1.15 * max(lengths, default=0) or 1))
     axes.invert_yaxis()
     axes.grid(False)

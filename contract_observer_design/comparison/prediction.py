@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -61,10 +61,7 @@ class Predictor:
         """Return the state after a time h, while the inputs go from `start` to `end`."""
         if mild:
             return self._substep(x, start, end, (h,))[0]
-        state = [x]
-        for arguments in self._substeps(state, start, end, h):
-            state[0] = self._substep(*arguments)[0]
-        return state[0]
+        return self._substeps(self._substep, x, start, end, h)[-1][0]
 
     def linearise(self, x: Vector, start: Vector, end: Vector, h: float) -> tuple[Vector, Any]:
         """Return the state after a time h, and its Jacobian in x."""
@@ -77,26 +74,27 @@ class Predictor:
             speed = math.inf
         if h * speed <= 1:
             return after, np.array(transition).reshape(shape)
-        state, product = [x], np.eye(self._size)
-        for arguments in self._substeps(state, start, end, h):
-            state[0], transition, _ = self._linearised(*arguments)
+        results, product = self._substeps(self._linearised, x, start, end, h), np.eye(self._size)
+        for _, transition, _ in results:
             product = np.array(transition).reshape(shape) @ product
-        return state[0], product
+        return results[-1][0], product
 
     def _substeps(
-        self, state: list[Vector], start: Vector, end: Vector, h: float
-    ) -> Iterator[tuple[Vector, ...]]:
-        """Yield each substep's arguments. The caller keeps the latest state in state[0]."""
-        left, u = h, start
+        self, substep: Callable[..., Any], x: Vector, start: Vector, end: Vector, h: float
+    ) -> list[Any]:
+        """Cover a time h by substeps. Return the results of each, of which its state is first."""
+        left, u, results = h, start, []
         for spare in range(_MOST_SUBSTEPS, 0, -1):
-            count = max(1, math.ceil(left * self._speed(state[0], u)[0][0]))
+            count = max(1, math.ceil(left * self._speed(x, u)[0][0]))
             # A speed that is out of reach often falls fast, so only the last substeps stretch.
             length = left / (count if spare > _MOST_SUBSTEPS // 2 else min(count, spare))
             left -= length
             before, u = u, [b + (a - b) * left / h for a, b in zip(start, end)]
-            yield state[0], before, u, (length,)
+            results.append(substep(x, before, u, (length,)))
+            x = results[-1][0]
             if left <= 0:
-                return
+                break
+        return results
 
     def _runge_kutta(self, order: int) -> tuple[list[Expr], list[Expr]]:
         """Return the next state, and I + hA + (hA)^2/2 for A at the midpoint."""

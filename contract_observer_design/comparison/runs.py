@@ -39,13 +39,8 @@ class StateEstimator(Protocol):
         """Take a sample, and return the estimate at its time."""
 
 
-def first_guess(run: Segment, model: Model) -> list[float]:
-    """Return the first reading of each directly measured state, and zero for the rest."""
-    return known_start(replace(run, references={}), model)
-
-
 def known_start(run: Segment, model: Model) -> list[float]:
-    """Return the first guess, corrected by the references."""
+    """Return each state's first reference, or else its first direct reading, or else zero."""
     known = {model.states[x]: run.measurements[:, y] for y, x in read_states(model).items()}
     known |= run.references
     first = {name: values[np.isfinite(values).argmax()] for name, values in known.items()}

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,13 +12,7 @@ from contract_observer.observer import Observer
 from contract_observer.step.system import system_of
 from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.comparison.prediction import Predictor, scaled_projection
-from contract_observer_design.comparison.runs import (
-    BREAKDOWNS,
-    StateEstimator,
-    first_guess,
-    follow,
-    known_start,
-)
+from contract_observer_design.comparison.runs import BREAKDOWNS, StateEstimator, follow, known_start
 from contract_observer_design.logs.segment import Segment
 
 
@@ -78,10 +73,8 @@ class ScaledPlant:
     def steady_errors(self, estimator: StateEstimator, runs: Sequence[Segment]) -> dict[str, float]:
         """Return each scored signal's RMS error after the transient."""
         # From the true state, an observer that ignored the sensors would do well on a quiet plant.
-        starts = [first_guess(run, self.model) for run in runs]
-        return self._pooled(
-            estimator, runs, starts, [slice(self.settled(run), None) for run in runs]
-        )
+        starts = [known_start(replace(run, references={}), self.model) for run in runs]
+        return self._pooled(estimator, runs, starts, self.settled)
 
     def transient_errors(
         self, estimator: StateEstimator, runs: Sequence[Segment]
@@ -89,7 +82,7 @@ class ScaledPlant:
         """Return each scored signal's RMS error during the transient, from a guess of zero."""
         starts = [[0.0] * len(self.sizes)] * len(runs)
         early = [run[: self.settled(run)] for run in runs]
-        return self._pooled(estimator, early, starts, [slice(1, None)] * len(runs))
+        return self._pooled(estimator, early, starts, lambda run: 1)
 
     def relative(self, errors: Mapping[str, float], runs: Sequence[Segment]) -> float:
         """Return one figure for all signals: the RMS of each error over its signal's size."""
@@ -101,12 +94,12 @@ class ScaledPlant:
         estimator: StateEstimator,
         runs: Sequence[Segment],
         starts: Sequence[Sequence[float]],
-        windows: Sequence[slice],
+        first_row: Callable[[Segment], int],
     ) -> dict[str, float]:
         by_state = self.has_references(runs)
         found = [self.errors(r, follow(r, estimator, x), by_state) for r, x in zip(runs, starts)]
         return {
-            name: rms(np.concatenate([errors[name][rows] for errors, rows in zip(found, windows)]))
+            name: rms(np.concatenate([x[name][first_row(run) :] for x, run in zip(found, runs)]))
             for name in self.scored(runs)
         }
 

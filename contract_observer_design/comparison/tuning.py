@@ -33,20 +33,25 @@ def tuned_filters(plant: ScaledPlant, training: Sequence[Segment]) -> dict[str, 
     groups = [ratio, *(([k], _WORTHWHILE) for k in unknown)]
 
     with progress('tuning the filters', unit=' trials') as bar:
-        search = _Search(Extended, plant, training, Tuning(_first_noise(plant, training)), bar)
+        start = Tuning(_first_noise(plant, training))
+        search = _CoordinateSearch(Extended, plant, training, start, bar)
         for factor in (10, 2) if simulated else (30, 5, 5, 2, 1.4):
             for group in groups:
                 search.walk(*group, factor)
             if not simulated and model.inputs:
                 search.offer(held=not search.best.held)
-        search.choose_the_rest()
-        unscented = _Search(Unscented, plant, training, search.best, bar)
+        if plant.limits_states:
+            search.offer(confined=False)
+        if not model.discrete:
+            # The cheaper rule is taken unless it costs accuracy, which keeps the timing fair.
+            search.offer(margin=1 / _WORTHWHILE, order=2)
+        unscented = _CoordinateSearch(Unscented, plant, training, search.best, bar)
         unscented.offer(spread=1.0)
         unscented.walk(*ratio, 1.5)
     return {'EKF': Extended(plant, search.best), 'UKF': Unscented(plant, unscented.best)}
 
 
-class _Search:
+class _CoordinateSearch:
     """Changes one thing at a time, and keeps what lowers the steady error."""
 
     def __init__(
@@ -75,13 +80,6 @@ class _Search:
                 # Rounded, so that a step back finds the cost that is already known.
                 if not self.offer(margin, noise=tuple(float(f'{x:.6g}') for x in noise)):
                     break
-
-    def choose_the_rest(self) -> None:
-        if self._plant.limits_states:
-            self.offer(confined=False)
-        if not self._plant.model.discrete:
-            # The cheaper rule is taken unless it costs accuracy, which keeps the timing fair.
-            self.offer(margin=1 / _WORTHWHILE, order=2)
 
     def _cost(self, tuning: Tuning) -> float:
         if tuning not in self._costs:
