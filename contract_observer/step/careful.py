@@ -28,6 +28,13 @@ class CarefulStep(Step):
     def usually(self, condition: Expr, value: Expr, otherwise: Expr) -> Expr:
         return self.code.let(choose(condition, value, otherwise))
 
+    def predicted(self, z: Vector, u: Vector) -> Vector:
+        values = self.code.let_all([0] * len(self.known), 'predicted')
+        for value, known, g in zip(values, self.known, self.system.at(self.system.g, z, u)):
+            with self.code.when(known <= 0):
+                self.code.assign(value, g)
+        return values
+
     def sides(self, z: Vector, forcing: Forcing) -> Sides:
         return Sides(*self.code.call(self.implicit.equation, z, *forcing.vectors()))
 

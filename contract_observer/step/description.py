@@ -67,6 +67,10 @@ class Step(abc.ABC):
         """Return the value if the condition holds, as it nearly always does."""
 
     @abc.abstractmethod
+    def predicted(self, z: Vector, u: Vector) -> Vector:
+        """Return g(z, u) for each measurement that is missing, and zero for the others."""
+
+    @abc.abstractmethod
     def sides(self, z: Vector, forcing: Forcing) -> Sides:
         """Return e, f and their Jacobians."""
 
@@ -104,7 +108,7 @@ class Step(abc.ABC):
         if system.discrete:
             ahead = self.invert(self.sides(z, now).f, z, now)
 
-        expected = system.at(system.g, z, now.u)
+        expected = self.predicted(z, now.u)
         near, readings = self.follow_angles(unwrapped, expected)
         kept = now.seen(expected)
         others = [p for k, p in enumerate(system.region) if k not in system.enforced]
@@ -128,16 +132,17 @@ class Step(abc.ABC):
         """Return `near` and `readings` for the memory.
 
         While an angle is missing, the model counts its turns, if the estimate was following the
-        sensor. An estimate that is still far off, or has had one reading and so has no speed yet,
-        would put the sensor on a wrong turn for good.
+        sensor. One that is still far off would put the sensor on a wrong turn for good. Over n
+        readings it can have drifted by 2 _FOLLOWING, so it is trusted until that makes half a turn.
         """
         last, near, readings = self.last, [], []
-        implied = self.system.at(self.system.g, self.z, last.u)
+        implied = self.predicted(self.z, last.u) if self.system.angles else ()
         for k, old, count in zip(self.system.angles, last.near, last.readings, strict=True):
             there = self.known[k] > 0
             following = both(count >= 2, abs(old - implied[k]) <= _FOLLOWING)
             near.append(choose(there, y[k], choose(following, expected[k], old)))
-            readings.append(choose(there, count + 1, choose(following, count, smaller(count, 1))))
+            left = choose(following, count - _FOLLOWING * 2 / math.pi, smaller(count, 1))
+            readings.append(choose(there, count + 1, left))
         return near, readings
 
     def clipped(self, k: int, value: Expr) -> Expr:

@@ -22,7 +22,7 @@ class Memory(Generic[Scalar, Many]):
     y: Many  # unwrapped and clipped, or predicted if it was missing
     near: Many  # for each angle, the value to which the next reading is unwrapped
     turns: Many  # what unwrapping adds to it
-    readings: Many  # how many of its readings the estimate has followed
+    readings: Many  # how many it has had, less a part of one for each that was missing
     age: Scalar  # the time since the reset, which stops counting after the handover
 
 

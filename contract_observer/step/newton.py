@@ -3,18 +3,34 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
 
-from contract_observer.algebra.expression import Expr, add
+from contract_observer.algebra.expression import ONE, Expr, add
 from contract_observer.step.builder import Builder
-from contract_observer.step.matrices import applied, difference, eliminate, identity, moved, norm
+from contract_observer.step.matrices import (
+    applied,
+    difference,
+    dot,
+    eliminate,
+    identity,
+    moved,
+    norm,
+)
 from contract_observer.step.precision import DOUBLE, Precision
-from contract_observer.step.program import Program, both, larger, negation
+from contract_observer.step.program import Program, both, either, entries, larger, negation
 from contract_observer.step.projection import projection_program
 from contract_observer.step.system import Forcing, System
 
-_ITERATIONS = 300  # from a distance of 1e30, a cubic takes 170
+_ITERATIONS = 400
 _HALVINGS = 40
+# A whole move that leaves more of the residual than this was too short. Far up an exponential each
+# leaves 0.37, and at the foot of a square root nearly all.
+_SHORT = 0.33
+# Along a steep friction curve the residual falls only in a narrow valley, and the moves crawl. From
+# the first of these iterations to the second, any move will do that stops short of the root.
+_BOLD = (60, 160)
 _FAILURE = "Newton's method did not converge"
 
 
@@ -38,8 +54,17 @@ class ImplicitEquation:
     def equation(self) -> Program:
         """From z and the forcing to e, f and their Jacobians."""
         code = Builder('equation')
-        z = code.argument('z', len(self.system.z))
-        return code.finish(**self.system.sides(z, Forcing.taken(code, self.system))._asdict())
+        z, forcing = code.argument('z', len(self.system.z)), Forcing.taken(code, self.system)
+        sides = self.system.sides(z, forcing)
+        if self.system.explicit:
+            return code.finish(**sides._asdict())
+        # This estimate may be anywhere, so g may be undefined there, and must not be needed.
+        complete = replace(forcing, known=[ONE] * len(forcing.known))
+        plain = self.system.sides(z, complete)
+        f, *F = rows = [code.let_all(row) for row in (plain.f, *plain.F)]
+        with code.when(either(*(known <= 0 for known in forcing.known))):
+            code.assign_all(entries(rows), entries([sides.f, sides.F]))
+        return code.finish(**plain._replace(f=f, F=F)._asdict())
 
     @functools.cached_property
     def residual(self) -> Program:
@@ -56,7 +81,10 @@ class ImplicitEquation:
         e, f, E, F = code.call(self.equation, z, *forcing.vectors())
         pushed = moved(difference(w, z), 1, e) if give else e
         residual = code.let_all(difference(moved(pushed, -weight, f), target), 'r')
-        size, J = norm(code, residual, metric), code.array('J', n, n)
+        # Far up an exponential, the square of the residual would overflow.
+        scale = code.let(add([*map(abs, residual), ONE]), 'scale')
+        size = code.let(scale * norm(code, [x / scale for x in residual], metric), 'size')
+        J = code.array('J', n, n)
         code.require(size >= 0, 'a value is not finite')
         for i in code.each(n):
             code.assign_all(J[i], moved(E[i], -weight, F[i]))
@@ -80,25 +108,33 @@ class ImplicitEquation:
         residual, [after], J = latest = code.call(self.residual, w, *given)
         floor = code.let(precision.rounding * norm(code, w, metric) + precision.tiny, 'least')
         rows, iterations = code.array('rows', n, n + 1), code.let(0, 'iterations')
+
+        def tried(part: Expr) -> AbstractContextManager[None]:
+            return code.attempt(self.residual, moved(w, -part, move), *given, into=latest)
+
         with code.repeat(_ITERATIONS, _FAILURE):
             code.assign(iterations, iterations + 1)
             for i in code.each(n):
                 code.assign_all(rows[i], [*J[i], residual[i]])
             eliminate(code, rows)
-            move = code.let_all((row[n] for row in rows), 'move')
+            move, size = code.let_all((row[n] for row in rows), 'move'), code.let(after, 'size')
             length, reach = norm(code, move, metric), norm(code, w, metric) + floor
             code.require(length + reach <= precision.largest, _FAILURE)
-            code.leave_if(length <= precision.converged * reach)
-            size, part = code.let(after, 'size'), code.let(2, 'part')
-            taken, stalled = code.let(0, 'taken'), code.let(0, 'stalled')
+            small = precision.stalled * reach
+            code.leave_if(both(length <= precision.converged * reach, size <= small))
+            part, taken, stalled = code.let(2, 'part'), code.let(0, 'taken'), code.let(0, 'stalled')
             # If no halving helps, as at a corner of abs, sat or the region, the last and tiny one
             # crosses to the other side.
             with code.repeat(_HALVINGS):
                 code.assign(part, part / 2)
-                with code.attempt(self.residual, moved(w, -part, move), *given, into=latest):
+                with tried(part):
                     code.assign(taken, part)
+                    with code.when(both(part >= 1, after > _SHORT * size, after < size)):
+                        _lengthen(code, tried, taken, after)
                     code.leave_if(after <= (1 - part / 4) * size)
-                    with code.when(length <= precision.stalled * reach):
+                    with code.when(both(iterations > _BOLD[0], iterations <= _BOLD[1])):
+                        code.leave_if(dot(residual, applied(code, metric, move)) >= 0)
+                    with code.when(length <= small):
                         # Rounding may be all that is left.
                         terms = larger(reach, norm(code, applied(code, J, w), metric))
                         with code.when(size <= precision.stalled * terms):
@@ -113,3 +149,16 @@ class ImplicitEquation:
         n = len(self.system.z)
         w, weight = code.argument('w', n), code.argument('weight', 1)
         return w, weight, code.argument('target', n), Forcing.taken(code, self.system)
+
+
+def _lengthen(
+    code: Builder, tried: Callable[[Expr], AbstractContextManager[None]], taken: Expr, size: Expr
+) -> None:
+    """Double the part of the move that is taken while the residual's size falls."""
+    with code.repeat(_HALVINGS):
+        least, before = code.let(size, 'least'), code.let(taken, 'before')
+        with tried(2 * taken), code.when(size < least):
+            code.assign(taken, 2 * taken)
+        code.leave_if(taken <= before)
+    with tried(taken):
+        pass  # the residual and its Jacobian are those of the part that is taken again

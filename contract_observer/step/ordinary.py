@@ -52,6 +52,9 @@ class _OrdinaryStep(Step):
         self.require(condition)
         return value
 
+    def predicted(self, z: Vector, u: Vector) -> Vector:
+        return [ZERO] * len(self.system.y)
+
     def sides(self, z: Vector, forcing: Forcing) -> Sides:
         return self.system.sides(z, forcing)
 
@@ -93,8 +96,14 @@ class _OrdinaryStep(Step):
             move = code.let_all(system.at(move, root), 'move')
             code.assign_all(root, difference(root, move))
             sizes = [code.let(abs(move[k]), 'size') for k in curved]
-            limits = [tolerance * abs(root[k]) + self.noise(guess, k) for k in curved]
-            code.leave_if(both(*(a <= b for a, b in zip(sizes, limits, strict=True))))
+            # A state with a large offset may bend on a much smaller scale than its own.
+            scales = {k: (abs(root[k]), tolerance**-0.5 * abs(root[k] - self.z[k])) for k in curved}
+            limits = (
+                size <= tolerance * scale + self.noise(guess, k)
+                for size, k in zip(sizes, curved, strict=True)
+                for scale in scales[k]
+            )
+            code.leave_if(both(*limits))
         self.correction = add(sizes)
         return self.inside(root, forcing.u)
 

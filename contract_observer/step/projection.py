@@ -37,7 +37,7 @@ from contract_observer.step.program import (
 from contract_observer.step.system import System
 
 _ROUNDS = 300  # flat edges take one or two; from a distance of 1e30, a ball takes 180
-_STRICT_ROUNDS = 3
+_STRICT_ROUNDS, _LAST_ROUNDS = 3, 200
 _HALVINGS = 20
 _FAILURE = 'the nearest point of the region was not found, and these inputs may leave it empty'
 
@@ -82,7 +82,7 @@ class _Projection:
         start = code.let_all(self.z, 'start')
         with code.repeat(_ROUNDS, _FAILURE) as rounds:
             balanced = self.balance(start) if self.curved else both()
-            code.leave_if(both(self.measure(rounds) > 0, balanced))
+            code.leave_if(both(self.measure(rounds, start) > 0, balanced))
             move, part = self.solve_on_planes(), number(1)
             if self.curved:
                 move, part = self.search_line()
@@ -106,16 +106,19 @@ class _Projection:
             code.assign_all(self.z, moved(self.z, 1, applied(code, self.free_give, rest)))
         return balanced
 
-    def measure(self, rounds: Expr) -> Expr:
+    def measure(self, rounds: Expr, start: Vector) -> Expr:
         """Evaluate the inequalities at z. Returns 1 if z is the nearest point."""
         code, precision = self.code, self.precision
         targets = entries([self.values, self.slacks, self.normals])
-        formulas = entries([self.edges, map(_magnitude, self.edges), self.gradients])
+        formulas = entries([self.edges, map(_rounding, self.edges), self.gradients])
         code.assign_all(targets, self.system.at(formulas, self.z, self.u))
         # Where edges meet, the rounding of large states can keep a small one off its edge.
         blur = code.let(0, 'blur')
         with code.when(rounds >= _STRICT_ROUNDS):
             code.assign(blur, 4 * precision.rounding * norm(code, self.z, self.metric))
+        # No finite force reaches a region that is just the origin.
+        with code.when(rounds >= _LAST_ROUNDS):
+            code.assign(blur, blur + precision.rounding * norm(code, start, self.metric))
         settled = code.let(1, 'settled')
         for k in code.each(self.m):
             value, slack, length = self.values[k], self.slacks[k], self.lengths[k]
@@ -232,8 +235,14 @@ class _Projection:
         return [part * x for x in path], part
 
 
-def _magnitude(node: Expr) -> Expr:
-    """Return the sum of the sizes of an expression's terms, which its rounding is relative to."""
-    if node.op in ('add', 'mul'):
-        return (add if node.op == 'add' else multiply)(map(_magnitude, node.args))
-    return number(abs(node.value)) if node.op == 'number' else abs(node)
+def _rounding(node: Expr) -> Expr:
+    """Return, to first order, how far a relative change of 1 in each number moves an expression."""
+    if node.op == 'add':
+        return add(map(_rounding, node.args))
+    if node.op != 'mul':
+        return number(abs(node.value)) if node.op == 'number' else abs(node)
+    return add(
+        _rounding(factor) * abs(multiply(node.args[:k] + node.args[k + 1 :]))
+        for k, factor in enumerate(node.args)
+        if factor.op != 'number'
+    )

@@ -9,8 +9,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from contract_observer.algebra.convert import to_expressions
-from contract_observer.algebra.expression import ZERO, Expr, jacobian, substitute, symbol
-from contract_observer.algebra.polynomial import Polynomial
+from contract_observer.algebra.expression import ZERO, Expr, add, jacobian, substitute, symbol
+from contract_observer.algebra.polynomial import Polynomial, quotient
 from contract_observer.file import ObserverFile
 from contract_observer.model import Model
 from contract_observer.step.builder import Builder
@@ -151,16 +151,14 @@ def system_of(file: ObserverFile) -> System:
     solved = explicit_form(file)
     explicit = solved is not None
     tables: list[Sequence[Polynomial]] = [file.e, *(law.f for law in file.laws)]
-    inverse_metric: Rows = file.P
     if solved:
         tables = [solved.apply(vector) for vector in tables]
-        undo = solved.inverse
-        inverse_metric = _product(_product(undo, file.P), list(zip(*undo, strict=True)))
     f = settled_f = expressions(tables[1])
     if file.handover:
         laws = zip(*tables[1:], strict=True)
         f = expressions(late + Polynomial.of(_SHARE) * (early - late) for late, early in laws)
-    region = expressions(model.equations.region)
+    region = substitute((_centred(p, model.states) for p in model.equations.region), renamed)
+    metric, inverse_metric = _metric(file.P, solved)
     return System(
         z=z,
         u=u,
@@ -176,8 +174,8 @@ def system_of(file: ObserverFile) -> System:
         outputs=substitute(model.outputs.values(), renamed),
         region=region,
         enforced=[k for k, p in enumerate(region) if explicit and not p.symbols.isdisjoint(z)],
-        metric=[[float(x) for x in row] for row in _inverse(inverse_metric)],
-        inverse_metric=[[float(x) for x in row] for row in inverse_metric],
+        metric=metric,
+        inverse_metric=inverse_metric,
         angles=[k for k, name in enumerate(model.measurements) if name in model.angles],
         bounds=float_bounds(model, file.bounds),
     )
@@ -193,13 +191,47 @@ def float_bounds(
     ]
 
 
+def _centred(limit: Polynomial, states: Sequence[str]) -> Expr:
+    """Complete the squares of a limit, where that takes the large numbers out of it.
+
+    Multiplied out, a small ball far from the origin is lost in the rounding of its terms.
+    """
+    squares = []
+    for x in states:
+        if c := limit.table.get(((x, 2),)):
+            linear = {
+                quotient(m, ((x, 1),)) or (): a for m, a in limit.table.items() if (x, 1) in m
+            }
+            base = Polynomial.of(x) + Polynomial(linear) * (1 / (2 * c))
+            rest = limit - base * base * c
+            if abs(rest.constant) <= abs(limit.constant):
+                limit = rest
+                squares.append(c * to_expressions([base])[0] ** 2)
+    return add([*to_expressions([limit], states), *squares])
+
+
+def _metric(P: Rows, solved: ExplicitForm | None) -> list[list[list[float]]]:
+    """Return the metric and its inverse, scaled to the size that the step's tolerances expect."""
+    undo = solved.inverse if solved else None
+    inverse = _product(_product(undo, P), list(zip(*undo, strict=True))) if undo else P
+    metric = P if inverse == undo else _inverse(inverse)  # under CT1, which saves much time
+    largest = max(row[i] for i, row in enumerate(metric))
+    bits = largest.denominator.bit_length() - largest.numerator.bit_length()
+    scale = Fraction(4) ** (bits // 2)  # which changes no rounding, even under a square root
+    return [
+        [[float(x * factor) for x in row] for row in matrix]
+        for matrix, factor in ((metric, scale), (inverse, 1 / scale))
+    ]
+
+
 def _dot(row: Sequence[Fraction], vector: Sequence[Polynomial]) -> Polynomial:
-    return Polynomial.sum(p * c for c, p in zip(row, vector, strict=True))
+    return Polynomial.sum(p * c for c, p in zip(row, vector, strict=True) if c)
 
 
 def _product(left: Rows, right: Rows) -> list[list[Fraction]]:
+    sparse = [[(a, row) for a, row in zip(factors, right, strict=True) if a] for factors in left]
     n = range(len(left))
-    return [[sum((left[i][k] * right[k][j] for k in n), Fraction(0)) for j in n] for i in n]
+    return [[sum((a * row[j] for a, row in terms), Fraction(0)) for j in n] for terms in sparse]
 
 
 def _inverse(matrix: Rows) -> list[list[Fraction]]:
@@ -208,6 +240,6 @@ def _inverse(matrix: Rows) -> list[list[Fraction]]:
     rows = [[*row, *(Fraction(i == j) for j in range(n))] for i, row in enumerate(matrix)]
     for k in range(n):
         top = [x / rows[k][k] for x in rows[k]]
-        rows = [[x - row[k] * t for x, t in zip(row, top, strict=True)] for row in rows]
+        rows = [[x - row[k] * t for x, t in zip(row, top)] if row[k] else row for row in rows]
         rows[k] = top
     return [row[n:] for row in rows]

@@ -1,14 +1,21 @@
 """Plants on which a careless step would leave the proof, through `design` and the public step."""
 
 import itertools
+import json
 import math
+from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
+from scipy.optimize import brentq
 
 from contract_observer import StepError, load
 from contract_observer.file import read_observer
 from contract_observer_design import design
+
+CUBIC_MAP = Path(__file__).parents[1] / 'c_export/cubic_map.observer.yaml'
 
 
 @pytest.fixture
@@ -99,6 +106,92 @@ def test_inputs_that_leave_no_room_for_a_state_fail_aloud_and_leave_no_trace(obs
     with pytest.raises(StepError, match='these inputs may leave it empty'):
         tank.step(0.1, [-1], [0.9])
     assert tank.step(0.1, [2], [math.exp(-0.1)]) == pytest.approx([math.exp(-0.1)], abs=1e-3)
+
+
+def root(function, low, high):
+    return brentq(function, low, high, xtol=1e-15, rtol=1e-15, maxiter=1000)
+
+
+def test_a_state_that_bends_sharply_around_a_large_offset_is_solved_for(observer):
+    valve = observer({'p': '-(p - 101325) - 2*tanh(100*(p - 101325))'}, {}, 0.9)
+    plain = observer({'p': '-p - 2*tanh(100*p)'}, {}, 0.9)
+    for start, h in itertools.product((0.02, -0.005, 0.3), (0.05, 0.003)):
+        valve.reset([101325 + start])
+        plain.reset([start])
+        for k in range(30):
+            [p], [expected] = valve.step(k * h, [], []), plain.step(k * h, [], [])
+            assert p - 101325 == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_small_ball_far_from_the_origin_holds_the_estimate(observer):
+    dynamics = {'east': '500000 - east', 'north': '5000000 - north'}
+    fix = observer(dynamics, {}, 0.9, region=['(east - 500000)^2 + (north - 5000000)^2 <= 1'])
+    for east, north in [(1.5, 0), (0.8, -0.9), (-40, 3), (-500000, -5000000)]:
+        fix.reset([500000 + east, 5000000 + north])
+        z = fix.step(0, [], [])
+        assert math.hypot(z[0] - 500000, z[1] - 5000000) == pytest.approx(1, abs=1e-5)
+
+
+def test_a_region_that_is_one_point_is_reached(observer):
+    point = observer({'a': '-a', 'b': '-b'}, {}, 0.9, region=['a^2 + b^2 <= 0'])
+    point.reset([3, -4])
+    assert point.step(0, [], []) == pytest.approx([0, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize('start', [1, 9, 17])
+def test_a_first_guess_far_up_an_exponential_comes_down(observer, start):
+    diode = observer({'v': 'i - v - 1e-9*exp(40*v)'}, {}, 0.9, inputs=['i'])
+    diode.reset([start])
+    *_, [v] = (diode.step(0.01 * k, [2], []) for k in range(500))
+    assert v == pytest.approx(root(lambda v: 2 - v - 1e-9 * math.exp(40 * v), 0, 1))
+
+
+def test_a_measurement_that_is_there_is_never_predicted_from_a_far_estimate(tmp_path):
+    file = yaml.safe_load(CUBIC_MAP.read_text())
+    file['model']['measurements']['glow'] = 'exp(x)'
+    file['measurements'].append('glow')
+    (tmp_path / 'glow.yaml').write_text(yaml.safe_dump(file))
+    observer = load(tmp_path / 'glow.yaml')
+    observer.reset([1000])
+    *_, estimate = (observer.step(k, [1], [2, math.exp(2)]) for k in range(3))
+    assert estimate == pytest.approx([2])
+
+
+def test_the_scale_of_the_metric_does_not_change_an_estimate(tmp_path):
+    def estimates(scale):
+        model = {'name': 'm', 'states': ['x'], 'dynamics': {'x': '-x - x^3'}, 'measurements': {}}
+        file = {'format_version': 1, 'proof': 'exact', 'set': 'ct1', 'rate': '1', 'P': [[scale]]}
+        file |= {'model': model | {'region': ['-500 <= x <= 500']}, 'e': {'x': {'x': scale}}}
+        file['f'] = {'x': {'x': f'-{scale}', 'x^3': f'-{scale}'}}
+        square = {'basis': [{'d.1*x': '1'}], 'gram': [[str(6 * Fraction(scale))]]}
+        file['certificate'] = {'contraction': {'squares': [square]}}
+        (tmp_path / 'scaled.yaml').write_text(json.dumps(file))
+        observer = load(tmp_path / 'scaled.yaml')
+        observer.reset([1000])
+        return [observer.step(0.1 * k, [], [])[0] for k in range(20)]
+
+    for scale in (f'1/{10**240}', '1e90'):
+        assert estimates(scale) == pytest.approx(estimates('1'), rel=1e-9)
+
+
+def test_two_readings_do_not_license_the_model_to_count_turns_for_long(spring):
+    spring.reset([0, 30])
+    readings = enumerate([0, 0, *[None] * 150, *[0] * 1500])
+    *_, estimate = (spring.step(0.01 * k, [0], [reading]) for k, reading in readings)
+    assert estimate == pytest.approx((0, 0), abs=1e-5)
+
+
+def test_a_limit_on_a_product_of_a_state_and_an_input_is_kept(observer):
+    more = {'sample_time': 0.01, 'inputs': ['tau', 'load'], 'region': ['w*tau <= 100']}
+    motor = observer({'w': 'tau - load - w'}, {'y': 'w'}, 2, **more)
+    motor.reset([500])
+    errors = []
+    for k, tau in enumerate(np.random.default_rng(0).uniform(-20, 20, 400)):
+        [w] = motor.step(0.01 * k, [tau, tau - 5], [5])
+        assert w * tau <= 100 + 1e-9
+        errors.append(abs(w - 5))
+    assert all(b <= a + 1e-12 for a, b in itertools.pairwise(errors))
+    assert errors[-1] < 0.01
 
 
 def test_a_damped_step_can_move_two_estimates_apart_and_says_that_it_was_damped(config):
