@@ -17,7 +17,7 @@ _DIGITS = limits.CONSTANT_DIGITS
 # A function is computed with 20 spare digits, and its few hundred roundings use up fewer than 10.
 _SPARE, _ERROR = 20, Decimal(f'1e-{_DIGITS + 10}')
 _LARGEST = Decimal(f'1e{limits.DECIMAL_EXPONENT}')
-_SMALLEST = Decimal('1e-300')  # that is worth keeping for a float
+SMALLEST = Decimal('1e-300')  # that is worth keeping for a float
 NEGLIGIBLE = Decimal('1e-90')  # what is known only to be smaller than this is taken as zero
 
 
@@ -126,7 +126,7 @@ def _places(value: Enclosure, digits: int) -> int:
     """Return the decimal places that so many digits take, or 0 for a value that counts as zero."""
     size = value.size
     places = digits + 1 - min(size.adjusted(), 0)
-    if size >= _SMALLEST and value.width <= Decimal(f'1e-{places}'):
+    if size >= SMALLEST and value.width <= Decimal(f'1e-{places}'):
         return places
     if size <= NEGLIGIBLE:
         return 0

@@ -10,7 +10,13 @@ from typing import Any
 
 from contract_observer import limits
 from contract_observer.algebra.effort import Effort, weight
-from contract_observer.algebra.enclosure import Constant, Enclosure, settled, within_limits
+from contract_observer.algebra.enclosure import (
+    SMALLEST,
+    Constant,
+    Enclosure,
+    settled,
+    within_limits,
+)
 from contract_observer.algebra.expression import Expr
 from contract_observer.algebra.functions import FUNCTIONS, PLANT_FUNCTIONS
 from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, degree, product
@@ -57,6 +63,7 @@ class Expansion:
         self.results: dict[Expr, Polynomial | str] = {}  # or why there is none
         self.terms: dict[Term, list[Table]] = {}  # each with its arguments, before rounding
         self.inexact = False  # whether a coefficient was rounded
+        self.zeroed = False  # whether one was taken as zero
         self.fragile = False  # whether floats could miss a coefficient, if it is left as written
         self.constant_calls = False  # whether a call's argument has turned out constant
         self._tables: dict[Expr, Table] = {}
@@ -114,6 +121,7 @@ class Expansion:
 
     def _expanded(self, node: Expr) -> Table:
         if node.op == 'number':
+            self.fragile |= isinstance(node.value, Enclosure) and node.value.size < SMALLEST
             return {(): node.value} if node.value else {}
         if node.op == 'symbol':
             return {((node.value, 1),): Fraction(1)}
@@ -196,7 +204,20 @@ class Expansion:
                 self.inexact = True
                 lost = c / rounded[monomial] if rounded[monomial] else c
                 self.fragile |= lost.width > _INTACT
+                if not rounded[monomial]:
+                    self.zeroed = True
+                    _require_negligible(c, monomial)
         return Polynomial(rounded)
+
+
+def _require_negligible(c: Enclosure, monomial: Monomial) -> None:
+    """Refuse to drop a term such as exp(-800)*exp(u), which is neither zero nor always small."""
+    grows = degree(monomial) > 1 or any(isinstance(v, Term) for v, _ in monomial)
+    if grows and not c.holds(Fraction(0)):
+        raise InputError(
+            'has a term whose constant factor is too small to compute with. Leave the term out, or '
+            'move the factor inside, as in exp(u - 800).'
+        )
 
 
 def _gathered(entries: Iterable[tuple[Monomial, Constant]]) -> Table:

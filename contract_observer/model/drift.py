@@ -46,7 +46,7 @@ class Drift:
 
     def __init__(self, rounded: Expansion, true: Expansion, tolerance: Tolerance) -> None:
         self.rounded, self.true, self.tolerance = rounded, true, tolerance
-        self.relative = self.absolute = 0.0  # the largest errors so far
+        self.relative = self.absolute = self.largest = 0.0  # the largest errors so far
         self._matches: dict[str, _Match] = {}
 
     def allows(self, rounded: Sequence[Expr], enclosed: Sequence[Expr]) -> bool:
@@ -81,6 +81,7 @@ class Drift:
             error = abs(given - wanted)
             if len(alike) > 1:  # rounding has split one term, and the halves do not quite cancel
                 error += sum(abs(c) * Fraction(moved) for c, moved in alike)
+            self.largest = max(self.largest, 0.0 if shift else float(error))
             largest = 1 if shift and not monomial else self.tolerance.largest
             scale = min(abs(wanted), Fraction(largest))
             slight = error < self.tolerance.absolute * min(beside, 1) and given * wanted >= 0

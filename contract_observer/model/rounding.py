@@ -19,6 +19,7 @@ from contract_observer.model.drift import STRICT, Drift, Tolerance
 from contract_observer.model.structure import Inequality, Model
 
 _PRECISE = 10.0**-limits.PRECISE_DIGITS
+_NOTABLE = 1e-6  # large terms may cancel, as through sin^2 + cos^2 = 1, and leave just their errors
 _SENTENCE = (
     'Constants such as pi and sqrt(2) are rounded. The proof is of the rounded plant, whose '
     'coefficients are within a relative {:.0e} of the true ones{}.'
@@ -45,15 +46,21 @@ class Rounding:
         if not (self.inexact or drift.relative or drift.absolute):
             return self._completed(self.quick, '')
         # One digit is printed, and half as much again keeps that above the figure itself.
-        relative, absolute = 1.5 * (drift.relative + _PRECISE), 1.5 * drift.absolute
-        slight = f', or within {absolute:.0e} of those that are slight or zero' if absolute else ''
-        return self._completed(self.quick, _SENTENCE.format(relative, slight))
+        relative = 1.5 * (drift.relative + _PRECISE)
+        absolute = 1.5 * (drift.absolute + float(NEGLIGIBLE) * self.true.zeroed)
+        more = f', or within {absolute:.0e} of those that are slight or zero' if absolute else ''
+        if drift.largest > _NOTABLE:
+            more += f'. A large one is off by up to {1.5 * drift.largest:.0e}'
+        return self._completed(self.quick, _SENTENCE.format(relative, more))
 
     def at_the_end(self) -> Model:
         """Return the model whose coefficients are the true ones, each to many digits."""
         source, expansion = self.enclosed, Expansion(self.true.effort)
         written = {x: self._written(x) for x in self.results}
         expansion.results = {written[x]: result for x, result in self.results.items()}
+        refused = any(isinstance(result, str) for result in self.results.values())
+        if refused and len(expansion.results) < len(self.results):
+            _ = source.equations  # raises, before another formula that is written alike can hide it
         model = dataclasses.replace(
             source,
             dynamics={x: written[a] for x, a in source.dynamics.items()},

@@ -88,6 +88,7 @@ def _unproved(file: ObserverFile, reason: str = '') -> Verdict:
         plant=(
             *written('dynamics', 'next {} = {}' if model.discrete else "{}' = {}"),
             *written('measurements', 'measured: {} = {}'),
+            *written('outputs', 'output: {} = {}'),  # which the other formulas may use
             *written('definitions', 'where {} = {}'),
             *([f'where {parameters}'] if parameters else []),
         ),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 from collections.abc import Collection, Sequence
 from fractions import Fraction
@@ -25,11 +26,11 @@ def is_round_in(states: Collection[str], g: Poly) -> bool:
     return not inside and curved.degree <= 2 and least(-curved) == ZERO
 
 
-def first_gap(region: Sequence[Poly]) -> int | None:
-    """Return the index of an inequality that may leave the region not convex, if there is one.
+def first_gap(states: Collection[str], region: Sequence[Poly]) -> int | None:
+    """Return the index of an inequality that may leave a gap in the inputs that some state allows.
 
-    The region is built up from all of space. Each inequality is judged on the convex set of those
-    that were taken before it, so that none relies on itself.
+    The region is built up from all of space. Each inequality is judged on the set of those that
+    were taken before it, so that none relies on itself. No call may have a state in it.
     """
     taken, left = Facts(), dict(enumerate(region))
     while left:
@@ -37,11 +38,26 @@ def first_gap(region: Sequence[Poly]) -> int | None:
         for k, g in list(left.items()):
             with contextlib.suppress(Refuted):  # its domain may be among those that are left
                 taken.require_defined(g)
-                if _keeps_convex(g, taken) or _is_cone(g, taken) or taken.never_negative(g):
+                if _has_no_gap(states, g, taken) or _is_cone(g, taken) or taken.never_negative(g):
                     taken.assume(left.pop(k))
         if len(left) == before:
             return min(left)
     return None
+
+
+def _has_no_gap(states: Collection[str], g: Poly, on: Facts) -> bool:
+    """Write g as a sum of m(states) a(inputs), and judge each a with the sign of its m."""
+    groups = collections.defaultdict(list)
+    for monomial, c in g.table.items():
+        if rest := tuple(power for power in monomial if power[0] not in states):
+            groups[tuple(power for power in monomial if power[0] in states)].append((rest, c))
+    test = _keeps_convex if len(groups) == 1 else _is_concave
+    parts = ((Poly([(m, Fraction(1))]), Poly(entries)) for m, entries in groups.items())
+    return all(_is_affine(a) or any(test(a * s, on) for s in _signs(m, on)) for m, a in parts)
+
+
+def _is_affine(p: Poly) -> bool:
+    return p.degree <= 1 and not p.calls
 
 
 def _keeps_convex(g: Poly, on: Facts) -> bool:
@@ -72,7 +88,7 @@ def _is_cone(g: Poly, on: Facts) -> bool:
 
 
 def _is_concave(g: Poly, on: Facts) -> bool:
-    powers = as_powers(g) if g.degree > 1 or g.calls else []
+    powers = [] if _is_affine(g) else as_powers(g)
     return powers is not None and all(_is_concave_power(*power, on) for power in powers)
 
 
@@ -112,8 +128,7 @@ def _is_concave_chain(slope: Poly, bend: Poly, inner: Poly, on: Facts) -> bool:
     """Tell whether a function of `inner` is concave, from the signs of its slope and its bend."""
     if not on.never_negative(-bend):
         return False
-    affine = inner.degree <= 1 and not inner.calls
-    return affine or any(_is_concave(inner * sign, on) for sign in _signs(slope, on))
+    return _is_affine(inner) or any(_is_concave(inner * sign, on) for sign in _signs(slope, on))
 
 
 def _signs(p: Poly, on: Facts) -> list[int]:

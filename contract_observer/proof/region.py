@@ -35,12 +35,12 @@ def require_convex(model: Model, region: Sequence[Poly]) -> None:
                 'as x^2 + y^2 <= 1.'
             )
             raise NotConvex(k, 'states', advice)
-    if not model.discrete and (gap := first_gap(region)) is not None:
+    if not model.discrete and (gap := first_gap(states, region)) is not None:
         advice = (
             'The observer joins two samples of an input by a straight line, which must stay in the '
             'region. Use limits without a gap, such as 1 <= u <= 5 or x^2 + u^2 <= 1.'
         )
-        raise NotConvex(gap, 'states and inputs together', advice)
+        raise NotConvex(gap, 'inputs', advice)
 
 
 def check_region(model: Model) -> None:

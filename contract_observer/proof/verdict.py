@@ -118,8 +118,8 @@ class Verdict:
         if self.angles:
             yield (
                 f'Angles: {", ".join(self.angles)}. The claim is about the unwrapped signal: each '
-                "must move less than half a turn between readings, and the first reading's turn "
-                'is taken from the sensor.'
+                'must move less than half a turn between readings, with none of them missing, and '
+                "the first reading's turn is taken from the sensor."
             )
         if self.bounds:
             yield f'Clipped: {", ".join(self.bounds)}. No true measurement lies outside.'

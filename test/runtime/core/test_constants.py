@@ -163,6 +163,25 @@ def test_every_entry_of_a_model_has_its_true_constants(read):
     assert [*map(float, found), run.duration] == pytest.approx([5] * 7)
 
 
+@pytest.mark.parametrize('stored', [False, True])
+def test_the_claim_says_when_a_coefficient_was_taken_as_zero(read, stored):
+    assert 'zero' in read('exp(-800)*x + 1', stored).rounding
+    assert 'zero' not in read('exp(-8)*x + 1', stored).rounding
+
+
+def test_a_constant_too_small_for_a_float_counts_where_large_ones_make_up_for_it(read):
+    model = read('exp(-800)' + '*(1e87*x + 1e87)' * 4)
+    gain = math.exp(348 * math.log(10) - 800)
+    assert float(slope(model)) == pytest.approx(4 * gain)
+    assert in_floats(model.dynamics['x'], 1) == pytest.approx(16 * gain)
+
+
+def test_the_claim_gives_the_error_of_a_large_coefficient_as_a_number(read):
+    model = read('1e13*sqrt(2)*(sin(x)^2 + cos(x)^2)*x - 14142135623730*x', stored=True)
+    stated = float(re.search(r'off by up to (\S+)\.$', model.rounding)[1])
+    assert 1e13 * (math.sqrt(2) - 1.41421356237) <= stated < 100
+
+
 def test_ordinary_constants_stay_short_and_exact_ones_need_no_remark(read):
     model = read('sqrt(2)*x + sin(pi*x)', outputs={'z': 'cos(pi/2)*x'})
     assert str(model.equations.a[0]) == 'sin(3.141592653589793*x) + 1.41421356237*x'
@@ -190,6 +209,9 @@ def test_a_model_that_is_stored_with_its_observer_is_read_back_the_same(read, wr
         ('log(x - x)', 'no finite value'),
         ('exp(800)', 'beyond 1e100'),
         ('(1 - cos(1e-100))*1e100*1e100*x', '200 digits do not give their value'),
+        ('exp(-800)*exp(x)', 'too small to compute with'),
+        ('exp(-800)*(1e87*x + 1e87)^4', 'beyond 1e100'),
+        ('exp(-800)*x^8 - x', 'too small to compute with'),
         ('1e60*(sin(x) - sin(cos(1e-30)*x))', 'differ only beyond 30 digits'),
     ],
 )

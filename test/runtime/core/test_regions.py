@@ -86,6 +86,16 @@ CONVEX = [
     'sin(u) >= 0.5; 100.6 <= u <= 103',
     'sin(u) <= 2',
     'u^1.5 <= 8; u >= 0',
+    # These are convex in the states and in the inputs, though not in both together.
+    'u*x <= 1',
+    'u*x + v*y <= 1 - w^2',
+    'x*u^2 <= 1; x >= 0',
+    'x <= exp(u)',
+    'x <= 1/u; u >= 0.1',
+    'x >= sqrt(u); u >= 0',
+    'x <= u^3',
+    'x <= tanh(u)',
+    'x <= sat(u)',
 ]
 WITH_A_GAP = [
     'u^2 >= 1',
@@ -93,16 +103,16 @@ WITH_A_GAP = [
     'abs(u) >= 1',
     'u*v >= 1',
     'u*v <= 1; u >= 0; v >= 0',
-    'u*x <= 1',
-    'x <= exp(u)',
-    'x >= sqrt(u); u >= 0',
     'sin(u) >= 0.5',
     'u^3 >= u',
     '(u^2 - 1)^2 <= 0.1',
-    'x <= u^3',
-    'x <= tanh(u)',
-    'x <= sat(u)',
     'abs(abs(u) - 2) <= 1',
+    'x*u^2 <= 1',
+    'x*u^2 >= 1; x >= 0',
+    'x*u <= exp(u)',
+    'x*u + y*u^3 <= 1; x >= -1; y >= 0',
+    'x <= sin(u)',
+    'x*u*v <= 1; x >= 0',
     'u^2 + v^2 >= 1; u >= 0',
     # Each is needless beside the other.
     'u^2 >= 1; 2*u^2 >= 2',
@@ -134,7 +144,7 @@ def test_a_convex_region_with_a_point_is_accepted(on, region):
 @pytest.mark.parametrize('region', WITH_A_GAP)
 def test_a_gap_between_inputs_matters_in_continuous_time_alone(on, region):
     observer, model = on(region)
-    assert 'convex in the states and inputs' in verify(observer).reason
+    assert 'convex in the inputs' in verify(observer).reason
     with pytest.raises(InputError, match=r'model.yaml:\d+: region\[\d\] may not be convex'):
         check_region(read_model(model))
     assert verify(on(region, discrete=True)[0]).reason == ''
@@ -178,7 +188,7 @@ def test_a_point_is_found_among_random_half_spaces_and_balls_around_it(on):
         assert verify(on(';'.join(limits))[0]).reason == '', limits
 
 
-def test_a_random_region_that_is_accepted_holds_the_line_between_its_points(on):
+def test_a_random_region_that_is_accepted_holds_the_line_between_two_inputs(on):
     draw, accepted = random.Random(0), 0
     names = {name: getattr(np, name) for name in ('sin', 'cos', 'tanh', 'exp', 'log', 'sqrt')}
     names |= {'atan': np.arctan, 'abs': np.abs, 'sat': lambda a: np.clip(a, -1, 1)}
@@ -192,20 +202,25 @@ def test_a_random_region_that_is_accepted_holds_the_line_between_its_points(on):
         return f'({draw.choice([*shapes, *(f"{name}({a})" for name in draw.sample([*names], 5))])})'
 
     u, v = np.random.default_rng(0).uniform(-4, 4, (2, 4000))
-    for _ in range(400):
+    for _ in range(700):
         relation, edge = draw.choice(['<=', '>=']), draw.choice([-0.5, 0.3, 1.7])
         limits = [f'{formula(draw.randint(1, 3))} {relation} {edge}']
+        if draw.random() < 0.5:
+            limits[0] = f'{draw.choice(["x", "x*u", "x*" + formula(1)])} + {limits[0]}'
         limits += draw.sample(['u >= 0.1', 'v >= 0.1', 'v <= -0.1', 'u <= 1', 'u >= v'], 2)
+        limits += draw.sample(['x >= 0', 'x <= 0'], draw.randrange(2))
         model = read_model(on(';'.join(limits))[1])
         with Budget():
-            if first_gap(Copier().polys(model.equations.region)) is not None:
+            if first_gap(model.states, Copier().polys(model.equations.region)) is not None:
                 continue
 
-        def inside(u, v, limits=limits):
+        def inside(x, u, v, limits=limits):
+            at = names | {'x': x + 0 * u, 'u': u, 'v': v}
             with np.errstate(all='ignore'):
-                return np.all([eval(limit, names | {'u': u, 'v': v}) for limit in limits], axis=0)
+                return np.all([eval(limit, at) for limit in limits], axis=0)
 
-        ends = np.array([u, v])[:, inside(u, v)]
-        assert inside(*(ends + ends[:, ::-1]) / 2).all(), limits
+        for x in (-2.1, 0.6):
+            ends = np.array([u, v])[:, inside(x, u, v)]
+            assert inside(x, *(ends + ends[:, ::-1]) / 2).all(), limits
         accepted += bool(ends.size)
     assert accepted > 80

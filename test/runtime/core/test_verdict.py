@@ -55,6 +55,13 @@ def test_the_rate_and_the_guarantee_hold_throughout(still, lasting, first, rate,
     assert f'Guarantee: {guarantee}:' in verdict.describe()
 
 
+def test_an_output_is_shown_because_the_plant_may_use_it(still):
+    model = {'outputs': {'pi': '0'}, 'dynamics': {'x': 'pi*x'}}
+    verdict = still(law('1'), model=model, outputs=['pi'])
+    assert verdict.proof == 'exact'
+    assert "  x' = pi*x\n  measured: y = x\n  output: pi = 0\n" in verdict.describe()
+
+
 def test_a_handover_is_shown_with_its_duration_and_both_rates(still):
     verdict = still(law('100'), law('1e-9'))
     assert 'for 1e+12 s after a reset, a law with rate 1e-09' in verdict.describe()
