@@ -45,8 +45,6 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _lines(result: Learned, arguments: argparse.Namespace) -> Iterator[str]:
     yield from observer_lines(result.verdict, result.basis, result.equations)
-    if result.handover:
-        yield f'After a start, a faster law hands over to this one within {result.handover:g} s.'
     source = 'logged' if arguments.data else 'simulated'
     yield ''
     yield f'RMS errors on the {result.held_back} of {result.samples} {source} samples held back:'
