@@ -7,7 +7,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-End = Any  # a Fraction, or an infinite float
+End = Any  # a Fraction, or an infinite float: a union would make every finite end need a cast
 Interval = tuple[End, End]
 INFINITY = math.inf
 

@@ -40,10 +40,10 @@ LAUNCHER = """
 import sys
 from launch import LaunchDescription, LaunchService
 from launch.actions import IncludeLaunchDescription
-from launch.launch_description_sources import PythonLaunchDescriptionSource as InputTopic
+from launch.launch_description_sources import PythonLaunchDescriptionSource as Source
 arguments = [word.split(':=', 1) for word in sys.argv[2:]]
 service = LaunchService(noninteractive=True)
-included = IncludeLaunchDescription(InputTopic(sys.argv[1]), launch_arguments=arguments)
+included = IncludeLaunchDescription(Source(sys.argv[1]), launch_arguments=arguments)
 service.include_launch_description(LaunchDescription([included]))
 sys.exit(service.run())
 """
