@@ -15,8 +15,9 @@ NAME = r'[^\W\d]\w*'
 
 _TOKEN = re.compile(rf'{DECIMAL}|{NAME}|\*\*|<=|>=|\S')
 _PASTED = str.maketrans(
-    {'\u00d7': '*', '·': '*', '⋅': '*', '÷': '/', '²': '^2', '³': '^3', '≤': '<=', '≥': '>='}
+    {'\u00d7': '*', '·': '*', '⋅': '*', '÷': '/', '²': '2', '³': '3', '≤': '<=', '≥': '>='}
 )
+_RAISED = re.compile('[²³]+')
 
 
 def parse_expression(
@@ -53,7 +54,8 @@ class _Parser:
     def __init__(self, text: str, lookup: Callable[[str], Expr], operations: Operations) -> None:
         if len(text) > limits.EXPRESSION_LENGTH:
             raise InputError(f'is longer than {limits.EXPRESSION_LENGTH:,} characters.')
-        self.tokens = [*_TOKEN.findall(text.translate(MINUS_SIGNS).translate(_PASTED)), '']
+        plain = _RAISED.sub(r'^\g<0> ', text).translate(MINUS_SIGNS).translate(_PASTED)
+        self.tokens = [*_TOKEN.findall(plain), '']
         operations.effort.spend(10 + len(text) // 10 + 8 * len(self.tokens))
         self.lookup, self.operations = lookup, operations
         self.position = self.nesting = 0

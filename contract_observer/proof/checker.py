@@ -46,11 +46,14 @@ def check(file: ObserverFile) -> Verdict:
             rate = _rate_throughout(claims)
             # A handover ends, and lets no error grow, so the lasting law decides.
             guarantee = 'converges' if claims.always_shrinks(file.law) else 'converges_in_motion'
+            assumed = claims.assumed_bounded(file.law)
     except (Refuted, OverBudget) as refusal:
         return _unproved(file, str(refusal))
     if file.margin is not None:
         return dataclasses.replace(_unproved(file), proof='numerical', rate=rate)
-    return dataclasses.replace(_unproved(file), proof='exact', rate=rate, guarantee=guarantee)
+    return dataclasses.replace(
+        _unproved(file), proof='exact', rate=rate, guarantee=guarantee, assumed_bounded=assumed
+    )
 
 
 def _rate_throughout(claims: Claims) -> float | str:

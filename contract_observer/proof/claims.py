@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from contract_observer.proof.arithmetic import ZERO, Poly, dot, form, single
+from contract_observer.proof.arithmetic import ZERO, Poly, constant, dot, form, single
 from contract_observer.proof.budget import require
 from contract_observer.proof.definite import is_positive
 from contract_observer.proof.enclosures import exp
@@ -101,7 +101,23 @@ class Claims:
 
     def always_shrinks(self, law: Law) -> bool:
         """Tell whether a law's error tends to zero whatever the inputs do."""
-        return bool(law.H) or self.observer.span(self.poly(law.rate)).low > ZERO
+        return bool(law.H) or self.has_least_rate(law)
+
+    def has_least_rate(self, law: Law) -> bool:
+        """Tell whether a law's rate stays above some positive number."""
+        return self.observer.span(self.poly(law.rate)).low > ZERO
+
+    def assumed_bounded(self, law: Law) -> tuple[str, ...]:
+        """Return the states that must stay bounded for L2 convergence to bring the error to zero.
+
+        It gives |z - x|^2 a finite integral, which says little of e(z) - e(x) where e is steep.
+        """
+        if not law.H or self.has_least_rate(law):
+            return ()
+        slopes = (derivative(e, {x: constant(1)}) for e in self.e for x in e.signals)
+        steep = {x for p in slopes if abs(self.observer.span(p)).high == ABOVE for x in p.signals}
+        free = (x for x in self.model.states if abs(self.plant.range(x)).high == ABOVE)
+        return tuple(x for x in free if x in steep)
 
     def is_no_slower(self, law: Law, other: Law) -> bool:
         """Tell whether a law's rate is known to be at least another's throughout the region."""

@@ -42,6 +42,7 @@ class Verdict:
         angles: The measurements that are unwrapped.
         bounds: The limits to which measurements are clipped.
         rounding: What is proved of the plant's constants, if any is rounded.
+        assumed_bounded: The states that must stay bounded for the guarantee to hold.
     """
 
     proof: str
@@ -58,6 +59,7 @@ class Verdict:
     angles: tuple[str, ...] = ()
     bounds: tuple[str, ...] = ()
     rounding: str = ''
+    assumed_bounded: tuple[str, ...] = ()
 
     def summary(self) -> str:
         """Give the verdict in one line.
@@ -104,6 +106,11 @@ class Verdict:
         if self.proof == 'invalid':
             return
         yield f'Guarantee: {self.guarantee or "none"}: {_GUARANTEES[self.guarantee]}'
+        if self.assumed_bounded:
+            yield (
+                f'Assumed: the plant keeps {", ".join(self.assumed_bounded)} bounded. If not, the '
+                'error never grows, but may stop decaying.'
+            )
         if self.handover:
             yield (
                 f'Handover: for {self.handover.duration:g} s after a reset, a law with '

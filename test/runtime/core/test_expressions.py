@@ -34,13 +34,14 @@ def value(expression, x=X, y=Y):
         ('x^-2', X**-2),
         ('x^1.5 + x^0.3', X**1.5 + X**0.3),
         ('2·x² − y³', 2 * X**2 - Y**3),
+        ('y³²', Y**32),
         ('tan(x + y)', math.tan(X + Y)),
         ('sat(y) + sat(x, 0.5) + sat(x, 1, 3)', -1 + 0.5 + 1),
         ('clip(y, -x, x) + 10*min(x, y) + 100*max(x, y)', -X + 10 * Y + 100 * X),
         ('atan2(y, x) + sqrt(2)*pi', math.atan2(Y, X) + math.sqrt(2) * math.pi),
         ('+'.join(['x*y'] * 4000), 4000 * X * Y),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_an_expression_means_what_python_would_mean(text, expected):
     assert value(parse(text)) == pytest.approx(expected, rel=1e-11)

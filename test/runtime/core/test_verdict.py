@@ -55,6 +55,26 @@ def test_the_rate_and_the_guarantee_hold_throughout(still, lasting, first, rate,
     assert f'Guarantee: {guarantee}:' in verdict.describe()
 
 
+@pytest.mark.parametrize(('region', 'assumed'), [([], ('x',)), (['-9 <= x <= 9'], ())])
+def test_l2_convergence_under_a_steep_e_assumes_a_bounded_state(write, region, assumed):
+    """With u = 1, the error e(z) - e(x) of this observer falls from 10 to 6.7, and stays."""
+
+    def squares(*pairs):
+        return {'squares': [{'basis': [basis], 'gram': [[c]]} for basis, c in pairs]}
+
+    model = {'name': 'm', 'states': ['x'], 'inputs': ['u'], 'dynamics': {'x': 'u'}}
+    model |= {'measurements': {'y': 'x'}, 'region': region}
+    proof = {'step': 2, 'floor': [[2]], 'H': [[4]], 'Q': [[{'1': 2, 'x^2': 3}]]}
+    proof['well_posed'] = squares(({'d.1*x': 1}, 6))
+    proof['contraction'] = squares(({'d.2': 1, 'd.1*x^2': 3}, 1), ({'d.1*x': 1}, 12))
+    file = {'format_version': 1, 'proof': 'exact', 'set': 'ct2', 'rate': '0', 'model': model}
+    file |= {'measurements': ['y'], 'P': [[1]], 'e': {'x': {'x': 1, 'x^3': 1}}}
+    file |= {'f': {'x': {'u': 1, 'u*y^2': 3, 'x': -1, 'y': 1}}, 'certificate': proof}
+    verdict = verify(write(file))
+    assert (verdict.guarantee, verdict.assumed_bounded) == ('converges', assumed)
+    assert ('Assumed: the plant keeps x bounded' in verdict.describe()) == bool(assumed)
+
+
 def test_an_output_is_shown_because_the_plant_may_use_it(still):
     model = {'outputs': {'pi': '0'}, 'dynamics': {'x': 'pi*x'}}
     verdict = still(law('1'), model=model, outputs=['pi'])
