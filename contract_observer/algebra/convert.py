@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
@@ -10,7 +11,15 @@ from fractions import Fraction
 from contract_observer.algebra.effort import Effort
 from contract_observer.algebra.expansion import Expansion
 from contract_observer.algebra.expression import Expr, add, call, number, symbol
-from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, symbols_of
+from contract_observer.algebra.polynomial import (
+    Monomial,
+    Polynomial,
+    Term,
+    degree,
+    quotient,
+    symbols_of,
+)
+from contract_observer.errors import InputError
 
 
 def to_polynomial(expression: Expr) -> Polynomial:
@@ -19,7 +28,7 @@ def to_polynomial(expression: Expr) -> Polynomial:
 
 
 def to_expressions(polynomials: Iterable[Polynomial], outer: Collection[str] = ()) -> list[Expr]:
-    """Write polynomials in Horner form.
+    """Write polynomials in Horner form, with their powers completed.
 
     What depends on the `outer` signals is factored out first, so that the coefficients can be
     computed once while those signals change.
@@ -29,7 +38,7 @@ def to_expressions(polynomials: Iterable[Polynomial], outer: Collection[str] = (
     def value(variable: str) -> Expr:
         if not isinstance(variable, Term):
             return symbol(variable)
-        args = [horner(argument.table) for argument in variable.arguments]
+        args = [horner(_completed(argument).table) for argument in variable.arguments]
         return args[0] if variable.function == 'group' else call(variable.function, *args)
 
     def horner(table: Mapping[Monomial, Fraction]) -> Expr:
@@ -44,7 +53,40 @@ def to_expressions(polynomials: Iterable[Polynomial], outer: Collection[str] = (
             parts.append(horner(inner) * value(best) ** power)
         return add([*parts, number(rest.get((), 0))])
 
-    return [horner(polynomial.table) for polynomial in polynomials]
+    return [horner(_completed(polynomial).table) for polynomial in polynomials]
+
+
+def size(polynomial: Polynomial) -> Fraction:
+    """Return the sum of the sizes of its coefficients."""
+    return sum(map(abs, polynomial.table.values()), Fraction(0))
+
+
+def _completed(p: Polynomial) -> Polynomial:
+    """Find powers such as (x - 101325)^3 and (x - u)^2 again, whose terms would cancel in floats.
+
+    Each variable is shifted so that its second highest power vanishes. That is kept if it leaves
+    fewer terms, and none much larger, as those of a nearly flat parabola would be.
+    """
+    for x in sorted({v for monomial in p.table for v, k in monomial if k > 1}):
+        top = min(p.table, key=lambda m: (-dict(m).get(x, 0), degree(m)))
+        if (k := dict(top).get(x, 0)) < 2:
+            continue
+        below = _lowered(top, x, 1)
+        parts = ((quotient(m, below), c / (k * p.table[top])) for m, c in p.table.items())
+        shift = {m: c for m, c in parts if m is not None and degree(m) <= 1 and x not in dict(m)}
+        if shift and math.comb(len(shift) + k, k) <= len(p.table) + 1:
+            other = _shifted(p, x, Polynomial(shift))
+            if len(other.table) < len(p.table) and size(other) <= 100 * size(p):
+                p = other
+    return p
+
+
+def _shifted(p: Polynomial, x: str, shift: Polynomial) -> Polynomial:
+    try:
+        base = Polynomial.of(Term('group', Polynomial.of(x) + shift))
+    except InputError:  # too long for a term
+        return p
+    return p.map(lambda v: base - shift if v == x else Polynomial.of(v))
 
 
 def _lowered(monomial: Monomial, variable: str, power: int) -> Monomial:

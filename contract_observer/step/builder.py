@@ -125,9 +125,13 @@ class Builder:
         with self.when(condition):
             self._body.append(Leave())
 
+    def room_for(self, program: Program) -> list[Array]:
+        """Return new arrays that can take a program's results."""
+        return [self.array(key, *shape_of(value)) for key, value in program.results.items()]
+
     def call(self, program: Program, *arguments: Vector) -> list[Array]:
         """Run another program, and return its results, which must not be changed."""
-        results = [self.array(key, *shape_of(value)) for key, value in program.results.items()]
+        results = self.room_for(program)
         self._body.append(Call(program, arguments, results))
         return results
 

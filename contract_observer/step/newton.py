@@ -19,12 +19,13 @@ from contract_observer.step.matrices import (
     norm,
 )
 from contract_observer.step.precision import DOUBLE, Precision
-from contract_observer.step.program import Program, both, either, entries, larger, negation
+from contract_observer.step.program import Program, both, choose, either, entries, larger, negation
 from contract_observer.step.projection import projection_program
 from contract_observer.step.system import Forcing, System
 
 _ITERATIONS = 400
 _HALVINGS = 40
+_STALLS = 3  # the first may be at a corner, which its last halving crosses
 # A whole move that leaves more of the residual than this was too short. Far up an exponential each
 # leaves 0.37, and at the foot of a square root nearly all.
 _SHORT = 0.33
@@ -108,6 +109,7 @@ class ImplicitEquation:
         residual, [after], J = latest = code.call(self.residual, w, *given)
         floor = code.let(precision.rounding * norm(code, w, metric) + precision.tiny, 'least')
         rows, iterations = code.array('rows', n, n + 1), code.let(0, 'iterations')
+        stalls = code.let(0, 'stalls')
 
         def tried(part: Expr) -> AbstractContextManager[None]:
             return code.attempt(self.residual, moved(w, -part, move), *given, into=latest)
@@ -122,7 +124,9 @@ class ImplicitEquation:
             code.require(length + reach <= precision.largest, _FAILURE)
             small = precision.stalled * reach
             code.leave_if(both(length <= precision.converged * reach, size <= small))
-            part, taken, stalled = code.let(2, 'part'), code.let(0, 'taken'), code.let(0, 'stalled')
+            terms = code.let(larger(reach, norm(code, applied(code, J, w), metric)), 'terms')
+            close = both(length <= small, size <= precision.stalled * terms)
+            part, taken, fell = code.let(2, 'part'), code.let(0, 'taken'), code.let(0, 'fell')
             # If no halving helps, as at a corner of abs, sat or the region, the last and tiny one
             # crosses to the other side.
             with code.repeat(_HALVINGS):
@@ -131,19 +135,19 @@ class ImplicitEquation:
                     code.assign(taken, part)
                     with code.when(both(part >= 1, after > _SHORT * size, after < size)):
                         _lengthen(code, tried, taken, after)
-                    code.leave_if(after <= (1 - part / 4) * size)
+                    code.assign(fell, choose(after < (1 - part / 4) * size, 1, 0))
                     with code.when(both(iterations > _BOLD[0], iterations <= _BOLD[1])):
                         code.leave_if(dot(residual, applied(code, metric, move)) >= 0)
-                    with code.when(length <= small):
-                        # Rounding may be all that is left.
-                        terms = larger(reach, norm(code, applied(code, J, w), metric))
-                        with code.when(size <= precision.stalled * terms):
-                            code.assign(stalled, 1)
-                    code.leave_if(stalled > 0)
-            code.leave_if(stalled > 0)
+                vanished = both(close, part * length <= precision.rounding * reach)
+                code.leave_if(either(fell > 0, vanished))
+            # Rounding may be all that is left. A small move alone does not show that, as it may
+            # still overshoot a sharp bend in a state that is small beside the others.
+            code.assign(stalls, stalls + choose(both(close, fell <= 0), 1, 0))
+            code.leave_if(stalls >= _STALLS)
             code.require(taken > 0, _FAILURE)
             code.assign_all(w, moved(w, -taken, move))
-        return code.finish(root=difference(w, move), effort=[iterations, add(map(abs, move))])
+        root = moved(w, choose(stalls >= _STALLS, 0, -1), move)
+        return code.finish(root=root, effort=[iterations, add(map(abs, move))])
 
     def _problem(self, code: Builder) -> tuple[list[Expr], list[Expr], list[Expr], Forcing]:
         n = len(self.system.z)

@@ -13,13 +13,14 @@ from contract_observer.algebra.expression import ONE, ZERO, Expr, add, symbol
 from contract_observer.step.description import Step
 from contract_observer.step.matrices import difference, moved
 from contract_observer.step.precision import DOUBLE, Precision
-from contract_observer.step.program import Matrix, Program, Vector, both, entries, symbols
+from contract_observer.step.program import Matrix, Program, Vector, both, either, entries, symbols
 from contract_observer.step.python_code import compile_formula
 from contract_observer.step.rules import STIFF, Rule
 from contract_observer.step.system import Forcing, Sides, System
 
 _ITERATIONS = 6
 _SMALLEST_PIVOT = 0.01  # of I - weight F, below which elimination needs to exchange rows
+_LARGE = 10  # a state beyond this size may be mostly offset
 _HUGE, _TINY = 1e30, 1e-30
 _UNUSUAL = 'the sample is not an ordinary one'
 
@@ -88,6 +89,7 @@ class _OrdinaryStep(Step):
             return self.inside(difference(self.z, system.at(move, self.z)), forcing.u)
         # Under a rule that is never damped, what Newton's method leaves over may ring for long.
         tolerance = self.precision.ordinary if self.rule.damped else self.precision.converged
+        guess = code.let_all(guess, 'guess')
         root = code.let_all(guess, 'm')
         self.iterations = code.let(self.iterations, 'iterations')
         with code.repeat(_ITERATIONS, _UNUSUAL):
@@ -96,15 +98,16 @@ class _OrdinaryStep(Step):
             move = code.let_all(system.at(move, root), 'move')
             code.assign_all(root, difference(root, move))
             sizes = [code.let(abs(move[k]), 'size') for k in curved]
-            # A state with a large offset may bend on a much smaller scale than its own.
-            scales = {k: (abs(root[k]), tolerance**-0.5 * abs(root[k] - self.z[k])) for k in curved}
-            limits = (
-                size <= tolerance * scale + self.noise(guess, k)
-                for size, k in zip(sizes, curved, strict=True)
-                for scale in scales[k]
-            )
-            code.leave_if(both(*limits))
-        self.correction = add(sizes)
+            self.correction = code.let(add(sizes), 'correction')
+            small, shrunk = [], []
+            for size, k in zip(sizes, curved, strict=True):
+                noise = self.noise(guess, k)
+                small.append(size <= tolerance * abs(root[k]) + noise)
+                shrunk.append(size <= math.sqrt(tolerance) * abs(root[k] - guess[k]) + noise)
+            # A large state may bend on a much smaller scale than its own, as a pressure does. So
+            # unless a correction is tiny, it must also be far smaller than those before it.
+            tiny = self.correction <= _LARGE * tolerance
+            code.leave_if(both(*small, either(tiny, both(*shrunk))))
         return self.inside(root, forcing.u)
 
     def noise(self, z: Vector, k: int) -> Expr:

@@ -11,6 +11,8 @@ makes it the nearest point. If there is none, as when the inputs leave no room, 
 
 from __future__ import annotations
 
+import math
+
 from contract_observer.algebra.expression import ZERO, Expr, add, jacobian, multiply, number
 from contract_observer.step.builder import Builder
 from contract_observer.step.matrices import (
@@ -33,6 +35,7 @@ from contract_observer.step.program import (
     either,
     entries,
     negation,
+    smaller,
 )
 from contract_observer.step.system import System
 
@@ -113,17 +116,20 @@ class _Projection:
         formulas = entries([self.edges, map(_rounding, self.edges), self.gradients])
         code.assign_all(targets, self.system.at(formulas, self.z, self.u))
         # Where edges meet, the rounding of large states can keep a small one off its edge.
-        blur = code.let(0, 'blur')
-        with code.when(rounds >= _STRICT_ROUNDS):
-            code.assign(blur, 4 * precision.rounding * norm(code, self.z, self.metric))
-        # No finite force reaches a region that is just the origin.
-        with code.when(rounds >= _LAST_ROUNDS):
-            code.assign(blur, blur + precision.rounding * norm(code, start, self.metric))
+        # No finite force reaches a region that is just the origin, so at last the start counts too.
+        blur, extent = code.let(0, 'blur'), code.let(0, 'extent')
+        for since, point in ((_STRICT_ROUNDS, self.z), (_LAST_ROUNDS, start)):
+            with code.when(rounds >= since):
+                code.assign(blur, blur + 4 * precision.rounding * norm(code, point, self.metric))
+                code.assign(extent, extent + add(map(abs, point)))
+        # A state that the metric hardly weighs must still be inside, in its own units.
+        extent *= math.sqrt(precision.converged * precision.stalled)
         settled = code.let(1, 'settled')
         for k in code.each(self.m):
             value, slack, length = self.values[k], self.slacks[k], self.lengths[k]
             code.assign(length, norm(code, self.normals[k], self.inverse_metric) + precision.tiny)
-            code.assign(slack, precision.slack * slack + (blur + precision.tiny) * length)
+            blurred = smaller(blur * length, extent * add(map(abs, self.normals[k])))
+            code.assign(slack, precision.slack * slack + blurred + precision.tiny * length)
             code.require(slack <= precision.largest, _FAILURE)
             right = both(value >= -slack, either(value <= slack, self.forces[k] <= 0))
             with code.when(negation(right)):

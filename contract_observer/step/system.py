@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from contract_observer.algebra.convert import to_expressions
-from contract_observer.algebra.expression import ZERO, Expr, add, jacobian, substitute, symbol
-from contract_observer.algebra.polynomial import Polynomial, quotient
+from contract_observer.algebra.convert import size, to_expressions
+from contract_observer.algebra.expression import ZERO, Expr, jacobian, substitute, symbol
+from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.file import ObserverFile
 from contract_observer.model import Model
 from contract_observer.step.builder import Builder
-from contract_observer.step.matrices import between
+from contract_observer.step.matrices import between, moved
 from contract_observer.step.program import Matrix, Program, Vector, formula, names, positive_part
 
 Rows = Sequence[Sequence[Fraction]]
@@ -155,9 +155,10 @@ def system_of(file: ObserverFile) -> System:
         tables = [solved.apply(vector) for vector in tables]
     f = settled_f = expressions(tables[1])
     if file.handover:
-        laws = zip(*tables[1:], strict=True)
-        f = expressions(late + Polynomial.of(_SHARE) * (early - late) for late, early in laws)
-    region = substitute((_centred(p, model.states) for p in model.equations.region), renamed)
+        extra = expressions(early - late for late, early in zip(*tables[1:], strict=True))
+        f = moved(settled_f, symbol(_SHARE), extra)
+    # A limit whose numbers are all tiny would underflow.
+    region = expressions(p * _toward_one(min(size(p), Fraction(1))) for p in model.equations.region)
     metric, inverse_metric = _metric(file.P, solved)
     return System(
         z=z,
@@ -191,23 +192,9 @@ def float_bounds(
     ]
 
 
-def _centred(limit: Polynomial, states: Sequence[str]) -> Expr:
-    """Complete the squares of a limit, where that takes the large numbers out of it.
-
-    Multiplied out, a small ball far from the origin is lost in the rounding of its terms.
-    """
-    squares = []
-    for x in states:
-        if c := limit.table.get(((x, 2),)):
-            linear = {
-                quotient(m, ((x, 1),)) or (): a for m, a in limit.table.items() if (x, 1) in m
-            }
-            base = Polynomial.of(x) + Polynomial(linear) * (1 / (2 * c))
-            rest = limit - base * base * c
-            if abs(rest.constant) <= abs(limit.constant):
-                limit = rest
-                squares.append(c * to_expressions([base])[0] ** 2)
-    return add([*to_expressions([limit], states), *squares])
+def _toward_one(value: Fraction) -> Fraction:
+    """Return a factor that brings a value near 1, and changes no rounding, even under a root."""
+    return Fraction(4) ** ((value.denominator.bit_length() - value.numerator.bit_length()) // 2)
 
 
 def _metric(P: Rows, solved: ExplicitForm | None) -> list[list[list[float]]]:
@@ -215,9 +202,7 @@ def _metric(P: Rows, solved: ExplicitForm | None) -> list[list[list[float]]]:
     undo = solved.inverse if solved else None
     inverse = _product(_product(undo, P), list(zip(*undo, strict=True))) if undo else P
     metric = P if inverse == undo else _inverse(inverse)  # under CT1, which saves much time
-    largest = max(row[i] for i, row in enumerate(metric))
-    bits = largest.denominator.bit_length() - largest.numerator.bit_length()
-    scale = Fraction(4) ** (bits // 2)  # which changes no rounding, even under a square root
+    scale = _toward_one(max(row[i] for i, row in enumerate(metric)))
     return [
         [[float(x * factor) for x in row] for row in matrix]
         for matrix, factor in ((metric, scale), (inverse, 1 / scale))

@@ -123,6 +123,45 @@ def test_a_state_that_bends_sharply_around_a_large_offset_is_solved_for(observer
             assert p - 101325 == pytest.approx(expected, abs=1e-7)
 
 
+def test_a_large_state_does_not_blunt_the_solution_for_a_small_one(observer):
+    def speeds(offset):
+        cart = observer({'p': f'{offset} - p', 'v': '-v - 2*tanh(100*v)'}, {}, 0.9)
+        cart.reset([offset, 0.1])
+        return [cart.step(0.05 * k, [], [])[1] for k in range(100)]
+
+    assert speeds(5000000) == pytest.approx(speeds(0), abs=1e-7)
+
+
+@pytest.mark.parametrize('centre', ['101325', 'ambient'])
+def test_a_power_of_a_small_difference_between_large_numbers_keeps_its_digits(
+    model, tmp_path, centre
+):
+    def pressures(centre, offset):
+        leak = model({'p': f'-(p - {centre}) - (p - {centre})^3'}, {}, inputs=['ambient'])
+        design(leak, tmp_path / 'leak.yaml', l2=True)
+        observer = load(tmp_path / 'leak.yaml')
+        observer.reset([offset + 0.5])
+        return [observer.step(0.01 * k, [offset], [])[0] - offset for k in range(300)]
+
+    assert pressures(centre, 101325) == pytest.approx(pressures(0, 0), abs=1e-7)
+
+
+@pytest.mark.parametrize('limit', ['(x - u - 0.5)^2 <= 1', '1e-100^2*(x - u - 1.5) <= 0'])
+def test_a_limit_holds_around_a_large_input_and_at_any_scale(observer, limit):
+    tether = observer({'x': 'u - x'}, {}, 0.9, inputs=['u'], region=[limit])
+    tether.reset([5e6 + 3])
+    assert tether.step(0, [5e6], []) == pytest.approx([5e6 + 1.5], abs=1e-5)
+
+
+def test_a_gap_whose_middle_has_no_room_for_a_state_is_bridged(observer):
+    more = {'inputs': ['tau', 'least', 'push'], 'region': ['w*tau <= 100', 'w >= least']}
+    motor = observer({'w': 'push - w'}, {}, 0.9, **more)
+    motor.reset([10])
+    motor.step(0, [9.9, 9.9, 10], [])
+    *_, estimate = (motor.step(t, [4.9, 19.9, 20], []) for t in range(1, 30))
+    assert estimate == pytest.approx([20])
+
+
 def test_a_small_ball_far_from_the_origin_holds_the_estimate(observer):
     dynamics = {'east': '500000 - east', 'north': '5000000 - north'}
     fix = observer(dynamics, {}, 0.9, region=['(east - 500000)^2 + (north - 5000000)^2 <= 1'])
