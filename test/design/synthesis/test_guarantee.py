@@ -31,7 +31,9 @@ BOX = {
 BALL = {'b^2 + c^2 <= 1.5': lambda x, u: 1.5 - x[1] ** 2 - x[2] ** 2}
 MIXED_PLANE = {'b + c <= 0.9 + u': lambda x, u: 0.9 + u - x[1] - x[2]}
 MIXED_BALL = {'(b - u)^2 + 2*c^2 <= 1': lambda x, u: 1 - (x[1] - u) ** 2 - 2 * x[2] ** 2}
-REGIONS = ({}, BOX, BALL, BOX | BALL, BOX | MIXED_PLANE, BOX | MIXED_BALL, BALL | MIXED_PLANE)
+PRODUCT = {'b*u <= 0.1': lambda x, u: 0.1 - x[1] * u}
+REGIONS = [{}, BOX, BALL, BOX | BALL]
+REGIONS += [BOX | MIXED_PLANE | PRODUCT, BOX | MIXED_BALL, BALL | MIXED_PLANE]
 
 
 @dataclass
