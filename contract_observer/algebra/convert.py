@@ -38,7 +38,7 @@ def to_expressions(polynomials: Iterable[Polynomial], outer: Collection[str] = (
     def value(variable: str) -> Expr:
         if not isinstance(variable, Term):
             return symbol(variable)
-        args = [horner(_completed(argument).table) for argument in variable.arguments]
+        args = [horner(_completed(argument, outer).table) for argument in variable.arguments]
         return args[0] if variable.function == 'group' else call(variable.function, *args)
 
     def horner(table: Mapping[Monomial, Fraction]) -> Expr:
@@ -53,7 +53,7 @@ def to_expressions(polynomials: Iterable[Polynomial], outer: Collection[str] = (
             parts.append(horner(inner) * value(best) ** power)
         return add([*parts, number(rest.get((), 0))])
 
-    return [horner(_completed(polynomial).table) for polynomial in polynomials]
+    return [horner(_completed(polynomial, outer).table) for polynomial in polynomials]
 
 
 def size(polynomial: Polynomial) -> Fraction:
@@ -61,11 +61,11 @@ def size(polynomial: Polynomial) -> Fraction:
     return sum(map(abs, polynomial.table.values()), Fraction(0))
 
 
-def _completed(p: Polynomial) -> Polynomial:
+def _completed(p: Polynomial, outer: Collection[str]) -> Polynomial:
     """Find powers such as (x - 101325)^3 and (x - u)^2 again, whose terms would cancel in floats.
 
-    Each variable is shifted so that its second highest power vanishes. That is kept if it leaves
-    fewer terms, and none much larger, as those of a nearly flat parabola would be.
+    Each variable is shifted so that its second highest power vanishes. What is free of the `outer`
+    signals stays so, which keeps a constant Hessian in them constant as it is written.
     """
     for x in sorted({v for monomial in p.table for v, k in monomial if k > 1}):
         top = min(p.table, key=lambda m: (-dict(m).get(x, 0), degree(m)))
@@ -73,20 +73,34 @@ def _completed(p: Polynomial) -> Polynomial:
             continue
         below = _lowered(top, x, 1)
         parts = ((quotient(m, below), c / (k * p.table[top])) for m, c in p.table.items())
-        shift = {m: c for m, c in parts if m is not None and degree(m) <= 1 and x not in dict(m)}
-        if shift and math.comb(len(shift) + k, k) <= len(p.table) + 1:
-            other = _shifted(p, x, Polynomial(shift))
-            if len(other.table) < len(p.table) and size(other) <= 100 * size(p):
-                p = other
+        shift = Polynomial(
+            {m: c for m, c in parts if m is not None and degree(m) <= 1 and x not in dict(m)}
+        )
+        allowed = shift.symbols().isdisjoint(outer) or not symbols_of(x).isdisjoint(outer)
+        if shift and allowed and math.comb(len(shift.table) + k, k) <= len(p.table) + 1:
+            p = _shifted(p, x, shift)
     return p
 
 
 def _shifted(p: Polynomial, x: str, shift: Polynomial) -> Polynomial:
+    """Write p in x + shift, if it then has fewer terms and less that can cancel.
+
+    That leaves (x + 293)^4 - 293^4 multiplied out, and a nearly flat parabola too.
+    """
     try:
-        base = Polynomial.of(Term('group', Polynomial.of(x) + shift))
+        base = Term('group', Polynomial.of(x) + shift)
     except InputError:  # too long for a term
         return p
-    return p.map(lambda v: base - shift if v == x else Polynomial.of(v))
+    other = p.map(lambda v: Polynomial.of(base) - shift if v == x else Polynomial.of(v))
+
+    def rest(q: Polynomial, variable: str) -> list[Fraction]:
+        sizes = [Fraction(0)] * (1 + max(map(degree, p.table)))  # from the highest degree down
+        for monomial, c in q.table.items():
+            sizes[-1 - degree(monomial)] += 0 if variable in dict(monomial) else abs(c)
+        return sizes
+
+    simpler = len(other.table) < len(p.table) and rest(other, base) < rest(p, x)
+    return other if simpler and size(other) <= 100 * size(p) else p
 
 
 def _lowered(monomial: Monomial, variable: str, power: int) -> Monomial:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
@@ -191,6 +192,20 @@ def jacobian(expressions: Sequence[Expr], names: Sequence[str]) -> list[list[Exp
         return done[part, name]
 
     return [[derive(expression, name) for name in names] for expression in expressions]
+
+
+def rounding(expressions: Iterable[Expr], names: Sequence[str]) -> list[Expr]:
+    """Return how far each expression jitters as the symbols change, in units of one rounding."""
+
+    @functools.cache
+    def jitter(part: Expr) -> Expr:
+        moving = [k for k, arg in enumerate(part.args) if not arg.symbols.isdisjoint(names)]
+        if part.op == 'add' and moving:
+            return add(map(jitter, part.args))
+        own = number(abs(part.value)) if part.op == 'number' else abs(part)
+        return add([own, *(abs(_partial(part, k)) * jitter(part.args[k]) for k in moving)])
+
+    return list(map(jitter, expressions))
 
 
 def _partial(part: Expr, k: int) -> Expr:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from contract_observer.algebra.expression import ONE, Expr, call, number
+from contract_observer.algebra.expression import ONE, Expr, call
 from contract_observer.step.description import Step, Waypoint
-from contract_observer.step.matrices import between
 from contract_observer.step.newton import ImplicitEquation
 from contract_observer.step.program import Vector, both, choose, larger, negation, smaller
 from contract_observer.step.rules import Rule
@@ -63,19 +62,14 @@ class CarefulStep(Step):
         # With f, this also refuses a sample that only the next step would trip over.
         self.require_within([*z, *self.sides(z, now).f, *values], self.precision.largest)
 
-    def first_inputs(self, z: Vector, old: Vector, new: Vector) -> Vector:
-        """Return the old inputs, or the new ones if those halfway leave no room for any state.
-
-        Under limits such as w*tau <= 100, that can happen though the plant stays inside.
-        """
+    def with_room(self, z: Vector, forcing: Forcing) -> Forcing:
         system, code = self.system, self.code
         if all(system.region[k].symbols.isdisjoint(system.u) for k in system.enforced):
-            return old
-        projection, chosen = self.implicit.projection, code.let_all(new, 'u')
-        halfway = between(old, number(0.5), new)
-        with code.attempt(projection, z, halfway, into=code.room_for(projection)):
-            code.assign_all(chosen, old)
-        return chosen
+            return forcing
+        projection, u = self.implicit.projection, code.let_all(self.u, 'u')
+        with code.attempt(projection, z, forcing.u, into=code.room_for(projection)):
+            code.assign_all(u, forcing.u)
+        return replace(forcing, u=u)
 
     def integrate(self, start: Waypoint, before: Forcing, now: Forcing) -> Waypoint:
         """Take substeps of about the sample time if a measurement is missing.
@@ -83,7 +77,6 @@ class CarefulStep(Step):
         The plant alone does not contract, so only short steps are safe.
         """
         code, sample_time = self.code, self.system.sample_time
-        before = replace(before, u=self.first_inputs(start.z, before.u, now.u))
         if not sample_time or not now.known:
             return super().integrate(start, before, now)
         needed = call('floor', smaller(self.h / sample_time + 0.5, _MOST_SUBSTEPS))
@@ -93,7 +86,7 @@ class CarefulStep(Step):
         with code.repeat(_MOST_SUBSTEPS):
             # Measured from its own sample, each end is exact however large the other sample is.
             first = before.toward(now, done / count)
-            second = now.toward(before, (count - done - 1) / count)
+            second = self.with_room(state.z, now.toward(before, (count - done - 1) / count))
             end = self.advance(state, first, second, code.let(self.h / count, 'h'))
             values = code.let_all([*end.z, *end.slope, end.damped])
             code.assign_all([*state.z, *state.slope, state.damped], values)

@@ -154,6 +154,13 @@ class Step(abc.ABC):
                 value = self.usually(either(within, self.known[k] <= 0), value, number(bound))
         return value
 
+    def with_room(self, z: Vector, forcing: Forcing) -> Forcing:
+        """Replace interpolated inputs by this sample's, if they leave no room for any state.
+
+        Under limits such as w*tau <= 100, they may do so though the plant stays inside.
+        """
+        return forcing
+
     def integrate(self, start: Waypoint, before: Forcing, now: Forcing) -> Waypoint:
         """Advance from the last sample to this one."""
         return self.advance(start, before, now, self.h)
@@ -164,7 +171,7 @@ class Step(abc.ABC):
         node, damped = number(rule.node), start.damped
         guess: Vector = moved(z, node * h, start.slope)
         if rule.damped and self.may_damp:
-            usual = before.toward(now, node)
+            usual = self.with_room(z, before.toward(now, node))
             guess = self.inside(guess, usual.u, reported=False)
             decays = self.sides(guess, usual).decays()
             stiffness = self.code.let(h * functools.reduce(larger, decays), 'stiffness')
@@ -175,7 +182,7 @@ class Step(abc.ABC):
         if rule.lead:
             target = moved(e, rule.lead * h, self.sides(z, before).f)
         weight = self.code.let((node - rule.lead) * h, 'weight')
-        after = m = self.solve(weight, target, guess, before.toward(now, node))
+        after = m = self.solve(weight, target, guess, self.with_room(z, before.toward(now, node)))
         if node is not ONE:
             beyond, e_m = 1 / node - 1, system.at(system.e, m)
             target = moved(e_m, beyond, difference(e_m, e))

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
-from contract_observer.algebra.expression import ONE, Expr, add
+from contract_observer.algebra.expression import ONE, Expr, add, rounding
 from contract_observer.step.builder import Builder
 from contract_observer.step.matrices import (
     applied,
@@ -19,7 +20,16 @@ from contract_observer.step.matrices import (
     norm,
 )
 from contract_observer.step.precision import DOUBLE, Precision
-from contract_observer.step.program import Program, both, choose, either, entries, larger, negation
+from contract_observer.step.program import (
+    Program,
+    both,
+    choose,
+    either,
+    entries,
+    larger,
+    negation,
+    symbols,
+)
 from contract_observer.step.projection import projection_program
 from contract_observer.step.system import Forcing, System
 
@@ -29,6 +39,7 @@ _STALLS = 3  # the first may be at a corner, which its last halving crosses
 # A whole move that leaves more of the residual than this was too short. Far up an exponential each
 # leaves 0.37, and at the foot of a square root nearly all.
 _SHORT = 0.33
+_CRAWL = 0.9  # one that leaves more than this may have met the rounding of f
 # Along a steep friction curve the residual falls only in a narrow valley, and the moves crawl. From
 # the first of these iterations to the second, any move will do that stops short of the root.
 _BOLD = (60, 160)
@@ -69,7 +80,7 @@ class ImplicitEquation:
 
     @functools.cached_property
     def residual(self) -> Program:
-        """From (w, weight, target) and the forcing to the residual, its size and its Jacobian."""
+        """From (w, weight, target) and the forcing to the residual, its size, its slope and z."""
         system, code, n = self.system, Builder('residual'), len(self.system.z)
         w, [weight], target, forcing = self._problem(code)
         metric, unit = code.table('metric', system.metric), code.table('unit', identity(n))
@@ -93,7 +104,20 @@ class ImplicitEquation:
                 with code.when(outside):  # I + (J - I) D, where z moves by D = give metric
                     row = applied(code, give, difference(J[i], unit[i]))
                     code.assign_all(J[i], moved(applied(code, metric, row), 1, unit[i]))
-        return code.finish(residual=residual, size=[size], J=J)
+        return code.finish(residual=residual, size=[size], J=J, z=z)
+
+    @functools.cached_property
+    def noise(self) -> Program:
+        """From (z, weight, target) and the forcing to the residual that rounding alone may leave.
+
+        It stays when z is zero, if f has terms that cancel there, as in sqrt(1 + z) - 1.
+        """
+        system, code = self.system, Builder('noise')
+        z, [weight], _, forcing = self._problem(code)
+        e, f, _, _ = system.sides(symbols(system.z), forcing)
+        jitter = system.at(rounding(moved(e, weight, f), system.z), z)
+        size = add(math.sqrt(system.metric[i][i]) * x for i, x in enumerate(jitter))
+        return code.finish(size=[4 * self.precision.rounding * size])
 
     @functools.cached_property
     def newton(self) -> Program:
@@ -106,10 +130,10 @@ class ImplicitEquation:
         w, weight, target, forcing = self._problem(code)
         metric = code.table('metric', self.system.metric)
         given = (weight, target, *forcing.vectors())
-        residual, [after], J = latest = code.call(self.residual, w, *given)
+        residual, [after], J, z = latest = code.call(self.residual, w, *given)
         floor = code.let(precision.rounding * norm(code, w, metric) + precision.tiny, 'least')
         rows, iterations = code.array('rows', n, n + 1), code.let(0, 'iterations')
-        stalls = code.let(0, 'stalls')
+        stalls, noise = code.let(0, 'stalls'), code.room_for(self.noise)
 
         def tried(part: Expr) -> AbstractContextManager[None]:
             return code.attempt(self.residual, moved(w, -part, move), *given, into=latest)
@@ -143,6 +167,8 @@ class ImplicitEquation:
             # Rounding may be all that is left. A small move alone does not show that, as it may
             # still overshoot a sharp bend in a state that is small beside the others.
             code.assign(stalls, stalls + choose(both(close, fell <= 0), 1, 0))
+            with code.when(after > _CRAWL * size), code.attempt(self.noise, z, *given, into=noise):
+                code.assign(stalls, choose(size <= noise[0][0], _STALLS, stalls))
             code.leave_if(stalls >= _STALLS)
             code.require(taken > 0, _FAILURE)
             code.assign_all(w, moved(w, -taken, move))

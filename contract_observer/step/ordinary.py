@@ -13,7 +13,16 @@ from contract_observer.algebra.expression import ONE, ZERO, Expr, add, symbol
 from contract_observer.step.description import Step
 from contract_observer.step.matrices import difference, moved
 from contract_observer.step.precision import DOUBLE, Precision
-from contract_observer.step.program import Matrix, Program, Vector, both, either, entries, symbols
+from contract_observer.step.program import (
+    Matrix,
+    Program,
+    Vector,
+    both,
+    choose,
+    either,
+    entries,
+    symbols,
+)
 from contract_observer.step.python_code import compile_formula
 from contract_observer.step.rules import STIFF, Rule
 from contract_observer.step.system import Forcing, Sides, System
@@ -78,9 +87,10 @@ class _OrdinaryStep(Step):
         move, pivots = _eliminate(J, moved(difference(sides.e, target), -weight, sides.f), order)
         smallest = _SMALLEST_PIVOT if system.explicit else _TINY
         guards = [pivot >= smallest for pivot in pivots]
+        diagonal = ((J[i][i], sides.E[i][i]) for i in order)
+        mild = [a <= (1 + STIFF / 2) * b for a, b in diagonal if a is not b]
         if self.rule.damped and not self.may_damp:
-            diagonal = ((J[i][i], sides.E[i][i]) for i in order)
-            guards += [a <= (1 + STIFF / 2) * b for a, b in diagonal if a is not b]
+            guards, mild = guards + mild, []
         moving = [guard for guard in guards if not guard.symbols.isdisjoint(unknowns)]
         self.require(*(guard for guard in guards if guard not in moving))
         if not curved:
@@ -96,6 +106,12 @@ class _OrdinaryStep(Step):
             self.require(*system.at(moving, root))
             code.assign(self.iterations, self.iterations + 1)
             move = code.let_all(system.at(move, root), 'move')
+            # A large state may bend on a much smaller scale than its own, as a pressure does. So
+            # a correction must also be far smaller than those before it, unless it is tiny, and
+            # not just because f is steep here.
+            gentle = system.at((x for x in mild if not x.symbols.isdisjoint(unknowns)), root)
+            tiny = choose(both(*gentle), _LARGE * tolerance, 0)
+            tiny = code.let(tiny, 'tiny') if gentle else tiny
             code.assign_all(root, difference(root, move))
             sizes = [code.let(abs(move[k]), 'size') for k in curved]
             self.correction = code.let(add(sizes), 'correction')
@@ -104,10 +120,7 @@ class _OrdinaryStep(Step):
                 noise = self.noise(guess, k)
                 small.append(size <= tolerance * abs(root[k]) + noise)
                 shrunk.append(size <= math.sqrt(tolerance) * abs(root[k] - guess[k]) + noise)
-            # A large state may bend on a much smaller scale than its own, as a pressure does. So
-            # unless a correction is tiny, it must also be far smaller than those before it.
-            tiny = self.correction <= _LARGE * tolerance
-            code.leave_if(both(*small, either(tiny, both(*shrunk))))
+            code.leave_if(both(*small, either(self.correction <= tiny, both(*shrunk))))
         return self.inside(root, forcing.u)
 
     def noise(self, z: Vector, k: int) -> Expr:

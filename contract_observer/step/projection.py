@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 
-from contract_observer.algebra.expression import ZERO, Expr, add, jacobian, multiply, number
+from contract_observer.algebra.expression import ZERO, Expr, add, jacobian, number, rounding
 from contract_observer.step.builder import Builder
 from contract_observer.step.matrices import (
     applied,
@@ -113,7 +113,7 @@ class _Projection:
         """Evaluate the inequalities at z. Returns 1 if z is the nearest point."""
         code, precision = self.code, self.precision
         targets = entries([self.values, self.slacks, self.normals])
-        formulas = entries([self.edges, map(_rounding, self.edges), self.gradients])
+        formulas = entries([self.edges, rounding(self.edges, self.system.z), self.gradients])
         code.assign_all(targets, self.system.at(formulas, self.z, self.u))
         # Where edges meet, the rounding of large states can keep a small one off its edge.
         # No finite force reaches a region that is just the origin, so at last the start counts too.
@@ -239,16 +239,3 @@ class _Projection:
             # The dual is quadratic in z, so it rises by exactly part (rise - part push'path / 2).
             code.leave_if(part * dot(push, path) <= 1.8 * rise)
         return [part * x for x in path], part
-
-
-def _rounding(node: Expr) -> Expr:
-    """Return, to first order, how far a relative change of 1 in each number moves an expression."""
-    if node.op == 'add':
-        return add(map(_rounding, node.args))
-    if node.op != 'mul':
-        return number(abs(node.value)) if node.op == 'number' else abs(node)
-    return add(
-        _rounding(factor) * abs(multiply(node.args[:k] + node.args[k + 1 :]))
-        for k, factor in enumerate(node.args)
-        if factor.op != 'number'
-    )

@@ -153,13 +153,49 @@ def test_a_limit_holds_around_a_large_input_and_at_any_scale(observer, limit):
     assert tether.step(0, [5e6], []) == pytest.approx([5e6 + 1.5], abs=1e-5)
 
 
-def test_a_gap_whose_middle_has_no_room_for_a_state_is_bridged(observer):
+def test_a_gap_in_which_the_interpolated_inputs_leave_no_room_is_bridged(observer):
     more = {'inputs': ['tau', 'least', 'push'], 'region': ['w*tau <= 100', 'w >= least']}
-    motor = observer({'w': 'push - w'}, {}, 0.9, **more)
-    motor.reset([10])
-    motor.step(0, [9.9, 9.9, 10], [])
-    *_, estimate = (motor.step(t, [4.9, 19.9, 20], []) for t in range(1, 30))
-    assert estimate == pytest.approx([20])
+    motor = observer({'w': 'push - w'}, {'y': 'w'}, 0.9, sample_time=0.5, **more)
+    for tau, gap, y in itertools.product((8, 9.9), (0.1, 1, 3, 6, 8, 10, 20, 100), (20, None)):
+        motor.reset([10])
+        motor.step(0, [tau, 10, 10], [10])
+        *_, estimate = (motor.step(gap + t, [4.99, 20, 20], [y]) for t in range(30))
+        assert estimate == pytest.approx([20])
+
+
+def test_a_limit_may_multiply_a_state_by_a_square_of_inputs(observer):
+    more = {'inputs': ['u', 'v'], 'region': ['(x + 1)*(u + v + 1)^2 <= 100', 'x >= 0']}
+    tank = observer({'x': '-x'}, {}, 0.5, **more)
+    tank.reset([500])
+    assert tank.step(0, [1, 1], []) == pytest.approx([100 / 9 - 1])
+
+
+@pytest.mark.parametrize(
+    'loss',
+    [
+        'sqrt(x + 1) - 1',
+        'log(1 + x)',
+        'exp(2*x) - 1',
+        'x + 3*(tanh(x + 0.5) - tanh(0.5))',
+        '(x + 3)*abs(x + 3) - 9',
+        '1e-8*((x + 293)^4 - 293^4)',
+    ],
+)
+def test_a_plant_written_around_its_operating_point_comes_to_rest_there(observer, loss):
+    plant = observer({'x': f'-({loss})'}, {}, 0.1, region=['-0.5 <= x <= 3'])
+    for h, count in ((0.1, 800), (1, 200), (30, 50)):
+        plant.reset([0.7])
+        *_, [x] = (plant.step(h * k, [], []) for k in range(count))
+        assert abs(x) < 1e-12
+
+
+def test_steep_friction_breaks_away_in_one_step(observer):
+    more = {'inputs': ['shaft', 'force'], 'sample_time': 0.01}
+    slip = '(w - shaft)'
+    clutch = observer({'w': f'force - 0.1*{slip} - 50*tanh(1e6*{slip})'}, {}, 0.05, **more)
+    clutch.reset([8])
+    *_, [w] = (clutch.step(0.01 * k, [8, force], []) for k, force in enumerate((0, 0, 100)))
+    assert w - 8 == pytest.approx(0.01 * (100 - 50), rel=0.01)
 
 
 def test_a_small_ball_far_from_the_origin_holds_the_estimate(observer):
