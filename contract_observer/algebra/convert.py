@@ -38,7 +38,7 @@ def to_expressions(polynomials: Iterable[Polynomial], outer: Collection[str] = (
     def value(variable: str) -> Expr:
         if not isinstance(variable, Term):
             return symbol(variable)
-        args = [horner(_completed(argument, outer).table) for argument in variable.arguments]
+        args = [horner(_rewritten(argument, outer).table) for argument in variable.arguments]
         return args[0] if variable.function == 'group' else call(variable.function, *args)
 
     def horner(table: Mapping[Monomial, Fraction]) -> Expr:
@@ -53,12 +53,27 @@ def to_expressions(polynomials: Iterable[Polynomial], outer: Collection[str] = (
             parts.append(horner(inner) * value(best) ** power)
         return add([*parts, number(rest.get((), 0))])
 
-    return [horner(_completed(polynomial, outer).table) for polynomial in polynomials]
+    return [horner(_rewritten(polynomial, outer).table) for polynomial in polynomials]
 
 
 def size(polynomial: Polynomial) -> Fraction:
     """Return the sum of the sizes of its coefficients."""
     return sum(map(abs, polynomial.table.values()), Fraction(0))
+
+
+def _rewritten(p: Polynomial, outer: Collection[str]) -> Polynomial:
+    """Complete p's powers, also where a measurement y is written as a state x plus (y - x)."""
+    others: dict[str, Polynomial] = {}
+    for v in p.variables():
+        if isinstance(v, Term) and v.function == 'group' and len(v.argument.table) == 2:
+            for x in outer:
+                if c := v.argument.table.get(((x, 1),)):
+                    others[x] = Polynomial.of(x) + (Polynomial.of(v) - v.argument) * (1 / c)
+                    break
+    forms = [p]
+    if others and all(sum(k for v, k in monomial if v in others) <= 2 for monomial in p.table):
+        forms.append(p.map(lambda v: others.get(v, Polynomial.of(v))))
+    return min((_completed(form, outer) for form in forms), key=lambda form: len(form.table))
 
 
 def _completed(p: Polynomial, outer: Collection[str]) -> Polynomial:

@@ -71,6 +71,15 @@ class CarefulStep(Step):
             code.assign_all(u, forcing.u)
         return replace(forcing, u=u)
 
+    def stiffness(self, z: Vector, forcing: Forcing, h: Expr) -> Expr:
+        # Across a gap, the last slope can lead to where f overflows. Nothing is stiffer than that.
+        code, equation = self.code, self.implicit.equation
+        value, sides = code.let(self.precision.largest, 'stiffness'), code.room_for(equation)
+        with code.attempt(equation, z, *forcing.vectors(), into=sides):
+            found = code.let(h * Sides(*sides).fastest_decay())
+            code.assign(value, choose(found <= value, found, value))
+        return value
+
     def integrate(self, start: Waypoint, before: Forcing, now: Forcing) -> Waypoint:
         """Take substeps of about the sample time if a measurement is missing.
 

@@ -7,7 +7,6 @@ becomes of an unusual sample: the ordinary step gives up on it, and the careful 
 from __future__ import annotations
 
 import abc
-import functools
 import math
 from dataclasses import dataclass
 
@@ -23,7 +22,7 @@ from contract_observer.step.memory import (
     unflatten,
 )
 from contract_observer.step.precision import Precision
-from contract_observer.step.program import Program, Vector, both, choose, either, larger, smaller
+from contract_observer.step.program import Program, Vector, both, choose, either, smaller
 from contract_observer.step.rules import STIFF, Rule, damped_node
 from contract_observer.step.system import Forcing, Sides, System
 
@@ -161,6 +160,10 @@ class Step(abc.ABC):
         """
         return forcing
 
+    def stiffness(self, z: Vector, forcing: Forcing, h: Expr) -> Expr:
+        """Return the length of a step over the observer's shortest time constant at z."""
+        return self.code.let(h * self.sides(z, forcing).fastest_decay(), 'stiffness')
+
     def integrate(self, start: Waypoint, before: Forcing, now: Forcing) -> Waypoint:
         """Advance from the last sample to this one."""
         return self.advance(start, before, now, self.h)
@@ -173,8 +176,7 @@ class Step(abc.ABC):
         if rule.damped and self.may_damp:
             usual = self.with_room(z, before.toward(now, node))
             guess = self.inside(guess, usual.u, reported=False)
-            decays = self.sides(guess, usual).decays()
-            stiffness = self.code.let(h * functools.reduce(larger, decays), 'stiffness')
+            stiffness = self.stiffness(guess, usual, h)
             node = self.code.let(damped_node(stiffness), 'node')
             guess = [choose(stiffness > STIFF, a, b) for a, b in zip(z, guess, strict=True)]
             damped = choose(stiffness > STIFF, ONE, damped)

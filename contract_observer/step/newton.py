@@ -21,7 +21,9 @@ from contract_observer.step.matrices import (
 )
 from contract_observer.step.precision import DOUBLE, Precision
 from contract_observer.step.program import (
+    Array,
     Program,
+    Vector,
     both,
     choose,
     either,
@@ -116,8 +118,7 @@ class ImplicitEquation:
         z, [weight], _, forcing = self._problem(code)
         e, f, _, _ = system.sides(symbols(system.z), forcing)
         jitter = system.at(rounding(moved(e, weight, f), system.z), z)
-        size = add(math.sqrt(system.metric[i][i]) * x for i, x in enumerate(jitter))
-        return code.finish(size=[4 * self.precision.rounding * size])
+        return code.finish(rows=[4 * self.precision.rounding * x for x in jitter])
 
     @functools.cached_property
     def newton(self) -> Program:
@@ -144,12 +145,13 @@ class ImplicitEquation:
                 code.assign_all(rows[i], [*J[i], residual[i]])
             eliminate(code, rows)
             move, size = code.let_all((row[n] for row in rows), 'move'), code.let(after, 'size')
+            before = code.let_all(map(abs, residual), 'before')
             length, reach = norm(code, move, metric), norm(code, w, metric) + floor
             code.require(length + reach <= precision.largest, _FAILURE)
-            small = precision.stalled * reach
-            code.leave_if(both(length <= precision.converged * reach, size <= small))
+            # At the foot of a square root the move is tiny, though the residual is not.
+            code.leave_if(larger(length, size) <= precision.converged * reach)
             terms = code.let(larger(reach, norm(code, applied(code, J, w), metric)), 'terms')
-            close = both(length <= small, size <= precision.stalled * terms)
+            close = both(length <= precision.stalled * reach, size <= precision.stalled * terms)
             part, taken, fell = code.let(2, 'part'), code.let(0, 'taken'), code.let(0, 'fell')
             # If no halving helps, as at a corner of abs, sat or the region, the last and tiny one
             # crosses to the other side.
@@ -157,7 +159,7 @@ class ImplicitEquation:
                 code.assign(part, part / 2)
                 with tried(part):
                     code.assign(taken, part)
-                    with code.when(both(part >= 1, after > _SHORT * size, after < size)):
+                    with code.when(both(part >= 1, after > _SHORT * size, after <= size)):
                         _lengthen(code, tried, taken, after)
                     code.assign(fell, choose(after < (1 - part / 4) * size, 1, 0))
                     with code.when(both(iterations > _BOLD[0], iterations <= _BOLD[1])):
@@ -168,12 +170,18 @@ class ImplicitEquation:
             # still overshoot a sharp bend in a state that is small beside the others.
             code.assign(stalls, stalls + choose(both(close, fell <= 0), 1, 0))
             with code.when(after > _CRAWL * size), code.attempt(self.noise, z, *given, into=noise):
-                code.assign(stalls, choose(size <= noise[0][0], _STALLS, stalls))
+                code.assign(stalls, choose(self._is_noise(before, noise[0], J), _STALLS, stalls))
             code.leave_if(stalls >= _STALLS)
             code.require(taken > 0, _FAILURE)
             code.assign_all(w, moved(w, -taken, move))
         root = moved(w, choose(stalls >= _STALLS, 0, -1), move)
         return code.finish(root=root, effort=[iterations, add(map(abs, move))])
+
+    def _is_noise(self, sizes: Vector, noise: Vector, J: Array) -> Expr:
+        """Tell whether each row of a residual is within its own noise, or the estimate's."""
+        weights = [math.sqrt(row[i]) for i, row in enumerate(self.system.metric)]
+        doubt = add(c * noise[i] / larger(abs(J[i][i]), 1) for i, c in enumerate(weights))
+        return both(*(x <= own + doubt / c for x, own, c in zip(sizes, noise, weights)))
 
     def _problem(self, code: Builder) -> tuple[list[Expr], list[Expr], list[Expr], Forcing]:
         n = len(self.system.z)
@@ -184,10 +192,10 @@ class ImplicitEquation:
 def _lengthen(
     code: Builder, tried: Callable[[Expr], AbstractContextManager[None]], taken: Expr, size: Expr
 ) -> None:
-    """Double the part of the move that is taken while the residual's size falls."""
+    """Double the part of the move that is taken while the residual's size does not rise."""
     with code.repeat(_HALVINGS):
         least, before = code.let(size, 'least'), code.let(taken, 'before')
-        with tried(2 * taken), code.when(size < least):
+        with tried(2 * taken), code.when(size <= least):
             code.assign(taken, 2 * taken)
         code.leave_if(taken <= before)
     with tried(taken):

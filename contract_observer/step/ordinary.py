@@ -107,11 +107,10 @@ class _OrdinaryStep(Step):
             code.assign(self.iterations, self.iterations + 1)
             move = code.let_all(system.at(move, root), 'move')
             # A large state may bend on a much smaller scale than its own, as a pressure does. So
-            # a correction must also be far smaller than those before it, unless it is tiny, and
-            # not just because f is steep here.
-            gentle = system.at((x for x in mild if not x.symbols.isdisjoint(unknowns)), root)
-            tiny = choose(both(*gentle), _LARGE * tolerance, 0)
-            tiny = code.let(tiny, 'tiny') if gentle else tiny
+            # a correction must also be far smaller than those before it. One that is tiny need
+            # not be, unless it is tiny only because f is steep here.
+            tests = system.at((x for x in mild if not x.symbols.isdisjoint(unknowns)), root)
+            gentle = code.let(choose(both(*tests), 1, 0), 'gentle') if tests else ONE
             code.assign_all(root, difference(root, move))
             sizes = [code.let(abs(move[k]), 'size') for k in curved]
             self.correction = code.let(add(sizes), 'correction')
@@ -119,8 +118,10 @@ class _OrdinaryStep(Step):
             for size, k in zip(sizes, curved, strict=True):
                 noise = self.noise(guess, k)
                 small.append(size <= tolerance * abs(root[k]) + noise)
-                shrunk.append(size <= math.sqrt(tolerance) * abs(root[k] - guess[k]) + noise)
-            code.leave_if(both(*small, either(self.correction <= tiny, both(*shrunk))))
+                so_far = abs(root[k] - guess[k])
+                shrunk.append(size <= math.sqrt(tolerance) * so_far + gentle * noise)
+            tiny = self.correction <= gentle * _LARGE * tolerance
+            code.leave_if(both(*small, either(tiny, both(*shrunk))))
         return self.inside(root, forcing.u)
 
     def noise(self, z: Vector, k: int) -> Expr:
@@ -134,12 +135,12 @@ def _is_usually_stiff(system: System) -> bool:
     """Guess from the origin whether ordinary steps are damped. Only their speed depends on this."""
     origin = symbol('origin')
     u, y = [origin] * len(system.u), [origin] * len(system.y)
-    decays = system.sides([origin] * len(system.z), Forcing(u, y, [ONE] * len(y), ZERO)).decays()
+    sides = system.sides([origin] * len(system.z), Forcing(u, y, [ONE] * len(y), ZERO))
     try:
-        rates = compile_formula({'at': ['origin']}, decays)([0.0])
+        [rate] = compile_formula({'at': ['origin']}, [sides.fastest_decay()])([0.0])
     except (ArithmeticError, ValueError):
         return False
-    return max(rates) * (system.sample_time or 0.0) > STIFF / 2
+    return rate * (system.sample_time or 0.0) > STIFF / 2
 
 
 def _eliminate(matrix: Matrix, vector: Vector, order: list[int]) -> tuple[list[Expr], list[Expr]]:

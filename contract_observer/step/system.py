@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +16,15 @@ from contract_observer.file import ObserverFile
 from contract_observer.model import Model
 from contract_observer.step.builder import Builder
 from contract_observer.step.matrices import between, moved
-from contract_observer.step.program import Matrix, Program, Vector, formula, names, positive_part
+from contract_observer.step.program import (
+    Matrix,
+    Program,
+    Vector,
+    formula,
+    larger,
+    names,
+    positive_part,
+)
 
 Rows = Sequence[Sequence[Fraction]]
 
@@ -60,9 +69,9 @@ class Sides(NamedTuple):
     E: Matrix
     F: Matrix
 
-    def decays(self) -> list[Expr]:
-        """Return the rate at which each state's error would decay if the others had none."""
-        return [-self.F[i][i] / self.E[i][i] for i in range(len(self.e))]
+    def fastest_decay(self) -> Expr:
+        """Return the highest rate at which a state's error would decay if the others had none."""
+        return functools.reduce(larger, (-self.F[i][i] / self.E[i][i] for i in range(len(self.e))))
 
 
 def early_share(age: Expr, handover: float) -> Expr:

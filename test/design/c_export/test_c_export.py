@@ -121,6 +121,26 @@ def test_float_as_optimised_cpp_follows_python_even_at_a_wall_clock_time(observe
 
 
 @compiled
+@pytest.mark.parametrize(
+    ('dynamics', 'region', 'start'),
+    [
+        ({'x': '1000*u - 20*sqrt(x - 1e5)'}, ['1e5 <= x <= 3e7'], (1e5,)),
+        ({'q': 'x - 0.001*(q - 100)', 'x': '10*u - x - tanh(1000*x)'}, [], (100, 0)),
+    ],
+)
+def test_float_leaves_a_place_where_the_plant_is_very_steep(dynamics, region, start, tmp_path):
+    model = {'name': 'steep', 'states': list(dynamics), 'inputs': ['u'], 'dynamics': dynamics}
+    (tmp_path / 'm.yaml').write_text(json.dumps(model | {'measurements': {}, 'region': region}))
+    design(tmp_path / 'm.yaml', tmp_path / 'o.yaml', rate=0.0005)
+    observer, program = load(tmp_path / 'o.yaml'), build(tmp_path / 'o.yaml', tmp_path, C, 'float')
+    script = [Reset(start), *(Step(0.001 * k, (1.0,), ()) for k in range(5))]
+    ours, exact = run_c(program, observer, script), run_python(observer, script)
+    assert ours.estimates[-1, -1] - start[-1] == pytest.approx(
+        exact.estimates[-1, -1] - start[-1], rel=0.02
+    )
+
+
+@compiled
 def test_a_step_that_overflows_fails_and_leaves_no_trace(tmp_path):
     path = shipped.plant('fan_arcak').observer
     observer, script = load(path), ordinary_script(read_observer(path).model, 20)

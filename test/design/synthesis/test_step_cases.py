@@ -189,6 +189,42 @@ def test_a_plant_written_around_its_operating_point_comes_to_rest_there(observer
         assert abs(x) < 1e-12
 
 
+def test_an_empty_vessel_does_not_excuse_the_residual_of_another_state(observer):
+    dynamics = {'p': '-20*sqrt(p - 1e5)', 'w': 'u - 0.1*w - tanh(100*w)'}
+    both = observer(dynamics, {}, 0.001, inputs=['u'], region=['1e5 <= p <= 3e7'])
+    both.reset([1e5, 0])
+    _, w = both.step(0, [0], [])
+    for t in range(1, 200):
+        u = 2 * math.sin(t / 20)  # so stiff a step is backward Euler
+        exact = root(lambda m, u=u, w=w: m - w - (u - 0.1 * m - math.tanh(100 * m)), -99, 99)
+        _, w = both.step(t, [u], [])
+        assert w == pytest.approx(exact, abs=1e-6)
+
+
+def test_two_states_come_to_rest_though_one_meets_the_rounding_of_its_force(observer):
+    dynamics = {'q': 'v', 'v': '9.81 - 9.81*exp(q) - v - log(1 + exp(v)) + log(2)', 'c': '-c'}
+    hanging = observer(dynamics, {'y': 'q'}, 0.5, region=['-9 <= v <= 9'])
+    for h in (0.1, 1, 30):
+        hanging.reset([0.7] * 3)
+        *_, estimate = (hanging.step(h * k, [], [0]) for k in range(1000))
+        assert estimate == pytest.approx([0] * 3, abs=1e-9)
+
+
+def test_a_gap_is_bridged_though_the_last_slope_leads_to_an_overflow(observer):
+    diode = observer({'v': '1000*(u - v) - 1e-6*exp(40*v)'}, {}, 900, inputs=['u'])
+    samples = [(0, 0), (1e-4, 5), *((0.05 + 1e-4 * k, 5) for k in range(200))]
+    *_, [v] = (diode.step(t, [u], []) for t, u in samples)
+    assert v == pytest.approx(root(lambda v: 1000 * (5 - v) - 1e-6 * math.exp(40 * v), 0, 1))
+
+
+def test_a_cubic_spring_between_two_large_angles_stays_at_rest(observer):
+    dynamics = {'q': 'w', 'w': '-100*(q - r) - 1e4*(q - r)^3 - 2*w'}
+    shaft = observer(dynamics, {'y': 'q'}, 3, inputs=['r'], sample_time=0.001)
+    shaft.reset([10000.1, 0])
+    *_, (_, w) = (shaft.step(0.001 * k, [10000.1], [10000.1]) for k in range(500))
+    assert abs(w) < 1e-8
+
+
 def test_steep_friction_breaks_away_in_one_step(observer):
     more = {'inputs': ['shaft', 'force'], 'sample_time': 0.01}
     slip = '(w - shaft)'
