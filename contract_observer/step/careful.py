@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from contract_observer.algebra.expression import ONE, Expr, call
+from contract_observer.algebra.expression import ONE, Expr, add, call
 from contract_observer.step.description import Step, Waypoint
 from contract_observer.step.newton import ImplicitEquation
 from contract_observer.step.program import Vector, both, choose, larger, negation, smaller
@@ -76,8 +76,10 @@ class CarefulStep(Step):
         code, equation = self.code, self.implicit.equation
         value, sides = code.let(self.precision.largest, 'stiffness'), code.room_for(equation)
         with code.attempt(equation, z, *forcing.vectors(), into=sides):
-            found = code.let(h * Sides(*sides).fastest_decay())
-            code.assign(value, choose(found <= value, found, value))
+            _, f, _, F = found = Sides(*sides)
+            total = add(abs(x) for i, row in enumerate(F) for x in (f[i], row[i]))
+            with code.when(total <= value):  # C goes on with infinity or NaN where Python fails
+                code.assign(value, smaller(h * found.fastest_decay(), value))
         return value
 
     def integrate(self, start: Waypoint, before: Forcing, now: Forcing) -> Waypoint:

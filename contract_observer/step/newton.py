@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
@@ -21,7 +20,6 @@ from contract_observer.step.matrices import (
 )
 from contract_observer.step.precision import DOUBLE, Precision
 from contract_observer.step.program import (
-    Array,
     Program,
     Vector,
     both,
@@ -84,7 +82,7 @@ class ImplicitEquation:
     def residual(self) -> Program:
         """From (w, weight, target) and the forcing to the residual, its size, its slope and z."""
         system, code, n = self.system, Builder('residual'), len(self.system.z)
-        w, [weight], target, forcing = self._problem(code)
+        w, [weight], target, forcing = self.problem(code)
         metric, unit = code.table('metric', system.metric), code.table('unit', identity(n))
         z, give = code.let_all(w, 'z'), None
         outside = negation(both(*(margin >= 0 for margin in system.margins(w, forcing.u))))
@@ -115,7 +113,7 @@ class ImplicitEquation:
         It stays when z is zero, if f has terms that cancel there, as in sqrt(1 + z) - 1.
         """
         system, code = self.system, Builder('noise')
-        z, [weight], _, forcing = self._problem(code)
+        z, [weight], _, forcing = self.problem(code)
         e, f, _, _ = system.sides(symbols(system.z), forcing)
         jitter = system.at(rounding(moved(e, weight, f), system.z), z)
         return code.finish(rows=[4 * self.precision.rounding * x for x in jitter])
@@ -127,76 +125,113 @@ class ImplicitEquation:
         A contracting observer's equation is strongly monotone, so it has one root, and halving the
         move until the residual falls reaches it.
         """
-        code, precision, n = Builder('newton'), self.precision, len(self.system.z)
-        w, weight, target, forcing = self._problem(code)
-        metric = code.table('metric', self.system.metric)
-        given = (weight, target, *forcing.vectors())
-        residual, [after], J, z = latest = code.call(self.residual, w, *given)
-        floor = code.let(precision.rounding * norm(code, w, metric) + precision.tiny, 'least')
-        rows, iterations = code.array('rows', n, n + 1), code.let(0, 'iterations')
-        stalls, noise = code.let(0, 'stalls'), code.room_for(self.noise)
+        return _Newton(self).program()
 
-        def tried(part: Expr) -> AbstractContextManager[None]:
-            return code.attempt(self.residual, moved(w, -part, move), *given, into=latest)
-
-        with code.repeat(_ITERATIONS, _FAILURE):
-            code.assign(iterations, iterations + 1)
-            for i in code.each(n):
-                code.assign_all(rows[i], [*J[i], residual[i]])
-            eliminate(code, rows)
-            move, size = code.let_all((row[n] for row in rows), 'move'), code.let(after, 'size')
-            before = code.let_all(map(abs, residual), 'before')
-            length, reach = norm(code, move, metric), norm(code, w, metric) + floor
-            code.require(length + reach <= precision.largest, _FAILURE)
-            # At the foot of a square root the move is tiny, though the residual is not.
-            code.leave_if(larger(length, size) <= precision.converged * reach)
-            terms = code.let(larger(reach, norm(code, applied(code, J, w), metric)), 'terms')
-            close = both(length <= precision.stalled * reach, size <= precision.stalled * terms)
-            part, taken, fell = code.let(2, 'part'), code.let(0, 'taken'), code.let(0, 'fell')
-            # If no halving helps, as at a corner of abs, sat or the region, the last and tiny one
-            # crosses to the other side.
-            with code.repeat(_HALVINGS):
-                code.assign(part, part / 2)
-                with tried(part):
-                    code.assign(taken, part)
-                    with code.when(both(part >= 1, after > _SHORT * size, after <= size)):
-                        _lengthen(code, tried, taken, after)
-                    code.assign(fell, choose(after < (1 - part / 4) * size, 1, 0))
-                    with code.when(both(iterations > _BOLD[0], iterations <= _BOLD[1])):
-                        code.leave_if(dot(residual, applied(code, metric, move)) >= 0)
-                vanished = both(close, part * length <= precision.rounding * reach)
-                code.leave_if(either(fell > 0, vanished))
-            # Rounding may be all that is left. A small move alone does not show that, as it may
-            # still overshoot a sharp bend in a state that is small beside the others.
-            code.assign(stalls, stalls + choose(both(close, fell <= 0), 1, 0))
-            with code.when(after > _CRAWL * size), code.attempt(self.noise, z, *given, into=noise):
-                code.assign(stalls, choose(self._is_noise(before, noise[0], J), _STALLS, stalls))
-            code.leave_if(stalls >= _STALLS)
-            code.require(taken > 0, _FAILURE)
-            code.assign_all(w, moved(w, -taken, move))
-        root = moved(w, choose(stalls >= _STALLS, 0, -1), move)
-        return code.finish(root=root, effort=[iterations, add(map(abs, move))])
-
-    def _is_noise(self, sizes: Vector, noise: Vector, J: Array) -> Expr:
-        """Tell whether each row of a residual is within its own noise, or the estimate's."""
-        weights = [math.sqrt(row[i]) for i, row in enumerate(self.system.metric)]
-        doubt = add(c * noise[i] / larger(abs(J[i][i]), 1) for i, c in enumerate(weights))
-        return both(*(x <= own + doubt / c for x, own, c in zip(sizes, noise, weights)))
-
-    def _problem(self, code: Builder) -> tuple[list[Expr], list[Expr], list[Expr], Forcing]:
+    def problem(self, code: Builder) -> tuple[list[Expr], list[Expr], list[Expr], Forcing]:
+        """Add w, the weight, the target and a forcing to a program's arguments."""
         n = len(self.system.z)
         w, weight = code.argument('w', n), code.argument('weight', 1)
         return w, weight, code.argument('target', n), Forcing.taken(code, self.system)
 
 
-def _lengthen(
-    code: Builder, tried: Callable[[Expr], AbstractContextManager[None]], taken: Expr, size: Expr
-) -> None:
-    """Double the part of the move that is taken while the residual's size does not rise."""
-    with code.repeat(_HALVINGS):
-        least, before = code.let(size, 'least'), code.let(taken, 'before')
-        with tried(2 * taken), code.when(size <= least):
-            code.assign(taken, 2 * taken)
-        code.leave_if(taken <= before)
-    with tried(taken):
-        pass  # the residual and its Jacobian are those of the part that is taken again
+class _Newton:
+    def __init__(self, implicit: ImplicitEquation) -> None:
+        self.implicit, self.precision = implicit, implicit.precision
+        code, system = Builder('newton'), implicit.system
+        self.w, weight, target, forcing = implicit.problem(code)
+        self.code, self.given = code, (weight, target, *forcing.vectors())
+        self.metric = code.table('metric', system.metric)
+        self.weights = [math.sqrt(row[i]) for i, row in enumerate(system.metric)]
+        # What the residual's program gave at the point that was tried last.
+        self.latest = code.call(implicit.residual, self.w, *self.given)
+        self.residual, [self.after], self.J, self.z = self.latest
+        # The noise of each row, which is zero unless the last move crawled.
+        self.noise = code.let_all([0] * len(self.w), 'noise')
+        self.iterations = code.let(0, 'iterations')
+
+    def program(self) -> Program:
+        code, precision, w, n = self.code, self.precision, self.w, len(self.w)
+        floor = code.let(precision.rounding * self.norm(w) + precision.tiny, 'least')
+        rows, stalls = code.array('rows', n, n + 1), code.let(0, 'stalls')
+        with code.repeat(_ITERATIONS, _FAILURE):
+            code.assign(self.iterations, self.iterations + 1)
+            for i in code.each(n):
+                code.assign_all(rows[i], [*self.J[i], self.residual[i]])
+            eliminate(code, rows)
+            move = code.let_all((row[n] for row in rows), 'move')
+            size, before = code.let(self.after, 'size'), code.let_all(self.residual, 'before')
+            length, reach = self.norm(move), self.norm(w) + floor
+            code.require(length + reach <= precision.largest, _FAILURE)
+            # At the foot of a square root the move is tiny, though the residual is not.
+            code.leave_if(larger(length, size) <= precision.converged * reach)
+            terms = code.let(larger(reach, self.norm(applied(code, self.J, w))), 'terms')
+            close = both(length <= precision.stalled * reach, size <= precision.stalled * terms)
+            shortest = choose(close, precision.rounding * reach / larger(length, precision.tiny), 0)
+            taken, fell = self.search_line(move, size, before, code.let(shortest, 'shortest'))
+            # Rounding may be all that is left. A small move alone does not show that, as it may
+            # still overshoot a sharp bend in a state that is small beside the others.
+            code.assign(stalls, stalls + choose(close, 1 - fell, 0))
+            code.assign_all(self.noise, [0] * n)
+            with code.when(self.after > _CRAWL * size):
+                code.assign(stalls, choose(self.is_noise(before), _STALLS, stalls))
+            code.leave_if(stalls >= _STALLS)
+            code.require(taken > 0, _FAILURE)
+            code.assign_all(w, moved(w, -taken, move))
+        root = moved(w, choose(stalls >= _STALLS, 0, -1), move)
+        return code.finish(root=root, effort=[self.iterations, add(map(abs, move))])
+
+    def search_line(self, move: Vector, size: Expr, before: Vector, shortest: Expr) -> list[Expr]:
+        """Return the part of the move to take, and 1 if the residual falls there.
+
+        If no halving helps, as at a corner of abs, sat or the region, the last and tiny one crosses
+        to the other side.
+        """
+        code, after = self.code, self.after
+        part, taken, fell = code.let(2, 'part'), code.let(0, 'taken'), code.let(0, 'fell')
+        with code.repeat(_HALVINGS):
+            code.assign(part, part / 2)
+            with self.tried(part, move):
+                code.assign(taken, part)
+                with code.when(both(part >= 1, after > _SHORT * size, after <= size)):
+                    self.lengthen(taken, move)
+                code.assign(fell, choose(after < (1 - part / 4) * size, 1, 0))
+                with code.when(add(self.noise) > 0):  # which may hide the progress of other rows
+                    gained = self.excess(self.residual) < (1 - part / 4) * self.excess(before)
+                    code.assign(fell, choose(gained, 1, fell))
+                with code.when(both(self.iterations > _BOLD[0], self.iterations <= _BOLD[1])):
+                    code.leave_if(dot(self.residual, applied(code, self.metric, move)) >= 0)
+            code.leave_if(either(fell > 0, part <= shortest))
+        return [taken, fell]
+
+    def lengthen(self, taken: Expr, move: Vector) -> None:
+        """Double the part of the move that is taken while the residual's size does not rise."""
+        code = self.code
+        with code.repeat(_HALVINGS):
+            least, before = code.let(self.after, 'least'), code.let(taken, 'before')
+            with self.tried(2 * taken, move), code.when(self.after <= least):
+                code.assign(taken, 2 * taken)
+            code.leave_if(taken <= before)
+        with self.tried(taken, move):
+            pass  # the residual and its Jacobian are those of the part that is taken again
+
+    def is_noise(self, residual: Vector) -> Expr:
+        """Measure the noise, and tell whether each row is within its own, or the estimate's."""
+        code, program = self.code, self.implicit.noise
+        [found] = results = code.room_for(program)
+        with code.attempt(program, self.z, *self.given, into=results):
+            code.assign_all(self.noise, found)
+        slopes = (larger(abs(self.J[i][i]), 1) for i in range(len(found)))
+        doubt = add(c * own / slope for c, own, slope in zip(self.weights, self.noise, slopes))
+        rows = zip(residual, self.noise, self.weights, strict=True)
+        return both(*(abs(x) <= own + doubt / c for x, own, c in rows))
+
+    def excess(self, residual: Vector) -> Expr:
+        rows = zip(residual, self.noise, self.weights, strict=True)
+        return add(c * larger(abs(x) - own, 0) for x, own, c in rows)
+
+    def tried(self, part: Expr, move: Vector) -> AbstractContextManager[None]:
+        point = moved(self.w, -part, move)
+        return self.code.attempt(self.implicit.residual, point, *self.given, into=self.latest)
+
+    def norm(self, vector: Vector) -> Expr:
+        return norm(self.code, vector, self.metric)

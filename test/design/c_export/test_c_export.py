@@ -141,6 +141,19 @@ def test_float_leaves_a_place_where_the_plant_is_very_steep(dynamics, region, st
 
 
 @compiled
+def test_c_matches_python_where_the_guess_across_a_gap_overflows(tmp_path):
+    dynamics = {'T': 'w - T', 'w': 'u - w - 4/(1 + exp(-10*w)) + 2'}
+    model = {'name': 'sigmoid', 'states': ['T', 'w'], 'inputs': ['u'], 'dynamics': dynamics}
+    (tmp_path / 'm.yaml').write_text(json.dumps(model | {'measurements': {}}))
+    design(tmp_path / 'm.yaml', tmp_path / 'o.yaml', rate=0.3)
+    observer, program = load(tmp_path / 'o.yaml'), build(tmp_path / 'o.yaml', tmp_path, C)
+    script = [Reset((0.5, 0.5)), *(Step(t, (u,), ()) for t, u in ((0, -3), (0.01, -3), (60, 1)))]
+    c, python = run_c(program, observer, script), run_python(observer, script)
+    assert (c.status == OK).all()
+    assert mismatch(c.estimates, python.estimates) < 1e-9
+
+
+@compiled
 def test_a_step_that_overflows_fails_and_leaves_no_trace(tmp_path):
     path = shipped.plant('fan_arcak').observer
     observer, script = load(path), ordinary_script(read_observer(path).model, 20)

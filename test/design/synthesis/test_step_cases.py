@@ -210,6 +210,14 @@ def test_two_states_come_to_rest_though_one_meets_the_rounding_of_its_force(obse
         assert estimate == pytest.approx([0] * 3, abs=1e-9)
 
 
+def test_the_noise_of_one_state_does_not_stop_another_at_rest_over_long_steps(observer):
+    idle = observer({'w': '-w - log(1 + exp(10*w)) + log(2)', 'T': 'w - T'}, {}, 0.3)
+    for start in np.random.default_rng(0).uniform(-0.5, 0.5, (20, 2)):
+        idle.reset(start)
+        *_, estimate = (idle.step(86400 * k, [], []) for k in range(12))
+        assert estimate == pytest.approx([0, 0], abs=1e-9)
+
+
 def test_a_gap_is_bridged_though_the_last_slope_leads_to_an_overflow(observer):
     diode = observer({'v': '1000*(u - v) - 1e-6*exp(40*v)'}, {}, 900, inputs=['u'])
     samples = [(0, 0), (1e-4, 5), *((0.05 + 1e-4 * k, 5) for k in range(200))]
