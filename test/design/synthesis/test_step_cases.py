@@ -132,13 +132,22 @@ def test_a_large_state_does_not_blunt_the_solution_for_a_small_one(observer):
     assert speeds(5000000) == pytest.approx(speeds(0), abs=1e-7)
 
 
-@pytest.mark.parametrize('centre', ['101325', 'ambient'])
-def test_a_power_of_a_small_difference_between_large_numbers_keeps_its_digits(
-    model, tmp_path, centre
-):
-    def pressures(centre, offset):
-        leak = model({'p': f'-(p - {centre}) - (p - {centre})^3'}, {}, inputs=['ambient'])
-        design(leak, tmp_path / 'leak.yaml', l2=True)
+@pytest.mark.parametrize('centre', [101325, 'c'])
+def test_a_power_of_a_small_difference_between_large_numbers_keeps_its_digits(tmp_path, centre):
+    def pressures(c, offset):
+        """Run p' = -(p - c) - (p - c)^3, whose proof is -2F - 2 = 6 (p - c)^2."""
+        if c == 'c':
+            f = {'p': -1, 'c': 1, 'p^3': -1, 'c*p^2': 3, 'c^2*p': -3, 'c^3': 1}
+            basis = {'d.1*p': 1, 'c*d.1': -1}
+        else:
+            f = {'p': -1 - 3 * c**2, 'p^2': 3 * c, 'p^3': -1, '1': c + c**3}
+            basis = {'d.1*p': 1, 'd.1': -c}
+        model = {'name': 'leak', 'states': ['p'], 'inputs': ['c'], 'measurements': {}}
+        model['dynamics'] = {'p': f'-(p - {c}) - (p - {c})^3'}
+        file = {'format_version': 1, 'proof': 'exact', 'set': 'ct1', 'rate': 1, 'model': model}
+        file |= {'P': [[1]], 'e': {'p': {'p': 1}}, 'f': {'p': f}}
+        file['certificate'] = {'contraction': {'squares': [{'basis': [basis], 'gram': [[6]]}]}}
+        (tmp_path / 'leak.yaml').write_text(json.dumps(file))
         observer = load(tmp_path / 'leak.yaml')
         observer.reset([offset + 0.5])
         return [observer.step(0.01 * k, [offset], [])[0] - offset for k in range(300)]
