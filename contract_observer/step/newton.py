@@ -197,7 +197,8 @@ class _Newton:
                 code.assign(fell, choose(after < (1 - part / 4) * size, 1, 0))
                 with code.when(add(self.noise) > 0):  # which may hide the progress of other rows
                     gained = self.excess(self.residual) < (1 - part / 4) * self.excess(before)
-                    code.assign(fell, choose(gained, 1, fell))
+                    hidden = after <= size + add(c * x for c, x in zip(self.weights, self.noise))
+                    code.assign(fell, choose(both(gained, hidden), 1, fell))
                 with code.when(both(self.iterations > _BOLD[0], self.iterations <= _BOLD[1])):
                     code.leave_if(dot(self.residual, applied(code, self.metric, move)) >= 0)
             code.leave_if(either(fell > 0, part <= shortest))
