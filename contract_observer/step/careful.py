@@ -53,7 +53,7 @@ class CarefulStep(Step):
 
     def solve(self, weight: Expr, target: Vector, guess: Vector, forcing: Forcing) -> Vector:
         arguments = (guess, [weight], target, *forcing.vectors())
-        root, (iterations, correction) = self.code.call(self.implicit.newton, *arguments)
+        root, (iterations, correction) = self.code.call(self.implicit.root, *arguments)
         self.code.assign(self.iterations, self.iterations + iterations)
         self.code.assign(self.correction, correction)
         return self.inside(root, forcing.u)

@@ -35,6 +35,7 @@ from contract_observer.step.system import Forcing, System
 
 _ITERATIONS = 400
 _HALVINGS = 40
+_STAGES = 8
 _STALLS = 3  # the first may be at a corner, which its last halving crosses
 # A whole move that leaves more of the residual than this was too short. Far up an exponential each
 # leaves 0.37, and at the foot of a square root nearly all.
@@ -126,6 +127,28 @@ class ImplicitEquation:
         move until the residual falls reaches it.
         """
         return _Newton(self).program()
+
+    @functools.cached_property
+    def root(self) -> Program:
+        """The same, but where Newton's method fails, the weight is first raised to its value.
+
+        After a gap, on a curved edge, the moves may crawl. With a small weight the root is near the
+        target, and each root is a good start for the next.
+        """
+        code, newton = Builder('root'), self.newton
+        w, [weight], target, forcing = self.problem(code)
+        given, solved = (target, *forcing.vectors()), code.let(0, 'solved')
+        root, effort = results = code.room_for(newton)
+        with code.attempt(newton, w, [weight], *given, into=results):
+            code.assign(solved, 1)
+        with code.when(solved <= 0):
+            share = code.let(10.0**-_STAGES, 'share')
+            with code.repeat(_STAGES):
+                with code.attempt(newton, w, [share * weight], *given, into=results):
+                    code.assign_all(w, root)
+                code.assign(share, 10 * share)
+            code.assign_all([*root, *effort], entries(code.call(newton, w, [weight], *given)))
+        return code.finish(root=list(root), effort=list(effort))
 
     def problem(self, code: Builder) -> tuple[list[Expr], list[Expr], list[Expr], Forcing]:
         """Add w, the weight, the target and a forcing to a program's arguments."""
