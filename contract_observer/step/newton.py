@@ -35,7 +35,7 @@ from contract_observer.step.system import Forcing, System
 
 _ITERATIONS = 400
 _HALVINGS = 40
-_STAGES = 8
+_STAGES = 8  # each eight times as long as the last, which floats multiply exactly
 _STALLS = 3  # the first may be at a corner, which its last halving crosses
 # A whole move that leaves more of the residual than this was too short. Far up an exponential each
 # leaves 0.37, and at the foot of a square root nearly all.
@@ -137,18 +137,17 @@ class ImplicitEquation:
         """
         code, newton = Builder('root'), self.newton
         w, [weight], target, forcing = self.problem(code)
-        given, solved = (target, *forcing.vectors()), code.let(0, 'solved')
-        root, effort = results = code.room_for(newton)
-        with code.attempt(newton, w, [weight], *given, into=results):
-            code.assign(solved, 1)
-        with code.when(solved <= 0):
-            share = code.let(10.0**-_STAGES, 'share')
-            with code.repeat(_STAGES):
-                with code.attempt(newton, w, [share * weight], *given, into=results):
-                    code.assign_all(w, root)
-                code.assign(share, 10 * share)
-            code.assign_all([*root, *effort], entries(code.call(newton, w, [weight], *given)))
-        return code.finish(root=list(root), effort=list(effort))
+        root, (iterations, correction) = results = code.room_for(newton)
+        share, solved, spent = code.let(1, 'share'), code.let(0, 'solved'), code.let(0, 'spent')
+        with code.repeat(_STAGES + 2, _FAILURE) as attempts:
+            code.assign(spent, spent + _ITERATIONS)  # what an attempt that fails counts as
+            given = ([share * weight], target, *forcing.vectors())
+            with code.attempt(newton, w, *given, into=results):
+                code.assign_all([*w, spent], [*root, spent + iterations - _ITERATIONS])
+                code.assign(solved, choose(share >= 1, 1, 0))
+            code.leave_if(solved > 0)
+            code.assign(share, choose(attempts > 0, 8 * share, 8.0**-_STAGES))
+        return code.finish(root=w, effort=[spent, correction])
 
     def problem(self, code: Builder) -> tuple[list[Expr], list[Expr], list[Expr], Forcing]:
         """Add w, the weight, the target and a forcing to a program's arguments."""

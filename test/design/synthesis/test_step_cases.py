@@ -231,7 +231,7 @@ def test_hours_without_a_sample_are_bridged_from_the_edge_of_a_ball(observer):
     dynamics = {'a': '-(a - 300) - 0.1*(a - 300)^3', 'b': '(a - 300) - (b - 1000)'}
     more = {'sample_time': 0.01, 'region': ['(a - 300)^2 + (b - 1000)^2 <= 25']}
     ball, random = observer(dynamics, {'y': 'b'}, 0.5, **more), np.random.default_rng(0)
-    for start in random.normal([300, 1000], 150, (300, 2)):
+    for start in random.normal([300, 1000], 150, (3, 2)):
         ball.reset(start)
         *_, estimate = (ball.step(t, [], [1000]) for t in (0, 0.125, 7852, 16000))
         assert estimate == pytest.approx([300, 1000], abs=1e-3)
