@@ -27,7 +27,7 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / 'test' / 'design' / 'c_export'))
 import c_driver  # noqa: E402
 
-ROUNDS = 15
+ROUNDS = 50
 
 
 def released_package(folder: Path):
