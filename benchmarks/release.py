@@ -10,7 +10,6 @@ release's. It needs the git history and a C compiler.
 import argparse
 import dataclasses
 import importlib
-import math
 import os
 import subprocess
 import sys
@@ -27,7 +26,7 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / 'test' / 'design' / 'c_export'))
 import c_driver  # noqa: E402
 
-ROUNDS = 50
+ROUNDS = 25
 
 
 def released_package(folder: Path):
@@ -86,12 +85,12 @@ def run_python(observer, script: list) -> tuple[np.ndarray, float]:
 
 def side_by_side(runs: list) -> str:
     """Alternate two runs, and return the difference of their estimates and their ratio of times."""
-    least, estimates = [math.inf, math.inf], [None, None]
+    ratios = []
     for _ in range(ROUNDS):
-        for k, run in enumerate(runs):
-            estimates[k], seconds = run()
-            least[k] = min(least[k], seconds)
-    return f'{c_driver.mismatch(*estimates):9.1e} {least[0] / least[1]:5.2f}'
+        estimates, seconds = zip(*(run() for run in runs), strict=True)
+        ratios.append(seconds[0] / seconds[1])
+    # A machine's speed comes and goes, so a pair of runs is fairer than the best run of each.
+    return f'{c_driver.mismatch(*estimates):9.1e} {np.median(ratios):5.2f}'
 
 
 def compare(name: str, release: Path, old_package) -> None:
