@@ -15,8 +15,8 @@ from contract_observer.algebra.polynomial import (
     Monomial,
     Polynomial,
     Term,
+    cofactor,
     degree,
-    quotient,
     symbols_of,
 )
 from contract_observer.errors import InputError
@@ -86,11 +86,8 @@ def _completed(p: Polynomial, outer: Collection[str]) -> Polynomial:
         top = min(p.table, key=lambda m: (-dict(m).get(x, 0), degree(m)))
         if (k := dict(top).get(x, 0)) < 2:
             continue
-        below = _lowered(top, x, 1)
-        parts = ((quotient(m, below), c / (k * p.table[top])) for m, c in p.table.items())
-        shift = Polynomial(
-            {m: c for m, c in parts if m is not None and degree(m) <= 1 and x not in dict(m)}
-        )
+        parts, scale = cofactor(p, _lowered(top, x, 1)).table.items(), k * p.table[top]
+        shift = Polynomial({m: c / scale for m, c in parts if degree(m) <= 1 and x not in dict(m)})
         allowed = shift.symbols().isdisjoint(outer) or not symbols_of(x).isdisjoint(outer)
         if shift and allowed and math.comb(len(shift.table) + k, k) <= len(p.table) + 1:
             p = _shifted(p, x, shift)

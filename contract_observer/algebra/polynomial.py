@@ -213,3 +213,9 @@ class Polynomial:
             return Polynomial.of(Term(variable.function, *arguments))
 
         return self.map(image)
+
+
+def cofactor(polynomial: Polynomial, divisor: Monomial) -> Polynomial:
+    """Divide a polynomial by a monomial, and drop the remainder."""
+    parts = ((quotient(monomial, divisor), c) for monomial, c in polynomial.table.items())
+    return Polynomial({rest: c for rest, c in parts if rest is not None})

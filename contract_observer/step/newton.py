@@ -33,7 +33,7 @@ from contract_observer.step.program import (
 from contract_observer.step.projection import projection_program
 from contract_observer.step.system import Forcing, System
 
-_ITERATIONS = 400
+_ITERATIONS = 400  # from a distance of 1e30, a cubic takes 170, and _BOLD may spend 100 more
 _HALVINGS = 40
 _STAGES = 8  # each eight times as long as the last, which floats multiply exactly
 _STALLS = 3  # the first may be at a corner, which its last halving crosses

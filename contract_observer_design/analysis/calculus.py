@@ -8,19 +8,13 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from contract_observer.algebra.functions import FUNCTIONS
-from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, quotient, symbols_of
+from contract_observer.algebra.polynomial import Polynomial, Term, cofactor, symbols_of
 from contract_observer_design.arrays import Floats, Polynomials, zeros
 
 
 def applied(function: str, argument: Polynomial) -> Polynomial:
     """Return function(argument) as a polynomial."""
     return Polynomial.of(Term(function, argument))
-
-
-def cofactor(polynomial: Polynomial, divisor: Monomial) -> Polynomial:
-    """Divide a polynomial by a monomial, and drop the remainder."""
-    parts = ((quotient(monomial, divisor), c) for monomial, c in polynomial.table.items())
-    return Polynomial({rest: c for rest, c in parts if rest is not None})
 
 
 def _slope(term: Term) -> Polynomial:

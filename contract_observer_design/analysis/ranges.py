@@ -15,8 +15,7 @@ from fractions import Fraction
 from contract_observer import limits
 from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.algebra.intervals import INFINITY, End, Interval
-from contract_observer.algebra.polynomial import Polynomial, Term, degree
-from contract_observer_design.analysis.calculus import cofactor
+from contract_observer.algebra.polynomial import Polynomial, Term, cofactor, degree
 
 _LARGEST = Fraction(10**limits.DECIMAL_EXPONENT)  # that a certificate can hold
 _HALVINGS = 40

@@ -7,8 +7,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from contract_observer.algebra.functions import FUNCTIONS
-from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, degree, symbols_of
-from contract_observer_design.analysis.calculus import applied, cofactor
+from contract_observer.algebra.polynomial import (
+    Monomial,
+    Polynomial,
+    Term,
+    cofactor,
+    degree,
+    symbols_of,
+)
+from contract_observer_design.analysis.calculus import applied
 from contract_observer_design.analysis.ranges import Ranges
 
 _MOST_ROUNDS = 100
