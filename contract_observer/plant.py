@@ -49,7 +49,8 @@ def simulate(
     """Yield samples from time 0 to `duration`, which may be infinite. Angles are not wrapped.
 
     A state's noise is added after each step, as noise * sqrt(step). In a discrete model it is
-    added to the next value as it stands.
+    added to the next value as it stands. An input's noise is in its reading, and does not drive
+    the plant.
     """
     h = step or usual_step(model)
     duration = usual_duration(model) if duration is None else duration
@@ -63,15 +64,19 @@ def _samples(
     model: Model, duration: float, h: float, x: list[float], seed: int, loudness: float
 ) -> Iterator[PlantSample]:
     drive = dict(zip(model.inputs, model.simulation.inputs, strict=True))
-    arguments = {'t': ['time'], 'x': model.states}
-    a = compile_formula(arguments, substitute(model.dynamics.values(), drive))
-    g = compile_formula(arguments, substitute(model.measurements.values(), drive))
-    u = compile_formula({'t': ['time']}, drive.values())
+    held = model.input_timing == 'ahead'
+    averaged = model.input_timing == 'behind'
+    arguments = {'t': ['time'], 'x': model.states, 'u': model.inputs}
+    a = compile_formula(arguments, substitute(model.dynamics.values(), {} if held else drive))
+    g = compile_formula(arguments, model.measurements.values())
+    drives = compile_formula({'t': ['time']}, drive.values())
+    u: Sequence[float] = ()
     random = np.random.default_rng(seed)
     on_y = [loudness * model.noise.get(name, 0.0) for name in model.measurements]
     spread = loudness * (1.0 if model.discrete else math.sqrt(h))
     on_x = [spread * model.noise.get(name, 0.0) for name in model.states]
-    flow = _Flow(a, h, len(x))
+    on_u = [loudness * model.noise.get(name, 0.0) for name in model.inputs]
+    flow = _Flow(lambda time, state: a(time, state, u), h, len(x))
 
     def noisy(values: Sequence[float], deviations: list[float]) -> list[float]:
         draws = random.standard_normal(len(values)).tolist()
@@ -86,8 +91,12 @@ def _samples(
         t = float(f'{k * h:.15g}')
         try:
             if k:
-                x = noisy(a((t - h,), x) if model.discrete else flow.advance(t - h, x), on_x)
-            sample = PlantSample(t, tuple(x), u((t,)), tuple(noisy(g((t,), x), on_y)))
+                x = noisy(a((t - h,), x, u) if model.discrete else flow.advance(t - h, x), on_x)
+            u = drives((t,))
+            y = noisy(g((t,), x, u), on_y)
+            read = _mean(drives, t - h, h) if averaged and k else u
+            read = noisy(read, on_u) if any(on_u) else read
+            sample = PlantSample(t, tuple(x), tuple(read), tuple(y))
         except (ArithmeticError, ValueError):
             raise InputError(
                 f'{model.source.file}: the simulation cannot go on at t = {t:g} s: the state grows '
@@ -95,6 +104,12 @@ def _samples(
                 'simulation.initial_state, the inputs, the noise or the duration.'
             ) from None
         yield sample
+
+
+def _mean(signals: Callable[..., Sequence[float]], start: float, h: float) -> Sequence[float]:
+    """Return the mean of some functions of time over a step, by Gauss's rule with three points."""
+    first, middle, last = (signals((start + h * (0.5 + k * math.sqrt(0.15)),)) for k in (-1, 0, 1))
+    return [(5 * a + 8 * b + 5 * c) / 18 for a, b, c in zip(first, middle, last, strict=True)]
 
 
 class _Flow:

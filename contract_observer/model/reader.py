@@ -15,18 +15,19 @@ from contract_observer.model.drift import STORED, STRICT
 from contract_observer.model.operations import Operations
 from contract_observer.model.rounding import Rounding
 from contract_observer.model.scope import Scope
-from contract_observer.model.structure import Inequality, Model, Simulation
+from contract_observer.model.structure import INPUT_TIMINGS, Inequality, Model, Simulation
 from contract_observer.yaml_reader import Node, read_yaml
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _PRECISE = 'precise'
 _REQUIRED = ('name', 'states', 'dynamics', 'measurements')
 _OPTIONAL = (
     *('time', 'sample_time', 'inputs', 'parameters', 'definitions', 'region', 'angles'),
     *('outputs', 'noise', 'simulation', 'design', 'constants', 'format_version'),
+    *('input_timing', 'initial_deviation'),
 )
-_DESIGN_KEYS = ('set', 'rate', 'l2', 'degree', 'sparse', 'refine', 'solver', 'step')
+_DESIGN_KEYS = ('set', 'rate', 'l2', 'degree', 'sparse', 'refine', 'solver', 'step', 'filter')
 
 
 def read_model(path: PathLike) -> Model:
@@ -108,7 +109,9 @@ def _read(root: Node, operations: Operations) -> Model:
             for line in keys['region'].sequence()
             for side in scope.inequalities(line)
         ),
-        noise=_noise(scope, keys['noise'], (*measured, *states), inputs),
+        noise=_deviations(scope, keys['noise'], (*measured, *states, *inputs)),
+        input_timing=input_timing(given.get('input_timing'), discrete),
+        initial_deviation=_deviations(scope, keys['initial_deviation'], states),
         simulation=_simulation(scope, keys['simulation'], states, inputs),
         design=keys['design'].mapping(optional=_DESIGN_KEYS),
         names=scope.names,
@@ -175,21 +178,23 @@ def _angles(node: Node, measured: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(item.text() for item in node.sequence()))
 
 
-def _noise(
-    scope: Scope, node: Node, signals: tuple[str, ...], inputs: tuple[str, ...]
-) -> dict[str, float]:
-    noise = {}
-    for name, entry in node.mapping().items():
-        if name in inputs:
-            raise entry.error(
-                'is an input. Put its noise on the states that it drives: its standard deviation, '
-                'times its coefficient, times sqrt(sample_time).'
-            )
+def input_timing(node: Node | None, discrete: bool) -> str:
+    """Read what an input is between two samples."""
+    timing = node.choice(INPUT_TIMINGS) if node else 'instant'
+    if node and discrete and timing == 'behind':
+        raise node.error(
+            "is 'behind', but in discrete time an input acts on the next state. Remove the key."
+        )
+    return timing
+
+
+def _deviations(scope: Scope, node: Node, signals: tuple[str, ...]) -> dict[str, float]:
+    found = {}
     for name, entry in node.mapping(optional=signals).items():
-        noise[name] = float(scope.constant(entry))
-        if noise[name] < 0:
+        found[name] = float(scope.constant(entry))
+        if found[name] < 0:
             raise entry.error('is a standard deviation, so it cannot be negative.')
-    return noise
+    return found
 
 
 def _simulation(

@@ -14,6 +14,9 @@ from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.model.scope import located
 from contract_observer.yaml_reader import Node
 
+# An input is its value at the stamp, or holds until the next sample, or is the mean since the last.
+INPUT_TIMINGS = ('instant', 'ahead', 'behind')
+
 _COMPARED_DIGITS = 60  # of a coefficient with an inexact constant; exact ones are compared exactly
 
 
@@ -63,6 +66,8 @@ class Model:
     angles: tuple[str, ...]
     region: tuple[Inequality, ...]
     noise: Mapping[str, float]
+    input_timing: str
+    initial_deviation: Mapping[str, float]  # of the first guess, for the states that have one
     simulation: Simulation
     design: Mapping[str, Node]
     names: Mapping[str, Expr]  # every name that an expression may use
@@ -105,6 +110,7 @@ class Model:
                 ('name', self.name, other.name),
                 ('time', self.discrete, other.discrete),
                 ('angles', set(self.angles), set(other.angles)),
+                ('input_timing', self.input_timing, other.input_timing),
             )
             if ours != theirs
         ]

@@ -32,7 +32,7 @@ from contract_observer.plant import simulate
         ('1.5*sin(3*t)', 'q', "simulation.inputs.torque depends on 'q'"),
         ('{rate: 40}', '{rte: 40}', "Did you mean 'rate'?"),
         ('angles:', 'region: [v]\nangles:', 'must be an inequality'),
-        ('angles:', 'format_version: 2\nnew_key: 1\nangles:', 'newer than the 1 that this release'),
+        ('angles:', 'format_version: 3\nnew_key: 1\nangles:', 'newer than the 2 that this release'),
     ],
 )
 def test_a_mistake_gets_its_line_and_a_way_out(config, write, old, new, message):
