@@ -1,5 +1,5 @@
 # An observer with its proof. Check it with: contract-observer verify FILE
-format_version: 1
+format_version: 2
 proof: exact
 set: ct1
 rate: '20'
@@ -21,6 +21,15 @@ model:
     duration: '4'
   design: {rate: '20'}
 measurements: [position]
+filter:
+  noise: {angle: '0.00007735', speed: '1', current: '0.5', load: '0.005', position: '0.002'}
+  initial_deviation: {angle: '134', speed: '86.56', current: '2.189', load: '0.08733'}
+  order: 2
+tether:
+  rate: '10'
+  slack: '4'
+  errors: {angle: '0.0008895', speed: '0.1249', current: '0.02378', load: '0.00128'}
+  innovations: {position: '0.001947'}
 e:
   angle: {angle: '0.034773901', current: '-0.0000953716', load: '0.01659972', speed: '-0.0001185652'}
   speed: {current: '0.00000246234', angle: '-0.0001185652', load: '0.000257369', speed: '0.00000428176'}

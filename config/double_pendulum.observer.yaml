@@ -1,5 +1,5 @@
 # An observer with its proof. Check it with: contract-observer verify FILE
-format_version: 1
+format_version: 2
 proof: exact
 set: ct1
 rate: '20'
@@ -25,6 +25,15 @@ model:
     duration: '10'
   design: {rate: '20'}
 measurements: [position1, position2]
+filter:
+  noise: {q1: '0.001035', q2: '0.001854', v1: '1', v2: '1', position1: '0.0002', position2: '0.0002'}
+  initial_deviation: {q1: '0.8454', q2: '1.514', v1: '3.862', v2: '4.804'}
+  order: 2
+tether:
+  rate: '10'
+  slack: '4'
+  errors: {q1: '0.0001889', q2: '0.0002012', v1: '0.07356', v2: '0.08139'}
+  innovations: {position1: '0.0002018', position2: '0.0001877'}
 e:
   q1: {q1: '2.276707507358', q2: '0.356438416735', v1: '-0.0048102325688', v2: '-0.0012186688803'}
   q2: {q1: '0.356438416735', q2: '2.577052972851', v1: '-0.0016621910599', v2: '-0.0047933818084'}

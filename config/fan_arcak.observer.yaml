@@ -1,5 +1,5 @@
 # An observer with its proof. Check it with: contract-observer verify FILE
-format_version: 1
+format_version: 2
 proof: exact
 set: ct1
 rate: '0.8'
@@ -15,6 +15,15 @@ model:
     initial_state: {x1: '-3', x2: '4', x3: '1'}
     duration: '5'
 measurements: [y]
+filter:
+  noise: {x1: '0.000001258', x2: '0.0000007838', x3: '0.0000002005', y: '0.1'}
+  initial_deviation: {x1: '2.841', x2: '1.77', x3: '0.4529'}
+  order: 4
+tether:
+  rate: '0.4'
+  slack: '4'
+  errors: {x1: '0.05363', x2: '0.1255', x3: '0.07596'}
+  innovations: {y: '0.09355'}
 e:
   x1: {x1: '2.4094673', x2: '-0.453738418', x3: '0.1086522675'}
   x2: {x2: '0.3301259', x1: '-0.453738418', x3: '-0.2217786'}

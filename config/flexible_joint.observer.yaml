@@ -1,5 +1,5 @@
 # An observer with its proof. Check it with: contract-observer verify FILE
-format_version: 1
+format_version: 2
 proof: exact
 set: ct1
 rate: '10'
@@ -22,6 +22,15 @@ model:
     duration: '10'
   design: {rate: '10'}
 measurements: [position]
+filter:
+  noise: {motor: '0.002279', link: '0.002145', motor_speed: '0.3', link_speed: '0.3', position: '0.001'}
+  initial_deviation: {motor: '0.5583', link: '0.5254', motor_speed: '2.046', link_speed: '1.692'}
+  order: 2
+tether:
+  rate: '5'
+  slack: '4'
+  errors: {motor: '0.0005514', link: '0.002861', motor_speed: '0.05773', link_speed: '0.06933'}
+  innovations: {position: '0.0009719'}
 e:
   motor: {link_speed: '0.01943709', link: '-1.6281137', motor: '8.3188013', motor_speed: '-0.02680445'}
   link: {link: '1.1562489', link_speed: '-0.02025382', motor: '-1.6281137', motor_speed: '-0.01771571'}

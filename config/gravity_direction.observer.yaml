@@ -1,5 +1,5 @@
 # An observer with its proof. Check it with: contract-observer verify FILE
-format_version: 1
+format_version: 2
 proof: exact
 set: ct1
 rate: '1'
@@ -20,6 +20,15 @@ model:
   design: {rate: '1'}
 measurements: [ax, ay, az]
 outputs: [roll, pitch]
+filter:
+  noise: {gx: '0.1', gy: '0.1', gz: '0.1', ax: '0.5', ay: '0.5', az: '0.5'}
+  initial_deviation: {gx: '6.101', gy: '5.579', gz: '5.094'}
+  order: 2
+tether:
+  rate: '0.5'
+  slack: '4'
+  errors: {gx: '0.07066', gy: '0.07066', gz: '0.07061'}
+  innovations: {ax: '0.4959', ay: '0.4927', az: '0.5068'}
 e:
   gx: {gx: '0.666892'}
   gy: {gy: '0.666892'}

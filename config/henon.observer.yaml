@@ -1,5 +1,5 @@
 # An observer with its proof. Check it with: contract-observer verify FILE
-format_version: 1
+format_version: 2
 proof: exact
 set: dt
 rate: '20'
@@ -17,6 +17,14 @@ model:
     initial_state: {x1: '0.5', x2: '0.2'}
     duration: '6'
 measurements: [y]
+filter:
+  noise: {x1: '0.001', x2: '0.001', y: '0.01'}
+  initial_deviation: {x1: '0.7642', x2: '0.2293'}
+tether:
+  rate: '5'
+  slack: '4'
+  errors: {x1: '0.03939', x2: '0.003694'}
+  innovations: {y: '0.02355'}
 e:
   x1: {x1: '0.08967331', x2: '-0.0015609'}
   x2: {x2: '2.1583744', x1: '-0.0015599'}

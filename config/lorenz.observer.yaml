@@ -1,5 +1,5 @@
 # An observer with its proof. Check it with: contract-observer verify FILE
-format_version: 1
+format_version: 2
 proof: exact
 set: ct1
 rate: '2'
@@ -16,6 +16,15 @@ model:
     initial_state: {x1: '5', x2: '-3', x3: '20'}
     duration: '10'
 measurements: [y]
+filter:
+  noise: {x1: '0.5', x2: '0.5', x3: '0.5', y: '0.1'}
+  initial_deviation: {x1: '7.861', x2: '8.992', x3: '24.9'}
+  order: 2
+tether:
+  rate: '1'
+  slack: '4'
+  errors: {x1: '0.06217', x2: '0.2048', x3: '0.2066'}
+  innovations: {y: '0.104'}
 e:
   x1: {x1: '0.0436955', x2: '-0.0205768'}
   x2: {x2: '0.0863418', x1: '-0.0205768'}

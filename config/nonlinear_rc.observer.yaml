@@ -1,5 +1,5 @@
 # An observer with its proof. Check it with: contract-observer verify FILE
-format_version: 1
+format_version: 2
 proof: exact
 set: ct2
 rate: '0.5'
@@ -18,6 +18,15 @@ model:
     duration: '20'
   design: {rate: '0.5'}
 measurements: [reading]
+filter:
+  noise: {v: '0.02', reading: '0.05'}
+  initial_deviation: {v: '1.409'}
+  order: 2
+tether:
+  rate: '0.25'
+  slack: '4'
+  errors: {v: '0.01561'}
+  innovations: {reading: '0.04966'}
 e:
   v: {v: '0.217835', v^3: '2.17835'}
 f:

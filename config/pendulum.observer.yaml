@@ -1,5 +1,5 @@
 # An observer with its proof. Check it with: contract-observer verify FILE
-format_version: 1
+format_version: 2
 proof: exact
 set: ct1
 rate: '40'
@@ -20,6 +20,15 @@ model:
     duration: '10'
   design: {rate: '40'}
 measurements: [position]
+filter:
+  noise: {q: '0.001538', v: '0.3', position: '0.001'}
+  initial_deviation: {q: '3.769', v: '4.688'}
+  order: 2
+tether:
+  rate: '20'
+  slack: '4'
+  errors: {q: '0.0004839', v: '0.04143'}
+  innovations: {position: '0.0009813'}
 e:
   q: {q: '5.53697006802', v: '-0.04645086143'}
   v: {v: '0.00107690021', q: '-0.04645086143'}

@@ -1,5 +1,5 @@
 # An observer with its proof. Check it with: contract-observer verify FILE
-format_version: 1
+format_version: 2
 proof: exact
 set: ct1
 rate: '0.1'
@@ -21,6 +21,16 @@ model:
     duration: '120'
   design: {rate: '0.1'}
 measurements: [level]
+filter:
+  noise: {upper: '0.002', lower: '0.0005', level: '0.002'}
+  initial_state: {upper: '0.4506', lower: '0.435'}
+  initial_deviation: {upper: '0.4721', lower: '0.4403'}
+  order: 2
+tether:
+  rate: '0.05'
+  slack: '4'
+  errors: {upper: '0.004434', lower: '0.0005956'}
+  innovations: {level: '0.001993'}
 bounds:
   level: ['0.02', '1']
 e:

@@ -1,5 +1,5 @@
 # An observer with its proof. Check it with: contract-observer verify FILE
-format_version: 1
+format_version: 2
 proof: exact
 set: ct1
 rate: {speed: '0.5'}
@@ -21,6 +21,15 @@ model:
   design: {rate: 0.5*speed}
 measurements: [fix_x, fix_y]
 outputs: [yaw]
+filter:
+  noise: {x: '0.01', y: '0.01', c: '0.05', s: '0.05', fix_x: '0.1', fix_y: '0.1'}
+  initial_deviation: {x: '1.404', y: '1.621', c: '0.6574', s: '0.8037'}
+  order: 2
+tether:
+  rate: {speed: '0.25'}
+  slack: '4'
+  errors: {x: '0.03442', y: '0.03443', c: '0.083', s: '0.08337'}
+  innovations: {fix_x: '0.09886', fix_y: '0.09899'}
 e:
   x: {x: '1.818019', c: '-0.551026', s: '-0.002544'}
   y: {c: '0.002544', s: '-0.551026', y: '1.818011'}

@@ -15,6 +15,7 @@ SIGNALS = 200  # states, inputs and measurements, each
 EXPONENT = 64
 DIGITS = 1000  # of a numerator or a denominator
 DECIMAL_EXPONENT = 100
+SIZE_EXPONENT = 30  # of a deviation in a filter or a tether, either way
 MONOMIALS = 20_000
 PRODUCTS = 200_000  # of monomials, in one multiplication
 MODEL_WORK = 1_500_000  # operations, to read a whole model and multiply it out

@@ -5,20 +5,21 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from contract_observer.errors import InputError, ProofError, StepError, suggestion
 from contract_observer.file import ObserverFile, read_observer
 from contract_observer.files import PathLike
 from contract_observer.proof import Verdict, check
-from contract_observer.step.careful import CarefulStep
-from contract_observer.step.memory import length, memory_places, report_places
-from contract_observer.step.newton import ImplicitEquation
-from contract_observer.step.ordinary import ordinary_program
+from contract_observer.step.assembly import Assembly
+from contract_observer.step.memory import length
+from contract_observer.step.program import Program
 from contract_observer.step.python_code import Linker
 from contract_observer.step.rules import rule_named
-from contract_observer.step.system import system_of
+
+# Innovations that are so many times as large as the filter expects disagree with its noise.
+SURPRISING = 2.0
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,11 @@ class Status:
         residual: The size of its last correction.
         damped: Whether the step was stiff, and so moved toward backward Euler.
         outside: The limits that the signals broke. The guarantee does not cover such a step.
-        held: The region's limits at whose edge the estimate was held.
+        held: The region's limits at whose edge the proved observer was held.
+        restarted: Whether the tether restarted the filter, at the proved observer's estimate.
+        innovation_ratios: For each measurement, the size of the filter's recent innovations over
+            what its noise leads it to expect. About 1 is right. Empty without a filter.
+        surprising: The measurements for which that is above 2. The covariance is then too small.
     """
 
     iterations: int
@@ -38,9 +43,14 @@ class Status:
     damped: bool
     outside: tuple[str, ...]
     held: tuple[str, ...]
+    restarted: bool = False
+    innovation_ratios: tuple[float, ...] = ()
+    surprising: tuple[str, ...] = ()
 
 
-def load(path: PathLike, rule: str = 'midpoint', allow_numerical: bool = False) -> Observer:
+def load(
+    path: PathLike, rule: str = 'midpoint', allow_numerical: bool = False, *, filter: bool = True
+) -> Observer:
     """Read an observer file, check its proof, and generate its step.
 
     Args:
@@ -48,9 +58,11 @@ def load(path: PathLike, rule: str = 'midpoint', allow_numerical: bool = False) 
         rule: How a continuous observer is integrated. 'midpoint' keeps the guarantee whatever the
             timestamps. 'trapezoid' needs a constant step.
         allow_numerical: Whether to accept a file that has no exact proof, and so promises nothing.
+        filter: Whether to run the file's filter, if it has one. If not, the estimate is the proved
+            observer's alone.
 
     Returns:
-        The observer, with every state at zero.
+        The observer, as after `reset()`.
 
     Raises:
         InputError: The file cannot be read, or there is no such rule.
@@ -70,6 +82,8 @@ def load(path: PathLike, rule: str = 'midpoint', allow_numerical: bool = False) 
         )
     if verdict.proof == 'numerical' and not allow_numerical:
         raise ProofError(f'{path}: {verdict.summary()} Set allow_numerical to use it all the same.')
+    if not filter:
+        file, verdict = file.without_filter(), replace(verdict, tether=None)
     try:
         observer = Observer(file, verdict, rule)
         observer._careful  # noqa: B018 - generated now, so that no sample waits for it
@@ -92,12 +106,13 @@ class Observer:
         discrete: Whether the model is in discrete time.
         rule: The rule of integration.
         verdict: What the checker made of the file.
-        covariance: The covariance of the error if the file was learned with references, or None.
+        covariance: The usual covariance of the proved observer's error, if the file was learned
+            with references, or None. `uncertainty()` gives the filter's.
     """
 
     def __init__(self, file: ObserverFile, verdict: Verdict, rule: str = 'midpoint') -> None:
-        self._rule = rule_named(rule)
-        model, system = file.model, system_of(file)
+        self._programs = programs = Assembly(file, rule_named(rule))
+        model, system, tether = file.model, programs.system, programs.tether
         self.model, self.name, self.verdict, self.rule = model, model.name, verdict, rule
         self.file = file
         self.states, self.inputs, self.angles = model.states, model.inputs, model.angles
@@ -106,33 +121,43 @@ class Observer:
         rows = file.covariance or ()
         self.covariance = tuple(tuple(map(float, row)) for row in rows) or None
 
-        self._in_memory, self._in_report = memory_places(system), report_places(system)
-        self._blank = (0.0,) * length(self._in_memory), (0.0,) * length(self._in_report)
+        self._in_memory, self._in_report = programs.memory, programs.report
+        self._in_tether = tether.places if tether else None
+        self._fresh = [1.0] * len(self.measurements)
         limits = [side.text for side in model.region]
         self._edges = [limits[k] for k in system.enforced]
         self._limits = [text for k, text in enumerate(limits) if k not in system.enforced]
         for name, (low, high) in zip(self.measurements, system.bounds, strict=True):
             self._limits.append(f'{low:g} <= {name} <= {high:g}')
 
-        self._implicit, self._compile = ImplicitEquation(system), Linker().compile
-        self._measure = self._compile(system.signal_program('measure', system.g))
-        self._outputs = self._compile(system.signal_program('derive', system.outputs))
-        self._first = self._compile(CarefulStep('first', self._implicit, self._rule).program(True))
-        self._late = self._early = self._compile(ordinary_program(system, self._rule), ('u', 'y'))
+        self._compile = Linker().compile
+        self._measure, self._outputs = map(self._compile, (programs.measure(), programs.derive()))
+        self._first = self._step_of(programs.first())
+        self._late = self._early = self._step_of(programs.ordinary(), 'u', 'y')
         if system.handover:
-            self._early = self._compile(ordinary_program(system, self._rule, True), ('u', 'y'))
+            self._early = self._step_of(programs.ordinary(early=True), 'u', 'y')
+        self._covariance = self._compile(tether.uncertainty()) if tether else None
         self.reset()
+
+    def _step_of(self, program: Program, *from_users: str) -> Callable[..., Any]:
+        step = self._compile(program, from_users)
+        return functools.partial(step, self._fresh) if self._in_tether else step
 
     @functools.cached_property
     def _careful(self) -> Callable[..., Any]:
         """The step for unusual samples. Most of the observers that learning tries never need it."""
-        return self._compile(CarefulStep('careful', self._implicit, self._rule).program())
+        return self._step_of(self._programs.careful())
+
+    @functools.cached_property
+    def _output_slopes(self) -> Callable[..., Any]:
+        return self._compile(self._programs.output_slopes())
 
     def reset(self, state: Sequence[float] | Mapping[str, float] | None = None) -> None:
         """Start again from a state.
 
         Args:
             state: A value for each state, or a mapping that names some of them. The rest are zero.
+                Without any, a filter starts from the first readings, and otherwise all are zero.
 
         Raises:
             InputError: A name is not a state, a value is not finite, or the length is wrong.
@@ -144,6 +169,7 @@ class Observer:
             >>> observer.step(0.0, [0.0], [1.2])
             (1.0, 0.0)
         """
+        given = bool(state) if isinstance(state, Mapping) else state is not None
         if isinstance(state, Mapping):
             for name in state:
                 if name not in self.states:
@@ -152,7 +178,10 @@ class Observer:
             state = [state.get(name, 0.0) for name in self.states]
         start = [0.0] * len(self.states) if state is None else state
         self._estimate: tuple[float, ...] = _checked('state', start, self.states)
-        self._memory, self._report = self._blank
+        memory = [0.0] * self._programs.memory_length
+        if self._in_tether:
+            memory[self._in_tether.given] = float(given)
+        self._memory, self._report = tuple(memory), (0.0,) * length(self._in_report)
         # The ordinary step refuses an infinite h, which leaves the first sample to the careful one.
         self._time = -math.inf
         self._ordinary = self._early
@@ -160,8 +189,8 @@ class Observer:
     def step(self, t: float, u: Sequence[float], y: Sequence[float | None]) -> tuple[float, ...]:
         """Take one sample, and return the estimate at its time.
 
-        The first step after a reset returns the initial state, or the region's nearest point to
-        it. After an error the observer is as it was, so the next sample can follow.
+        The first step after a reset returns the state that was given, or the region's nearest point
+        to it. After an error the observer is as it was, so the next sample can follow.
 
         Args:
             t: The sample's time in seconds, which must increase.
@@ -193,6 +222,18 @@ class Observer:
         self._time = t
         return self._estimate
 
+    def _step_reusing(
+        self, t: float, u: Sequence[float], y: Sequence[float | None], reused: Sequence[int]
+    ) -> tuple[float, ...]:
+        """Step with measurements that are held or interpolated, which the filter leaves out."""
+        try:
+            for k in reused:
+                self._fresh[k] = 0.0
+            return self.step(t, u, y)
+        finally:
+            for k in reused:
+                self._fresh[k] = 1.0
+
     def _step_with_care(self, t: float, u: Sequence[float], y: Sequence[float | None]) -> None:
         [t] = _checked('t', [t], ['time'])
         u, y = _checked('u', u, self.inputs), _checked('y', y, self.measurements, absent=True)
@@ -212,14 +253,14 @@ class Observer:
                 f'{self.name} has no finite estimate at t = {t!r} ({error}). Check the size of the '
                 'signals, or call reset().'
             ) from None
-        if self._memory[self._in_memory.age] >= self._implicit.system.handover:
+        if self._memory[self._in_memory.age] >= self._programs.system.handover:
             self._ordinary = self._late
 
     def status(self) -> Status:
         """Tell how the last step went.
 
         Returns:
-            The effort that it took, and the limits of the region that it met.
+            The effort that it took, the limits of the region that it met, and how the filter does.
 
         Example:
             >>> from contract_observer import load, shipped
@@ -235,7 +276,30 @@ class Observer:
             outside = _broken(self._limits, report[at.outside])
             held = _broken(self._edges, report[at.held])
         iterations, damped = int(report[at.iterations]), report[at.damped] > 0
-        return Status(iterations, report[at.correction], damped, outside, held)
+        if not (tether := self._in_tether):
+            return Status(iterations, report[at.correction], damped, outside, held)
+        ratios = tuple(map(math.sqrt, self._memory[tether.surprise]))
+        odd = tuple(name for name, ratio in zip(self.measurements, ratios) if ratio > SURPRISING)
+        restarted = self._memory[tether.restarted] > 0
+        return Status(
+            iterations, report[at.correction], damped, outside, held, restarted, ratios, odd
+        )
+
+    def uncertainty(self) -> tuple[tuple[float, ...], ...] | None:
+        """Give the filter's covariance of the estimate. It is an EKF's, and is not proved.
+
+        Returns:
+            A row for each state, or None without a filter. Before the first step, and while the
+            estimate is a start that was given, it is the first covariance.
+
+        Example:
+            >>> from contract_observer import load, shipped
+            >>> observer = load(shipped.plant('pendulum').observer)
+            >>> estimate = observer.step(0.0, [0.0], [0.25])
+            >>> round(observer.uncertainty()[0][0] ** 0.5, 4)  # the noise of one reading
+            0.001
+        """
+        return self._covariance(self._memory)[0] if self._covariance else None
 
     def output_values(self) -> tuple[float, ...]:
         """Evaluate the model's outputs at the estimate.
@@ -283,6 +347,7 @@ class Observer:
         Example:
             >>> from contract_observer import load, shipped
             >>> observer = load(shipped.plant('pendulum').observer)
+            >>> observer.reset([0.0, 0.0])
             >>> estimate = observer.step(0.0, [0.0], [0.25])
             >>> observer.innovations()
             (0.25,)

@@ -30,7 +30,7 @@ class PlantSample:
 
 def usual_step(model: Model) -> float:
     """Return the seconds between two simulated samples."""
-    return float(model.sample_time or 0.01)
+    return float(model.usual_step)
 
 
 def usual_duration(model: Model) -> float:

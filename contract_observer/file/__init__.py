@@ -4,6 +4,7 @@ from contract_observer.file.reader import observer_from, read_observer
 from contract_observer.file.structure import (
     FORMAT_VERSION,
     SETS,
+    Filter,
     Handover,
     Identity,
     Law,
@@ -11,6 +12,7 @@ from contract_observer.file.structure import (
     Multiple,
     ObserverFile,
     Square,
+    Tether,
     direction,
 )
 from contract_observer.file.writer import format_observer
@@ -18,6 +20,7 @@ from contract_observer.file.writer import format_observer
 __all__ = [
     'FORMAT_VERSION',
     'SETS',
+    'Filter',
     'Handover',
     'Identity',
     'Law',
@@ -25,6 +28,7 @@ __all__ = [
     'Multiple',
     'ObserverFile',
     'Square',
+    'Tether',
     'direction',
     'format_observer',
     'observer_from',

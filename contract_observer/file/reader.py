@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 
 from contract_observer import limits
@@ -17,7 +17,9 @@ from contract_observer.algebra.polynomial import (
 from contract_observer.errors import InputError, excerpt
 from contract_observer.file.structure import (
     FORMAT_VERSION,
+    ORDERS,
     SETS,
+    Filter,
     Handover,
     Identity,
     Law,
@@ -25,11 +27,12 @@ from contract_observer.file.structure import (
     Multiple,
     ObserverFile,
     Square,
+    Tether,
     direction,
 )
 from contract_observer.files import PathLike
 from contract_observer.model import Model, model_from
-from contract_observer.model.reader import check_version
+from contract_observer.model.reader import check_version, input_timing
 from contract_observer.numbers import bounded
 from contract_observer.yaml_reader import Node, read_yaml
 
@@ -39,6 +42,7 @@ _OPTIONAL = (
     *('margin', 'made', 'measurements', 'outputs', 'bounds'),
     *('terms', 'covariance', 'handover'),
 )
+_SINCE_FORMAT_2 = ('filter', 'tether')
 _CERTIFICATE_KEYS = ('H', 'decay', 'Q', 'correctness')
 
 
@@ -52,7 +56,10 @@ def observer_from(root: Node) -> ObserverFile:
     check_version(root, FORMAT_VERSION)
     if 'dynamics' in root.mapping():
         raise root.error('is a model, not an observer. Make one with `contract-observer design`.')
-    keys = root.mapping(_REQUIRED, _OPTIONAL)
+    keys = root.mapping(_REQUIRED, _OPTIONAL + _SINCE_FORMAT_2)
+    for key in (key for key in _SINCE_FORMAT_2 if key in keys):
+        if keys['format_version'].integer() < 2:
+            raise keys[key].error('needs format_version: 2.')
     model = _in_order(model_from(keys['model'], stored=True), root)
     n = len(model.states)
     tables = _Tables(model, _entries(keys.get('terms')))
@@ -75,6 +82,8 @@ def observer_from(root: Node) -> ObserverFile:
         margin=keys['margin'].number() if numerical else None,
         covariance=_symmetric(keys['covariance'], n) if 'covariance' in keys else None,
         made={key: node.plain() for key, node in _entries(keys.get('made')).items()},
+        filter=_filter(keys['filter'], model) if 'filter' in keys else None,
+        tether=_tether(keys['tether'], model, tables) if 'tether' in keys else None,
     )
 
 
@@ -119,6 +128,44 @@ def _handover(node: Node, tables: _Tables) -> Handover:
     if float(keys['duration'].number()) <= 0:
         raise keys['duration'].error('must be more than zero.')
     return Handover(tables.law(keys, ()), keys['duration'].number())
+
+
+def _filter(node: Node, model: Model) -> Filter:
+    optional = ('initial_state', 'input_timing', 'order', 'outliers')
+    keys = node.mapping(('noise', 'initial_deviation'), optional)
+    start = keys['initial_state'].mapping(optional=model.states) if 'initial_state' in keys else {}
+    noise = keys['noise'].mapping(model.measurements, (*model.states, *model.inputs))
+    timing = keys.get('input_timing')
+    return Filter(
+        noise={name: _size(entry, name in model.measurements) for name, entry in noise.items()},
+        initial_state=tuple(start[x].number() if x in start else Fraction(0) for x in model.states),
+        initial_deviation=tuple(map(_size, _each(keys['initial_deviation'], model.states))),
+        input_timing=input_timing(timing, model.discrete) if timing else model.input_timing,
+        order=int(keys['order'].choice([*map(str, ORDERS)])) if 'order' in keys else max(ORDERS),
+        outliers=_size(keys['outliers']) if 'outliers' in keys else None,
+    )
+
+
+def _tether(node: Node, model: Model, tables: _Tables) -> Tether:
+    keys = node.mapping(('rate', 'slack', 'errors', 'innovations'), ())
+    return Tether(
+        rate=tables.table(keys['rate']),
+        slack=keys['slack'].number(),
+        errors=tuple(x.number() for x in _each(keys['errors'], model.states)),
+        innovations=tuple(x.number() for x in _each(keys['innovations'], [*model.measurements])),
+    )
+
+
+def _each(node: Node, names: Sequence[str]) -> list[Node]:
+    entries = node.mapping(names, ())
+    return [entries[name] for name in names]
+
+
+def _size(node: Node, positive: bool = True) -> Fraction:
+    value, most = node.number(), limits.SIZE_EXPONENT
+    if (positive or value) and not Fraction(1, 10**most) <= value <= 10**most:
+        raise node.error(f'must be {"" if positive else "zero, or "}from 1e-{most} to 1e{most}.')
+    return value
 
 
 class _Tables:
@@ -179,8 +226,7 @@ class _Tables:
         return tuple(sorted(powers.items()))
 
     def by_state(self, node: Node) -> tuple[Polynomial, ...]:
-        entries = node.mapping(self.states, ())
-        return tuple(self.table(entries[state]) for state in self.states)
+        return tuple(map(self.table, _each(node, self.states)))
 
     def law(self, keys: Mapping[str, Node], others: Collection[str]) -> Law:
         n = len(self.states)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.model import Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SETS = ('ct1', 'ct2', 'dt')
+ORDERS = (2, 4)  # of the filter's rule of integration
 
 Matrix = tuple[tuple[Fraction, ...], ...]
 
@@ -68,6 +69,28 @@ class Handover:
 
 
 @dataclass(frozen=True)
+class Filter:
+    """The settings of the Kalman filter. Nothing that is proved depends on them."""
+
+    noise: Mapping[str, Fraction]  # as in a model, and above zero for each measurement
+    initial_state: tuple[Fraction, ...]  # without a given start, before the first readings
+    initial_deviation: tuple[Fraction, ...]
+    input_timing: str = 'instant'
+    order: int = 4
+    outliers: Fraction | None = None  # deviations, beyond which an innovation counts less
+
+
+@dataclass(frozen=True)
+class Tether:
+    """How far the estimate may be from the proved observer's: a radius times `errors`."""
+
+    rate: Polynomial  # at which the radius fades; in the inputs
+    slack: Fraction  # the radius that a miss of its usual size asks for
+    errors: tuple[Fraction, ...]  # the proved observer's usual error in each state
+    innovations: tuple[Fraction, ...]  # and its usual innovation in each measurement
+
+
+@dataclass(frozen=True)
 class ObserverFile:
     """The observer d/dt e(z) = f(z, u, y), or e(next z) = f(z, u, y), and its certificate."""
 
@@ -85,6 +108,12 @@ class ObserverFile:
     margin: Fraction | None = None  # if numerical: how far below zero a Gram eigenvalue may lie
     covariance: Matrix | None = None
     made: Mapping[str, Any] = field(default_factory=dict)
+    filter: Filter | None = None
+    tether: Tether | None = None
+
+    def without_filter(self) -> ObserverFile:
+        """Return the proved observer alone."""
+        return replace(self, filter=None, tether=None)
 
     @property
     def laws(self) -> tuple[Law, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
 import yaml
@@ -36,6 +37,7 @@ def format_observer(observer: ObserverFile) -> str:
         floor=_symmetric(observer.floor),
         well_posed=tables.identity(observer.well_posed),
     )
+    tethered = _tethered(observer, tables)
     document = _present(
         format_version=FORMAT_VERSION,
         proof='exact' if observer.margin is None else 'numerical',
@@ -46,6 +48,7 @@ def format_observer(observer: ObserverFile) -> str:
         model=observer.model.source.plain(),
         measurements=list(observer.model.measurements),
         outputs=list(observer.model.outputs),
+        **tethered,
         bounds={
             name: [None if side is None else format_number(side) for side in sides]
             for name, sides in observer.bounds.items()
@@ -61,6 +64,34 @@ def format_observer(observer: ObserverFile) -> str:
     )
     options: dict[str, Any] = {'default_flow_style': None, 'allow_unicode': True, 'width': 100}
     return _HEADER + str(yaml.dump(document, Dumper=_Dumper, sort_keys=False, **options))
+
+
+def _tethered(observer: ObserverFile, tables: _TableWriter) -> dict[str, Any]:
+    model, kalman, tether = observer.model, observer.filter, observer.tether
+
+    def named(names: Iterable[str], values: Iterable[Fraction]) -> dict[str, str]:
+        return dict(zip(names, map(format_number, values), strict=True))
+
+    return {
+        'filter': kalman
+        and _present(
+            noise=named(kalman.noise, kalman.noise.values()),
+            initial_state={
+                name: format_number(x) for name, x in zip(model.states, kalman.initial_state) if x
+            },
+            initial_deviation=named(model.states, kalman.initial_deviation),
+            input_timing=kalman.input_timing != model.input_timing and kalman.input_timing,
+            order=not model.discrete and kalman.order,
+            outliers=kalman.outliers and format_number(kalman.outliers),
+        ),
+        'tether': tether
+        and {
+            'rate': tables.rate(tether.rate),
+            'slack': format_number(tether.slack),
+            'errors': named(model.states, tether.errors),
+            'innovations': named(model.measurements, tether.innovations),
+        },
+    }
 
 
 def _present(**entries: Any) -> dict[str, Any]:
@@ -95,10 +126,13 @@ class _TableWriter:
     def by_state(self, polynomials: Iterable[Polynomial]) -> dict[str, Any]:
         return dict(zip(self.states, map(self.table, polynomials), strict=True))
 
+    def rate(self, rate: Polynomial) -> dict[str, str] | str:
+        return self.table(rate) if rate.variables() else str(rate)
+
     def law(self, law: Law) -> dict[str, Any]:
         correctness = zip(self.states, law.correctness, strict=False)
         return {
-            'rate': self.table(law.rate) if law.rate.variables() else str(law.rate),
+            'rate': self.rate(law.rate),
             'f': self.by_state(law.f),
             'certificate': _present(
                 H=_symmetric(law.H),

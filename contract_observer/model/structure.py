@@ -78,6 +78,11 @@ class Model:
     enclosed: Model | None = field(default=None, compare=False, repr=False)
 
     @property
+    def usual_step(self) -> Fraction:
+        """The seconds between two samples, unless their stamps say otherwise."""
+        return self.sample_time or Fraction(1, 100)
+
+    @property
     def proved(self) -> list[Expr]:
         """Every expression on which a proof rests."""
         sides = (side.expression for side in self.region)

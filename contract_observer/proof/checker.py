@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 
-from contract_observer.file import Law, ObserverFile, read_observer
+from contract_observer.file import Law, ObserverFile, Tether, read_observer
 from contract_observer.files import PathLike
-from contract_observer.model import read_model
+from contract_observer.model import Model, read_model
 from contract_observer.proof.budget import Budget, OverBudget, Refuted
 from contract_observer.proof.claims import Claims
-from contract_observer.proof.verdict import HandoverRates, Verdict
+from contract_observer.proof.verdict import HandoverRates, TetherClaim, Verdict
 
 
 def verify(observer: PathLike, model: PathLike | None = None) -> Verdict:
@@ -65,7 +65,7 @@ def _rate_throughout(claims: Claims) -> float | str:
     return f'min({", ".join(str(law.rate) for law in laws)})'
 
 
-def _rate(law: Law) -> float | str:
+def _rate(law: Law | Tether) -> float | str:
     return str(law.rate) if law.rate.variables() else float(law.rate.constant)
 
 
@@ -105,4 +105,11 @@ def _unproved(file: ObserverFile, reason: str = '') -> Verdict:
         angles=model.angles,
         bounds=tuple(clipped(name) for name, ends in file.bounds.items() if ends != (None, None)),
         rounding=model.rounding,
+        tether=_tether(file.tether, model) if file.tether else None,
     )
+
+
+def _tether(tether: Tether, model: Model) -> TetherClaim:
+    errors = dict(zip(model.states, map(float, tether.errors), strict=True))
+    innovations = dict(zip(model.measurements, map(float, tether.innovations), strict=True))
+    return TetherClaim(_rate(tether), float(tether.slack), errors, innovations)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from contract_observer import limits
 from contract_observer.proof.arithmetic import ZERO, Poly, constant, dot, form, single
 from contract_observer.proof.budget import require
 from contract_observer.proof.definite import is_positive
@@ -29,6 +30,9 @@ LARGEST_MARGIN = Fraction(1, 10**6)
 # Scaling a basis up scales its Gram matrix down, so the margin alone says nothing. What it lets a
 # numerical certificate miss must also be this many times smaller than the claim.
 MISS_RATIO = 1000
+# Any positive slack and rate give convergence in the end. These limits keep that end in sight: the
+# tether may be at most TETHER_LAG times as slow as the proved observer.
+MOST_SLACK, TETHER_LAG, SLOWEST_TETHER = 1000, 1000, Fraction(1, 10**15)
 
 
 class Claims:
@@ -76,6 +80,25 @@ class Claims:
             self.check_rate(law)
             self.check_correctness(law)
             self.check_identity('contraction', self.contraction(law), law.contraction)
+        self.check_tether()
+
+    def check_tether(self) -> None:
+        """Require that a filter is tethered, by a radius that fades whenever the error decays."""
+        tether, law = self.file.tether, self.file.law
+        require(tether or not self.file.filter, 'its filter has no tether')
+        if not tether:
+            return
+        require(self.file.filter, 'its tether has no filter')
+        most = 10**limits.SIZE_EXPONENT
+        for size in (*tether.errors, *tether.innovations):
+            require(1 <= size * most <= most**2, 'a size in its tether is not positive, or extreme')
+        require(1 <= tether.slack <= MOST_SLACK, f'its slack is not from 1 to {MOST_SLACK}')
+        rate = self.poly(tether.rate)
+        require(rate.signals <= set(self.model.inputs), "its tether's rate is not in the inputs")
+        derivative(rate, {})
+        fades = self.observer.span(rate).low >= SLOWEST_TETHER or not self.always_shrinks(law)
+        keeps_up = self.observer.span(rate * TETHER_LAG - self.poly(law.rate)).low >= ZERO
+        require(fades and keeps_up, 'its tether may tighten too slowly, or not at all')
 
     def check_region(self) -> None:
         """Require a convex region, in which the plant is defined and no measurement is clipped."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 _GUARANTEES = {
     'converges': 'the error decays from any start.',
@@ -23,6 +23,40 @@ class HandoverRates:
 
 
 @dataclass(frozen=True)
+class TetherClaim:
+    """The estimate is within a radius times `errors` of the proved observer's.
+
+    The radius fades at `rate`, but is at least `slack` times each of that observer's misses over
+    its usual size.
+    """
+
+    rate: float | str
+    slack: float
+    errors: Mapping[str, float] = field(hash=False)
+    innovations: Mapping[str, float] = field(hash=False)
+
+    def lines(self, guarantee: str | None) -> Iterator[str]:
+        """Yield what is claimed, and what is not."""
+        errors, innovations = (
+            ', '.join(f'{name} {size:.3g}' for name, size in sizes.items())
+            for sizes in (self.errors, self.innovations)
+        )
+        yield (
+            f"Tether: the estimate is a Kalman filter's, held within r times ({errors}) of the "
+            f'proved observer. r fades at {_rate(self.rate)}, down to {self.slack:g} times what '
+            f'that observer misses of the model in those units, or of the readings in units of '
+            f'({innovations}).'
+        )
+        if guarantee:
+            yield (
+                "Filter: nothing is proved of it or its covariance. While the plant's signals stay "
+                'bounded, the estimate converges whenever the proved observer does, whatever the '
+                "filter does. The rate and the norm are that observer's: the estimate's own error "
+                'may rise on the way.'
+            )
+
+
+@dataclass(frozen=True)
 class Verdict:
     """What the checker made of an observer file.
 
@@ -30,8 +64,8 @@ class Verdict:
         proof: 'exact', 'numerical' or 'invalid'.
         name: The model's name.
         set: 'ct1', 'ct2' or 'dt'.
-        rate: The rate that holds from the first step on. It is text for an expression in the
-            inputs, and 0 for L2 convergence.
+        rate: The proved observer's rate, from the first step on. It is text for an expression in
+            the inputs, and 0 for L2 convergence.
         plant: The plant's equations, as written.
         region: The region's inequalities, as written.
         margin: How far a numerical file's Gram matrices may miss positive semidefiniteness.
@@ -43,6 +77,7 @@ class Verdict:
         bounds: The limits to which measurements are clipped.
         rounding: What is proved of the plant's constants, if any is rounded.
         assumed_bounded: The states that must stay bounded for the guarantee to hold.
+        tether: Its `rate`, `slack`, `errors` and `innovations`, if the estimate is a filter's.
     """
 
     proof: str
@@ -60,6 +95,7 @@ class Verdict:
     bounds: tuple[str, ...] = ()
     rounding: str = ''
     assumed_bounded: tuple[str, ...] = ()
+    tether: TetherClaim | None = None
 
     def summary(self) -> str:
         """Give the verdict in one line.
@@ -106,6 +142,8 @@ class Verdict:
         if self.proof == 'invalid':
             return
         yield f'Guarantee: {self.guarantee or "none"}: {_GUARANTEES[self.guarantee]}'
+        if self.tether:
+            yield from self.tether.lines(self.guarantee)
         if self.assumed_bounded:
             yield (
                 f'Assumed: the plant keeps {", ".join(self.assumed_bounded)} bounded. If not, the '

@@ -65,6 +65,17 @@ class Builder:
         """Return a new variable for each value."""
         return [self.let(value, name) for value in values]
 
+    def kept(self, values: Iterable[Expr], name: str = 'v') -> list[Expr]:
+        """Do as `let_all`, but leave numbers and variables as they are, so that zeros cost nothing.
+
+        Such a variable must not change while the result is in use.
+        """
+        return [self.let(value, name) if value.args else value for value in values]
+
+    def variables(self, count: int, name: str) -> list[Expr]:
+        """Return new variables, which must be set before they are read."""
+        return [symbol(self._fresh(name)) for _ in range(count)]
+
     def index(self, value: int, name: str) -> Expr:
         """Return a new integer variable."""
         return self.let(value, INDEX + name)

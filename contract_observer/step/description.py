@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import abc
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from contract_observer.algebra.expression import ONE, ZERO, Expr, add, call, number
 from contract_observer.step.builder import Builder
@@ -24,7 +24,7 @@ from contract_observer.step.memory import (
 from contract_observer.step.precision import Precision
 from contract_observer.step.program import Program, Vector, both, choose, either, smaller
 from contract_observer.step.rules import STIFF, Rule, damped_node
-from contract_observer.step.system import Forcing, Sides, System
+from contract_observer.step.system import Forcing, Sides, System, held_inputs
 
 # An estimate within this many radians of a reading is following it, even that of a poor compass.
 _FOLLOWING = math.pi / 8
@@ -101,8 +101,11 @@ class Step(abc.ABC):
             z = self.inside(self.z if first else last.ahead, now.u)
             end = Waypoint(z, [ZERO] * len(z))
         else:
-            before = Forcing(last.u, last.y, now.known, last.age)
-            end = self.integrate(Waypoint(self.z, last.ahead), before, now)
+            old, new = held_inputs(system.input_timing, last.u, now.u)
+            before = Forcing(old, last.y, now.known, last.age)
+            end = self.integrate(Waypoint(self.z, last.ahead), before, replace(now, u=new))
+            if new is not now.u:
+                end = replace(end, z=self.inside(end.z, now.u))
         z, ahead = end.z, end.slope
         if system.discrete:
             ahead = self.invert(self.sides(z, now).f, z, now)

@@ -26,6 +26,8 @@ def difference(a: Vector, b: Vector) -> list[Expr]:
 
 def between(a: Vector, part: Expr, b: Vector) -> Vector:
     """Return a + part (b - a), with less work at the middle and at the end."""
+    if a is b:
+        return a
     if part is _HALF:
         return [part * total for total in moved(a, 1, b)]
     return b if part is ONE else moved(a, part, difference(b, a))

@@ -41,13 +41,13 @@ class Report(Generic[Scalar, Many]):
 def memory_places(system: System) -> Memory[int, slice]:
     """Tell where each field of the memory lies in its flat vector."""
     signals, angles = map(len, (system.z, system.u, system.y)), [len(system.angles)] * 3
-    return Memory(*_places([*signals, *angles, None]))
+    return Memory(*lay_out([*signals, *angles, None]))
 
 
 def report_places(system: System) -> Report[int, slice]:
     """Tell where each field of the report lies in its flat vector."""
     held, y = len(system.enforced), len(system.y)
-    return Report(*_places([None, None, None, held, len(system.region) - held + y, y]))
+    return Report(*lay_out([None, None, None, held, len(system.region) - held + y, y]))
 
 
 def length(places: Any) -> int:
@@ -67,8 +67,8 @@ def flatten(record: Any) -> list[Any]:
     return list(itertools.chain(*fields))
 
 
-def _places(sizes: Sequence[int | None]) -> Iterator[Any]:
-    start = 0
+def lay_out(sizes: Sequence[int | None], start: int = 0) -> Iterator[Any]:
+    """Yield the place of each field, given its length, or None for a scalar."""
     for size in sizes:
         yield start if size is None else slice(start, start + size)
         start += 1 if size is None else size

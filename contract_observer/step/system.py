@@ -74,6 +74,11 @@ class Sides(NamedTuple):
         return functools.reduce(larger, (-self.F[i][i] / self.E[i][i] for i in range(len(self.e))))
 
 
+def held_inputs(timing: str, before: Vector, now: Vector) -> tuple[Vector, Vector]:
+    """Return the inputs that act at the start and at the end of a step, given the two samples'."""
+    return (now if timing == 'behind' else before), (before if timing == 'ahead' else now)
+
+
 def early_share(age: Expr, handover: float) -> Expr:
     """Return the weight of the law that runs after a reset, which fades out by the handover."""
     return positive_part(1 - age / handover) ** 2 if handover else ZERO
@@ -96,6 +101,9 @@ class System:
     f: list[Expr]  # with the share of the early law as a further symbol
     settled_f: list[Expr]  # after the handover
     handover: float
+    fading: Expr  # the tether's rate, in the inputs
+    input_timing: str
+    a: list[Expr]  # the plant's dynamics
     g: list[Expr]
     outputs: list[Expr]
     region: list[Expr]  # each is at least zero
@@ -180,6 +188,9 @@ def system_of(file: ObserverFile) -> System:
         f=f,
         settled_f=settled_f,
         handover=float(file.handover.duration) if file.handover else 0.0,
+        fading=expressions([file.tether.rate])[0] if file.tether else ZERO,
+        input_timing=model.input_timing,
+        a=substitute(model.dynamics.values(), renamed),
         g=substitute(model.measurements.values(), renamed),
         outputs=substitute(model.outputs.values(), renamed),
         region=region,

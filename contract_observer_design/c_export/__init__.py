@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from contract_observer.errors import InputError, ProofError, suggestion
@@ -32,13 +32,16 @@ class Export:
     real: str
 
 
-def export(observer: PathLike, output: PathLike, *, real: str = 'double') -> Export:
+def export(
+    observer: PathLike, output: PathLike, *, real: str = 'double', filter: bool = True
+) -> Export:
     """Check an observer file's proof, and write the observer as a header.
 
     Args:
         observer: The observer file.
         output: The header. Its name gives the prefix: arm.h defines arm_step.
         real: 'double' or 'float'.
+        filter: Whether to export the file's filter too, if it has one.
 
     Returns:
         The verdict on the proof, and the prefix of the header's names.
@@ -65,6 +68,8 @@ def export(observer: PathLike, output: PathLike, *, real: str = 'double') -> Exp
             f'{observer}: {verdict.summary()} Only an exact proof is exported. '
             'Design or learn the observer again.'
         )
+    if not filter:
+        file, verdict = file.without_filter(), replace(verdict, tether=None)
     prefix = names.prefix(Path(output).stem)
     try:
         text = header_text(file, verdict, prefix, REALS[real])

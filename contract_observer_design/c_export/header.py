@@ -10,21 +10,18 @@ from importlib import resources
 
 from contract_observer.file import ObserverFile
 from contract_observer.model import Model
+from contract_observer.observer import SURPRISING
 from contract_observer.proof import Verdict
-from contract_observer.step.careful import CarefulStep
-from contract_observer.step.memory import length, memory_places, report_places
-from contract_observer.step.newton import ImplicitEquation
-from contract_observer.step.ordinary import ordinary_program
-from contract_observer.step.program import Program
+from contract_observer.step.assembly import Assembly
+from contract_observer.step.memory import length
 from contract_observer.step.rules import RULES
-from contract_observer.step.system import System, system_of
 from contract_observer_design.c_export import names
 from contract_observer_design.c_export.code import Real, c_source
 
 
 def header_text(file: ObserverFile, verdict: Verdict, prefix: str, real: Real) -> str:
     """Return the header. Raises OverflowError if `real` cannot hold a coefficient."""
-    system = system_of(file)
+    programs = Assembly(file, RULES['midpoint'], real.precision)
 
     def prefixed(code: str) -> str:
         spelling = {'name_': f'{prefix}_', 'NAME_': f'{prefix.upper()}_'}
@@ -35,10 +32,9 @@ def header_text(file: ObserverFile, verdict: Verdict, prefix: str, real: Real) -
         'real': real.name,
         'f': real.suffix,
         'largest': real.number(real.precision.largest),
-        'memory': str(length(memory_places(system))),
-        'places': ',\n'.join(f'    NAME_{key} = {place}' for key, place in _places(system).items()),
-        'programs': c_source(_programs(system, real), real),
-        'ordinary': _ordinary_call(system, real),
+        'memory': str(programs.memory_length),
+        'places': ',\n'.join(f'    NAME_{key} = {at}' for key, at in _places(programs).items()),
+        **_code(programs, real),
     }
     # A user's text goes in last, so that nothing in it is taken for a placeholder.
     fields = {key: prefixed(code) for key, code in fields.items()} | {
@@ -65,9 +61,9 @@ def _signals(model: Model, prefix: str) -> Iterator[str]:
             yield f'    {prefix}_{kind}_{word} = {k}{note}'
 
 
-def _places(system: System) -> dict[str, int]:
-    memory, report = memory_places(system), report_places(system)
-    return {
+def _places(programs: Assembly) -> dict[str, int]:
+    memory, report = programs.memory, programs.report
+    places = {
         'AT_U': memory.u.start,
         'AT_AGE': memory.age,
         'AT_ITERATIONS': report.iterations,
@@ -79,22 +75,31 @@ def _places(system: System) -> dict[str, int]:
         'END_OUTSIDE': report.outside.stop,
         'REPORT': length(report),
     }
+    if programs.tether:
+        at = programs.tether.places
+        places |= {'AT_GIVEN': at.given, 'AT_RESTARTED': at.restarted}
+        places |= {'AT_SURPRISE': at.surprise.start}
+    return places
 
 
-def _programs(system: System, real: Real) -> Iterator[Program]:
-    rule, implicit = RULES['midpoint'], ImplicitEquation(system, real.precision)
-    yield ordinary_program(system, rule, False, real.precision)
+def _code(programs: Assembly, real: Real) -> dict[str, str]:
+    """Return the programs, and the calls of them."""
+    system, tether = programs.system, programs.tether
+    steps = {'first': programs.first(), 'careful': programs.careful()}
+    steps |= {'ordinary': programs.ordinary()}
+    steps |= {'early': programs.ordinary(early=True)} if system.handover else {}
+    others = [programs.measure(), programs.derive(), *([tether.uncertainty()] if tether else [])]
+    fresh = 'name_all_fresh, ' if tether else ''
+    calls = {}
+    for key, step in steps.items():
+        y = 'values, known' if 'known' in step.arguments else 'y'
+        calls[key] = f'name_{step.name}({fresh}&h, u, {y}, z, memory, z, memory, report)'
     if system.handover:
-        yield ordinary_program(system, rule, True, real.precision)
-    yield CarefulStep('first', implicit, rule).program(first=True)
-    yield CarefulStep('careful', implicit, rule).program()
-    yield system.signal_program('measure', system.g)
-    yield system.signal_program('derive', system.outputs)
-
-
-def _ordinary_call(system: System, real: Real) -> str:
-    arguments = '(&h, u, y, z, memory, z, memory, report)'
-    if not system.handover:
-        return f'name_ordinary{arguments}'
-    early = f'memory[NAME_AT_AGE] < {real.number(system.handover)}'
-    return f'{early}\n        ? name_early{arguments}\n        : name_ordinary{arguments}'
+        early = f'memory[NAME_AT_AGE] < {real.number(system.handover)}'
+        calls['ordinary'] = f'{early}\n        ? {calls["early"]}\n        : {calls["ordinary"]}'
+    return calls | {
+        'programs': c_source([*steps.values(), *others], real),
+        'filtered': str(int(bool(tether))),
+        'ones': ', '.join('1' * len(system.y) + '0'),
+        'surprising': real.number(SURPRISING**2),
+    }

@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('observer', metavar='OBSERVER', help='the observer file')
     add('-o', '--output', metavar='NAME.h', required=True, help='the header; it defines NAME_step')
     add('--real', choices=list(REALS), default='double', help='the type (default: %(default)s)')
+    add('--no-filter', dest='filter', action='store_false', help='export the proved observer alone')
 
 
 def execute(arguments: argparse.Namespace) -> int:

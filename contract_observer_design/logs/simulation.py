@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -118,7 +119,11 @@ def simulated_segment(model: Model, seed: int, duration: float | None = None) ->
         >>> simulated_segment(model, seed=1, duration=2).references['v'].shape
         (1001,)
     """
-    samples = list(plant.simulate(model, duration, seed))
+    return segment_of(model, list(plant.simulate(model, duration, seed)))
+
+
+def segment_of(model: Model, samples: Sequence[plant.PlantSample]) -> Segment:
+    """Return simulated samples as a run, with the true states as its references."""
     time, states, inputs, measurements = (
         np.array([getattr(sample, field) for sample in samples], dtype=float)
         for field in ('time', 'state', 'inputs', 'measurements')

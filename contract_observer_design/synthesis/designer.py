@@ -13,6 +13,7 @@ from contract_observer.model import read_model
 from contract_observer.proof import Verdict
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats
+from contract_observer_design.filtering.attaching import with_filter
 from contract_observer_design.outputs import check_outputs
 from contract_observer_design.report.progress import progress
 from contract_observer_design.report.readable import equations
@@ -57,6 +58,7 @@ def design(
     refine: int | None = None,
     solver: str | None = None,
     step: float | str | None = None,
+    filter: bool | None = None,
 ) -> Design:
     """Find an observer for a model file, check its proof, and write it to `output`.
 
@@ -78,6 +80,8 @@ def design(
         refine: Rounds of refinement, each of which admits more observers in CT2 and DT.
         solver: 'clarabel', the default, or 'scs'.
         step: The h in CT2's condition. It is not the sample time.
+        filter: Whether to add a Kalman filter, tethered to the observer. By default there is one
+            if the model gives each measurement's noise.
 
     Returns:
         The verdict on the proof, the observer's equations, and any warnings.
@@ -97,13 +101,19 @@ def design(
     plant = Plant(read_model(model))
     check_outputs(output, model=model)
     given = {'set': set, 'rate': rate, 'l2': l2, 'degree': degree, 'sparse': sparse}
-    search = Search(plant, resolve(plant, **given, refine=refine, solver=solver, step=step))
+    options = resolve(plant, **given, refine=refine, solver=solver, step=step, filter=filter)
+    search = Search(plant, options)
     with progress('designing', unit=' programs') as bar:
         search.on_attempt = bar.update
         found = find(search)
         file = finish(search, found)
+        file, notes = with_filter(plant, file, options.filter)
     lines = tuple(equations(file))
-    warnings = (*cautions(plant, file, search.points), *search.solver.failure(MAY_BE_BETTER))
+    warnings = (
+        *cautions(plant, file, search.points),
+        *notes,
+        *search.solver.failure(MAY_BE_BETTER),
+    )
     return Design(save(file, output), found.problem.basis.name, lines, warnings)
 
 

@@ -33,6 +33,7 @@ class Options:
     refine: int = 0
     solver: str = 'clarabel'
     step: Fraction | None = None
+    filter: bool = True
 
 
 class _Argument(Node):
@@ -61,6 +62,7 @@ def resolve(plant: Plant, **given: object) -> Options:
         'refine': lambda node: _count(node, 0, _MOST_REFINEMENTS),
         'solver': lambda node: node.choice(SOLVERS),
         'step': _positive,
+        'filter': Node.flag,
     }
     values = {key: read(nodes[key]) for key, read in readers.items() if key in nodes}
     if l2:

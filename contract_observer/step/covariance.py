@@ -1,0 +1,105 @@
+"""A covariance matrix within a program, and what a Kalman filter does to it.
+
+Each operation adds to the diagonal about as much as its rounding can take away, so the matrix stays
+positive definite even in float. A small one is written out, and a large one is looped over by rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from contract_observer.algebra.expression import ZERO, Expr, add
+from contract_observer.step.builder import Builder
+from contract_observer.step.matrices import dot
+from contract_observer.step.precision import Precision
+from contract_observer.step.program import Matrix, Vector
+
+_WRITTEN_OUT = 9  # states; the code grows with their cube
+
+
+def packed(size: int) -> list[tuple[int, int]]:
+    """Return the places of the lower triangle, in the order in which a covariance is passed."""
+    return [(i, j) for i in range(size) for j in range(i + 1)]
+
+
+def unpacked(values: Sequence[Any], size: int) -> list[list[Any]]:
+    """Return the symmetric matrix that has this lower triangle."""
+    entry = dict(zip(packed(size), values, strict=True))
+    return [[entry[max(i, j), min(i, j)] for j in range(size)] for i in range(size)]
+
+
+def diagonal(variances: Vector) -> list[Expr]:
+    """Return the lower triangle of a diagonal matrix."""
+    return [variances[i] if i == j else ZERO for i, j in packed(len(variances))]
+
+
+class Covariance:
+    """The matrix P, which starts as some variables and may change them."""
+
+    def __init__(self, code: Builder, variables: Vector, size: int, precision: Precision) -> None:
+        self.code, self.n, self.looped = code, size, size > _WRITTEN_OUT
+        self.guard = 4 * size * precision.rounding
+        self.P: Sequence[Any] = unpacked(variables, size)
+        if self.looped:
+            given, self.P = self.P, code.array('P', size, size)
+            for row, values in zip(self.P, given, strict=True):
+                code.assign_all(row, values)
+
+    def values(self) -> list[Expr]:
+        """Return the lower triangle."""
+        return [self.P[i][j] for i, j in packed(self.n)]
+
+    def transform(self, F: Matrix) -> None:
+        """Set P to F P F'."""
+        code, P, n = self.code, self.P, self.n
+        F = [code.kept(row, 'F') for row in F]
+        margins = code.let_all((self.doubt(row) for row in F), 'margin')
+        half: Sequence[Any] = (
+            code.array('half', n, n) if self.looped else [code.variables(n, 'half') for _ in F]
+        )
+        for i, _ in self._rows():
+            row = code.kept(P[i])
+            code.assign_all(half[i], (dot(line, row) for line in F))
+        for i, columns in self._rows():
+            column = code.kept(line[i] for line in half)
+            code.assign_all((P[i][j] for j in columns), (dot(F[j], column) for j in columns))
+        self.add_diagonal(margins)
+
+    def doubt(self, row: Vector) -> Expr:
+        """Return what rounding can take from the variance of row'x."""
+        return self.guard * add(x * x * self.P[k][k] for k, x in enumerate(row))
+
+    def times(self, vector: Vector) -> list[Expr]:
+        """Compute P times a vector."""
+        return self.code.let_all((dot(row, vector) for row in self.P), 'image')
+
+    def add_diagonal(self, variances: Vector) -> None:
+        """Add a diagonal matrix."""
+        for k, variance in enumerate(variances):
+            if variance is not ZERO:
+                self.code.assign(self.P[k][k], self.P[k][k] + variance)
+
+    def add_outer(self, a: Vector, b: Vector) -> None:
+        """Add a b', for two vectors of one direction."""
+        code, P = self.code, self.P
+        if self.looped:
+            given, a = a, code.array('outer', self.n)
+            code.assign_all(a, given)
+        for i, columns in self._rows():
+            for j in columns:
+                if (change := a[i] * b[j]) is not ZERO:
+                    code.assign(P[i][j], P[i][j] + change)
+
+    def shrink(self, gain: Vector, image: Vector) -> None:
+        """Subtract what a measurement tells, which is the gain times (P H')'."""
+        for k in range(self.n):
+            self.code.assign(self.P[k][k], (1 + self.guard) * self.P[k][k])
+        self.add_outer([-x for x in gain], image)
+
+    def _rows(self) -> Iterator[tuple[Any, range]]:
+        """Yield each row's index, with the columns that it must set."""
+        if self.looped:
+            yield from ((i, range(self.n)) for i in self.code.each(self.n))
+        else:
+            yield from ((i, range(i + 1)) for i in range(self.n))

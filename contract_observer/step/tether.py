@@ -1,0 +1,249 @@
+"""The tether, which keeps the filter's estimate near the proved observer's. See docs/proof.md.
+
+The claim needs two things of this file. The radius depends on the proved observer alone, and never
+on the filter. And whatever the filter returns, the estimate is within the radius of the observer.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Generic
+
+from contract_observer.algebra.expression import ONE, ZERO, Expr, add, number
+from contract_observer.file import Tether
+from contract_observer.step.builder import Builder
+from contract_observer.step.covariance import diagonal, packed, unpacked
+from contract_observer.step.filter import FilterCode
+from contract_observer.step.matrices import between, difference, moved
+from contract_observer.step.memory import (
+    Many,
+    Scalar,
+    flatten,
+    lay_out,
+    length,
+    memory_places,
+    unflatten,
+)
+from contract_observer.step.program import (
+    Program,
+    Vector,
+    both,
+    choose,
+    either,
+    formula,
+    larger,
+    negation,
+    smaller,
+)
+from contract_observer.step.system import held_inputs
+
+_FIRST_RADIUS = 3  # first deviations
+# The running mean of a measurement's surprises is over about so many of them. Each counts as at
+# most so many times the mean, so that one outlier raises no alarm.
+_MEAN_OF, _MOST_SURPRISE = 32, 25
+# A filter that misses so many readings in a row, which the proved observer meets, is lost. It is
+# restarted at once, since after a far start the radius takes long to fade.
+_WORSE_IN_A_ROW = 16
+
+
+@dataclass(frozen=True)
+class TetherMemory(Generic[Scalar, Many]):
+    """What a tethered step leaves to the next. It lies behind the proved observer's memory."""
+
+    z: Many  # the proved observer's estimate
+    x: Many  # the filter's
+    P: Many  # the lower triangle of its covariance
+    radius: Scalar
+    surprise: Many  # for each measurement: its innovations' mean square, over what it should be
+    worse: Many  # for how many readings in a row the filter has missed it by far more than z
+    awaited: Many  # 1 for each measurement that has not come since the tether was last tested
+    given: Scalar  # 1 while the estimate is a start that the user gave
+    restarted: Scalar  # 1 if this step restarted the filter
+
+
+class TetherCode:
+    """Turns the programs of the proved observer into those of the whole estimator."""
+
+    def __init__(self, filter: FilterCode, tether: Tether) -> None:
+        self.filter, self.system, self.tether = filter, filter.system, tether
+        self.own = memory_places(self.system)
+        n, m = filter.n, filter.m
+        sizes = [n, n, len(packed(n)), None, m, m, m, None, None]
+        self.places: TetherMemory[int, slice] = TetherMemory(*lay_out(sizes, length(self.own)))
+        self.settings = [*map(number, filter.settings)]
+        self.largest = filter.precision.largest
+
+    def first(self, step: Program) -> Program:
+        """Write the first step, in which the proved observer and the filter get one start."""
+        code, filter = Builder(f'tethered_{step.name}'), self.filter
+        given, memory = self._arguments(code, step)
+        u, y, fresh, start = given['u'], given['y'], given['fresh'], given['z']
+        with code.when(memory.given <= 0):
+            code.assign_all(start, filter.spec.initial_state)
+            [located] = room = code.room_for(filter.locate)
+            with code.attempt(filter.locate, u, y, fresh, start, self.settings, into=room):
+                code.assign_all(start, located)
+        z, kept, report = code.call(step, *(given[key] for key in step.arguments))
+        x, P = code.let_all(z, 'x'), code.let_all(diagonal(filter.first_variances), 'P')
+        room = code.room_for(filter.begin)
+        with code.attempt(filter.begin, u, y, fresh, z, [ONE], self.settings, into=room):
+            code.assign_all([*x, *P], [*room[0], *room[1]])
+        sizes = zip(filter.spec.initial_deviation, self.tether.errors, strict=True)
+        radius = code.let(_FIRST_RADIUS * max(size / error for size, error in sizes), 'radius')
+        self._widen(code, radius, u, y, given['known'], z, [ZERO], z, u)
+        calm, none = [ONE] * len(y), [ZERO] * len(y)
+        after = TetherMemory(z, x, P, radius, calm, none, none, memory.given, ZERO)
+        return code.finish(z=z, memory=[*kept, *flatten(after)], report=report)
+
+    def following(self, step: Program) -> Program:
+        """Write a later step. It fails only where the proved observer's does."""
+        code, filter, system = Builder(f'tethered_{step.name}'), self.filter, self.system
+        given, last = self._arguments(code, step)
+        [h], u, y, fresh = given['elapsed'], given['u'], [*given['y']], given['fresh']
+        known, before = given.get('known', [ONE] * len(y)), given['memory'][self.own.u]
+        z, kept, report = code.call(step, *((given | {'z': last.z})[key] for key in step.arguments))
+        for k, turns in zip(system.angles, list(kept)[self.own.turns], strict=True):
+            y[k] = code.let(y[k] + turns, 'unwrapped')
+
+        awaited = code.let_all(choose(a > 0, 0, b) for a, b in zip(fresh, self._awaited(last)))
+        due, radius = add(awaited) <= 0, last.radius
+        with code.when(either(due, both(*(there > 0 for there in known)))):
+            self._fade(code, radius, h, before, u)
+        misses = self._widen(code, radius, u, y, known, z, [h], last.z, before)
+
+        x, P, lost = last.x, last.P, code.let(1, 'lost')
+        moved_to, covariance, *news = room = code.room_for(filter.advance)
+        arguments = ([h], before, u, y, fresh, x, P, self.settings)
+        with code.attempt(filter.advance, *arguments, into=room):
+            code.assign_all([*x, *P], [*moved_to, *covariance])
+            variances = [row[k] for k, row in enumerate(unpacked(P, len(x)))]
+            finite = add([*map(abs, x), *variances]) <= self.largest
+            with code.when(both(finite, *(variance > 0 for variance in variances))):
+                code.assign(lost, 0)
+                for k, (surprise, spread) in enumerate(zip(*news, strict=True)):
+                    with code.when(both(fresh[k] > 0, surprise <= self.largest)):
+                        self._listen(code, last, k, surprise, spread, misses[k], lost)
+        with code.when(due):
+            self._hold(code, x, z, radius, lost)
+        with code.when(lost > 0):
+            code.assign_all([*x, *P], [*z, *self._restart_covariance(code, radius)])
+            code.assign_all(last.worse, [0] * len(y))
+        after = replace(last, z=z, awaited=awaited, given=ZERO, restarted=lost)
+        return code.finish(z=x, memory=[*kept, *flatten(after)], report=report)
+
+    def uncertainty(self) -> Program:
+        """Write the program from the memory to the covariance of the estimate."""
+        code = Builder('covariance')
+        memory = unflatten(self.places, code.argument('memory', length(self.places)))
+        P = code.let_all(memory.P)
+        with code.when(either(memory.given > 0, P[0] <= 0)):  # or the first step is to come
+            code.assign_all(P, diagonal(self.filter.first_variances))
+        return code.finish(P=unpacked(P, self.filter.n))
+
+    def _arguments(
+        self, code: Builder, step: Program
+    ) -> tuple[dict[str, list[Expr]], TetherMemory[Expr, Vector]]:
+        """Take the step's arguments, after `fresh`: 1 for each reading that the filter may use."""
+        sizes = {'fresh': self.filter.m} | {key: len(x) for key, x in step.arguments.items()}
+        sizes['memory'] = length(self.places)
+        given = {key: code.argument(key, size) for key, size in sizes.items()}
+        if 'known' in given:
+            code.assign_all(given['fresh'], (a * b for a, b in zip(given['fresh'], given['known'])))
+        memory = given['memory']
+        return given | {'memory': memory[: length(self.own)]}, unflatten(self.places, memory)
+
+    def _awaited(self, last: TetherMemory[Expr, Vector]) -> list[Expr]:
+        return [choose(add(last.awaited) <= 0, 1, flag) for flag in last.awaited]
+
+    def _fade(self, code: Builder, radius: Expr, h: Expr, before: Vector, u: Vector) -> None:
+        system = self.system
+        h = number(system.sample_time or 0) if system.discrete else h
+        if not system.fading.symbols:
+            code.assign(radius, radius / (1 + system.fading * h))
+            return
+        [found] = room = code.room_for(self._rate)
+        inputs = self._middle(before, u)
+        with code.attempt(self._rate, inputs, into=room), code.when(found[0] > 0):
+            code.assign(radius, radius / (1 + found[0] * h))
+
+    def _widen(self, code: Builder, radius: Expr, *arguments: Vector) -> Vector:
+        """Raise the radius to what a sample asks for. Returns the proved observer's innovations."""
+        [found], innovations = room = code.room_for(self._misses)
+        kept = code.let_all([0] * len(innovations), 'innovation')
+        with code.attempt(self._misses, *arguments, into=room):
+            code.assign_all([radius, *kept], [larger(radius, found), *innovations])
+        return kept
+
+    def _listen(
+        self,
+        code: Builder,
+        memory: TetherMemory[Expr, Vector],
+        k: int,
+        surprise: Expr,
+        spread: Expr,
+        miss: Expr,
+        lost: Expr,
+    ) -> None:
+        """Take note of the filter's innovation in a measurement, which z has missed by `miss`."""
+        mean, worse, slack = memory.surprise[k], memory.worse[k], self.tether.slack
+        counted = smaller(surprise, _MOST_SURPRISE * larger(mean, 1))
+        code.assign(mean, mean + (counted - mean) * (1 / _MEAN_OF))
+        allowed = slack**2 * larger(miss * miss, self.tether.innovations[k] ** 2)
+        code.assign(
+            worse, choose(both(surprise > slack**2, surprise * spread > allowed), worse + 1, 0)
+        )
+        code.assign(lost, choose(worse >= _WORSE_IN_A_ROW, 1, lost))
+
+    def _restart_covariance(self, code: Builder, radius: Expr) -> Vector:
+        """Doubt z as much as the radius does, from its usual error up to the first deviation."""
+        width = code.let(radius * (1 / self.tether.slack), 'width')
+        sizes = zip(self.tether.errors, self.filter.spec.initial_deviation, strict=True)
+        deviations = [larger(smaller(width * error, first), error) for error, first in sizes]
+        return diagonal([x * x for x in deviations])
+
+    def _hold(self, code: Builder, x: Vector, z: Vector, radius: Expr, lost: Expr) -> None:
+        """Test the tether. A filter within the observer's usual error is only pulled back."""
+        distance = code.let(_largest(difference(x, z), self.tether.errors), 'distance')
+        with code.when(negation(distance <= radius)):
+            with code.when(distance <= self.tether.slack):
+                code.assign_all(x, between(z, code.let(radius / distance, 'part'), x))
+            code.assign(lost, choose(distance <= self.tether.slack, lost, 1))
+
+    def _middle(self, before: Vector, u: Vector) -> Vector:
+        first, last = held_inputs(self.system.input_timing, before, u)
+        return between(first, number(0.5), last)
+
+    @functools.cached_property
+    def _rate(self) -> Program:
+        return formula({'u': self.system.u}, {'rate': [self.system.fading]}, 'fading')
+
+    @functools.cached_property
+    def _misses(self) -> Program:
+        """The least radius that a sample allows, from how z misses the readings and the model."""
+        code, system, n, m = Builder('misses'), self.system, self.filter.n, self.filter.m
+        sizes = {'u': len(system.u), 'y': m, 'known': m, 'z': n, 'elapsed': 1, 'last': n}
+        u, y, known, z, [h], last = (code.argument(*entry) for entry in sizes.items())
+        before = code.argument('before', len(u))
+        if system.discrete:
+            drift = [choose(h > 0, x, 0) for x in difference(z, system.at(system.a, last, before))]
+        else:
+            slope = system.at(system.a, between(last, number(0.5), z), self._middle(before, u))
+            # Where the plant is stiff, standing still predicts better than its slope does.
+            moves = difference(z, last)
+            drift = [smaller(abs(a), abs(b)) for a, b in zip(moved(moves, -h, slope), moves)]
+        misses = code.let_all([*drift, *[0] * m], 'miss')
+        for miss, there, value, g in zip(misses[n:], known, y, system.at(system.g, z, u)):
+            with code.when(there > 0):
+                code.assign(miss, value - g)
+        usual = [*self.tether.errors, *self.tether.innovations]
+        radius = code.let(self.tether.slack * _largest(misses, usual), 'radius')
+        code.require(add([radius, *map(abs, misses)]) <= self.largest, 'a value is not finite')
+        return code.finish(radius=[radius], innovations=misses[n:])
+
+
+def _largest(values: Vector, units: Iterable[Fraction]) -> Expr:
+    sizes = (abs(x) * (1 / unit) for x, unit in zip(values, units, strict=True))
+    return functools.reduce(larger, sizes)

@@ -1,0 +1,139 @@
+"""Sets a filter up from the model alone: its first covariance, its noise, and its rule."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from contract_observer import limits
+from contract_observer.errors import InputError
+from contract_observer.file import Filter, ObserverFile
+from contract_observer.numbers import rounded
+from contract_observer.plant import PlantSample, simulate, usual_duration, usual_step
+from contract_observer.step.python_code import compile_formula
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.points import simulated_extent, typical_points
+from contract_observer_design.arrays import Floats
+from contract_observer_design.filtering.runner import Filtered, FilterRunner
+from contract_observer_design.logs.segment import Segment
+from contract_observer_design.logs.simulation import segment_of
+
+_SAMPLES, _LONGEST_RUN, _SHORTEST_RUN, _MOST_RUNS = 4000, 3000, 20, 30
+_FIRST_SEED = 2**32  # none that a user would pick to test on
+# A state without noise gets a little, which keeps the filter listening and covers its own errors of
+# linearisation. It is one of these shares of its first deviation, over the length of a run.
+_DRIFTS = (1e-6, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
+_EXACT_READING = 1e-6  # the noise of a measurement that has none, as a share of its size
+_WORTHWHILE = 0.005  # in the cost, which is a logarithm of errors
+
+
+def size_of(value: float) -> Fraction:
+    """Return a deviation as a file can hold it."""
+    most = 10.0**limits.SIZE_EXPONENT
+    return rounded(min(max(value, 1 / most), most), 4)
+
+
+def rms(rows: Floats) -> Floats:
+    """Return each column's root mean square, over the rows that have it. Zero if none has."""
+    with np.errstate(over='ignore'):
+        return np.sqrt(np.nansum(rows**2, axis=0) / np.maximum((~np.isnan(rows)).sum(axis=0), 1))
+
+
+def simulations(plant: Plant) -> list[Segment]:
+    """Simulate the model with its noise, as far as each run stays finite and in the region.
+
+    If its own start gives nothing, a typical point of the region is tried. There may be no run.
+    """
+    model, h = plant.model, usual_step(plant.model)
+    duration = min(max(usual_duration(model), 2 * _SHORTEST_RUN * h), _LONGEST_RUN * h)
+    arguments = {'x': model.states, 'u': model.inputs}
+    margins = compile_formula(arguments, (side.expression for side in model.region))
+    others = ([point[x] for x in model.states] for point in typical_points(plant)[:1])
+    runs: list[Segment] = []
+    for start in itertools.chain([None], others):
+        for seed in range(_FIRST_SEED, _FIRST_SEED + _MOST_RUNS):
+            samples: list[PlantSample] = []
+            with contextlib.suppress(InputError, ArithmeticError, ValueError):
+                for sample in simulate(model, duration, seed, initial_state=start):
+                    if min(margins(sample.state, sample.inputs), default=0) < 0:
+                        break
+                    samples.append(sample)
+            runs += [segment_of(model, samples)] if len(samples) >= _SHORTEST_RUN else []
+            if sum(map(len, runs)) >= _SAMPLES:
+                break
+        if runs:
+            break
+    return runs
+
+
+def first_guess(plant: Plant, paths: Sequence[Floats]) -> tuple[Fraction, ...]:
+    """Return zero for each state that may be zero, and for any other its mean in the paths."""
+    means = np.concatenate(paths).mean(axis=0) if paths else np.zeros(len(plant.states))
+    ranges = map(plant.ranges.of_variable, plant.states)
+    return tuple(rounded(0 if low <= 0 <= high else x, 4) for x, (low, high) in zip(means, ranges))
+
+
+def first_deviations(plant: Plant, paths: Sequence[Floats]) -> tuple[Fraction, ...]:
+    """Return how far from zero each state may be at a start.
+
+    That is the model's own figure, or the state's RMS in the paths if the model's simulation moves
+    it, or else its RMS over its limits, or else at least 1.
+    """
+    model, extent, found = plant.model, simulated_extent(plant), []
+    sizes = rms(np.concatenate(paths)) if paths else np.zeros(len(model.states))
+    for name, size in zip(model.states, sizes.tolist(), strict=True):
+        low, high = map(float, plant.ranges.of_variable(name))
+        if not (size and any(extent.get(name, ()))):
+            over_limits = math.sqrt((low * low + low * high + high * high) / 3)
+            size = over_limits if 0 < over_limits < math.inf else max(size, 1.0, low, -high)
+        found.append(size_of(model.initial_deviation.get(name, size)))
+    return tuple(found)
+
+
+def designed_filter(plant: Plant, file: ObserverFile, runs: Sequence[Segment]) -> FilterRunner:
+    """Return the filter for the model's own noise. Simulations settle what that leaves open."""
+    model = plant.model
+    paths = [run.targets for run in runs]
+    guess, first = first_guess(plant, paths), first_deviations(plant, paths)
+    span = max(map(len, runs), default=_LONGEST_RUN) * (1 if model.discrete else usual_step(model))
+    readings = rms(np.vstack([np.empty((0, len(plant.g))), *(run.measurements for run in runs)]))
+    given = {name: size for name, size in model.noise.items() if size}
+    exact = dict(zip(model.measurements, _EXACT_READING * np.where(readings, readings, 1)))
+
+    def noise(drift: float) -> dict[str, float]:
+        drifts = {x: drift * float(size) / math.sqrt(span) for x, size in zip(model.states, first)}
+        return drifts | exact | given
+
+    def spec(drift: float, order: int) -> Filter:
+        levels = {name: size_of(size) for name, size in noise(drift).items()}
+        return Filter(levels, guess, first, model.input_timing, order)
+
+    def cost(runner: FilterRunner, drift: float) -> float:
+        return _cost(runs, [runner.run(run, noise=noise(drift)) for run in runs])
+
+    runner = FilterRunner(file, spec(_DRIFTS[0], 4))
+    drifts = _DRIFTS if runs and not given.keys() >= set(model.states) else _DRIFTS[3:4]
+    costs = {drift: cost(runner, drift) for drift in drifts}
+    # Of those that do about equally well, the most noise recovers soonest from a surprise.
+    drift = max(drift for drift in drifts if costs[drift] <= min(costs.values()) + _WORTHWHILE)
+    if runs and not model.discrete:
+        quicker = FilterRunner(file, spec(drift, 2))
+        runner = quicker if cost(quicker, drift) < costs[drift] + _WORTHWHILE else runner
+    runner.spec = spec(drift, runner.spec.order)
+    return runner
+
+
+def _cost(runs: Sequence[Segment], results: Sequence[Filtered]) -> float:
+    """Return how unlikely the truth is under the filter's bands, which should be tight and true."""
+    if not runs:
+        return 0.0
+    late = [(run.targets - x.estimates)[len(run) // 4 :] for run, x in zip(runs, results)]
+    variances = np.concatenate([x.variances[len(run) // 4 :] for run, x in zip(runs, results)])
+    with np.errstate(all='ignore'):
+        cost = float(np.mean(np.concatenate(late) ** 2 / variances + np.log(variances)) / 2)
+    return cost if math.isfinite(cost) else math.inf
