@@ -12,7 +12,7 @@ from typing import Any
 from contract_observer.algebra.expression import ZERO, Expr, add
 from contract_observer.step.builder import Builder
 from contract_observer.step.matrices import dot
-from contract_observer.step.precision import Precision
+from contract_observer.step.precision import DOUBLE, Precision
 from contract_observer.step.program import Matrix, Vector
 
 _WRITTEN_OUT = 9  # states; the code grows with their cube
@@ -40,6 +40,8 @@ class Covariance:
     def __init__(self, code: Builder, variables: Vector, size: int, precision: Precision) -> None:
         self.code, self.n, self.looped = code, size, size > _WRITTEN_OUT
         self.guard = 4 * size * precision.rounding
+        # In double, the states' noise is far above what a prediction's rounding takes.
+        self.coarse = precision.rounding > DOUBLE.rounding
         self.P: Sequence[Any] = unpacked(variables, size)
         if self.looped:
             given, self.P = self.P, code.array('P', size, size)
@@ -54,7 +56,7 @@ class Covariance:
         """Set P to F P F'."""
         code, P, n = self.code, self.P, self.n
         F = [code.kept(row, 'F') for row in F]
-        margins = code.let_all((self.doubt(row) for row in F), 'margin')
+        margins = code.kept((self._doubt(row) if self.coarse else ZERO for row in F), 'margin')
         half: Sequence[Any] = (
             code.array('half', n, n) if self.looped else [code.variables(n, 'half') for _ in F]
         )
@@ -65,14 +67,6 @@ class Covariance:
             column = code.kept(line[i] for line in half)
             code.assign_all((P[i][j] for j in columns), (dot(F[j], column) for j in columns))
         self.add_diagonal(margins)
-
-    def doubt(self, row: Vector) -> Expr:
-        """Return what rounding can take from the variance of row'x."""
-        return self.guard * add(x * x * self.P[k][k] for k, x in enumerate(row))
-
-    def times(self, vector: Vector) -> list[Expr]:
-        """Compute P times a vector."""
-        return self.code.let_all((dot(row, vector) for row in self.P), 'image')
 
     def add_diagonal(self, variances: Vector) -> None:
         """Add a diagonal matrix."""
@@ -91,11 +85,30 @@ class Covariance:
                 if (change := a[i] * b[j]) is not ZERO:
                     code.assign(P[i][j], P[i][j] + change)
 
-    def shrink(self, gain: Vector, image: Vector) -> None:
-        """Subtract what a measurement tells, which is the gain times (P H')'."""
-        for k in range(self.n):
-            self.code.assign(self.P[k][k], (1 + self.guard) * self.P[k][k])
-        self.add_outer([-x for x in gain], image)
+    def spread(self, H: Vector) -> tuple[list[Expr], Expr]:
+        """Compute P H', and the variance H P H' of a measurement without its noise."""
+        image = self.code.let_all((dot(row, H) for row in self.P), 'image')
+        return image, dot(H, image) + (self._doubt(H) if _only_state(H) is None else ZERO)
+
+    def shrink(self, H: Vector, image: Vector, gain: Vector, left: Expr) -> None:
+        """Subtract what a measurement tells: the gain times (P H')'. `left` is 1 - H gain.
+
+        A measurement of one state scales that state's row, with no digits lost to a difference.
+        """
+        code, P, read = self.code, self.P, _only_state(H)
+        if read is not None:
+            for j in range(self.n):
+                code.assign(P[read][j], left * P[read][j])
+                if self.looped:
+                    code.assign(P[j][read], P[read][j])
+        others = [k for k in range(self.n) if k != read]
+        code.assign_all((P[k][k] for k in others), ((1 + self.guard) * P[k][k] for k in others))
+        a, b = ([x if k in others else ZERO for k, x in enumerate(v)] for v in (gain, image))
+        self.add_outer([-x for x in a], b)
+
+    def _doubt(self, row: Vector) -> Expr:
+        """Return what rounding can take from the variance of row'x."""
+        return self.guard * add(x * x * self.P[k][k] for k, x in enumerate(row))
 
     def _rows(self) -> Iterator[tuple[Any, range]]:
         """Yield each row's index, with the columns that it must set."""
@@ -103,3 +116,8 @@ class Covariance:
             yield from ((i, range(self.n)) for i in self.code.each(self.n))
         else:
             yield from ((i, range(i + 1)) for i in range(self.n))
+
+
+def _only_state(H: Vector) -> int | None:
+    read = [k for k, slope in enumerate(H) if slope is not ZERO]
+    return read[0] if len(read) == 1 else None

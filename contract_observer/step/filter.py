@@ -16,7 +16,7 @@ from contract_observer.file import Filter
 from contract_observer.model import Model
 from contract_observer.step.builder import Builder
 from contract_observer.step.covariance import Covariance, diagonal, packed
-from contract_observer.step.matrices import between, dot, identity, moved
+from contract_observer.step.matrices import between, difference, dot, identity, moved
 from contract_observer.step.precision import Precision
 from contract_observer.step.program import Matrix, Program, Vector, both, larger, negation
 from contract_observer.step.projection import projection_program
@@ -60,6 +60,7 @@ class FilterCode:
         self.first_variances = [number(x * x) for x in spec.initial_deviation]
         self._noisy = [k for k, name in enumerate(model.inputs) if spec.noise.get(name)]
         self._usual_step = float(model.usual_step)
+        self.longest = _LONGEST * self._usual_step  # of a step that counts as a usual one
         self._limits = [k for k, p in enumerate(system.region) if p.symbols & set(system.z)]
         self._A, self._H = (jacobian(side, system.z) for side in (system.a, system.g))
         self._B, self._D = (
@@ -120,13 +121,16 @@ class FilterCode:
             with (
                 code.attempt(self.begin, u, y, fresh, x, [width], settings, into=room),
                 code.attempt(misfit, u, y, fresh, tried, settings, into=result),
-                code.when(found <= least),
+                code.when(found + self._squared_length(difference(tried, x)) <= least),
             ):
                 # A smaller gain is within the noise, which a saturating sensor would follow far.
                 gained = code.let(least - found, 'gained')
                 code.assign_all([*x, least, width], [*tried, found, 16 * width])
                 code.leave_if(gained < 1)
         return code.finish(x=x)
+
+    def _squared_length(self, move: Vector) -> Expr:
+        return add(x * x / first for x, first in zip(move, self.first_variances, strict=True))
 
     def _misfit(self) -> Program:
         code = Builder('misfit')
@@ -165,7 +169,7 @@ class FilterCode:
     ) -> None:
         """Predict a continuous plant, in substeps that are no longer than its fastest motion."""
         system, order = self.system, self.spec.order
-        pace = code.let(larger(h * (1 / _GAP_SUBSTEPS), _LONGEST * self._usual_step), 'longest')
+        pace = code.let(larger(h * (1 / _GAP_SUBSTEPS), self.longest), 'longest')
         left, owed = code.let(1, 'left'), code.let(0, 'owed')  # of the step; of noise, in seconds
         with code.repeat(_MOST_SUBSTEPS, 'the plant moves too fast for the filter'):
             start = code.kept(between(u[1], left, u[0]), 'u')
@@ -220,17 +224,18 @@ class FilterCode:
             with code.when(fresh[k] > 0):
                 [g, *H] = self.system.at([self.system.g[k], *self._H[k]], x, u)
                 through = self.system.at((column[k] for column in self._D), x, u)
-                own = noise.measurements[k] + dot([b * b for b in through], noise.inputs)
+                own = code.let(noise.measurements[k] + dot([b * b for b in through], noise.inputs))
                 miss, H = code.let(y[k] - g, 'miss'), code.kept(H, 'H')
-                image = P.times(H)
-                code.assign(spread, dot(H, image) + (own + P.doubt(H)))
+                image, variance = P.spread(H)
+                code.assign(spread, variance + own)
                 weight = code.let(1 / spread, 'weight')
                 code.assign(surprise, miss * miss * weight)
-                with code.when(surprise * noise.outliers > 1):  # Huber's weight
-                    code.assign(weight, weight / call('sqrt', surprise * noise.outliers))
+                with code.when(surprise * noise.outliers > 1):  # Huber's rule, as further noise
+                    factor = code.let(call('sqrt', surprise * noise.outliers), 'factor')
+                    code.assign_all([own, weight], [own + (factor - 1) * spread, weight / factor])
                 gain = code.let_all((weight * entry for entry in image), 'gain')
+                P.shrink(H, image, gain, code.let(own * weight, 'left'))
                 code.assign_all(x, moved(x, miss, gain))
-                P.shrink(gain, image)
         return surprises, spreads
 
     def _confine(self, code: Builder, x: Vector, u: Vector) -> None:

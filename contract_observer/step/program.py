@@ -168,7 +168,7 @@ def both(*conditions: Expr) -> Expr:
 
 def either(*conditions: Expr) -> Expr:
     """Return the condition that one of these holds."""
-    return call('or', *conditions)
+    return both() if any(map(decided, conditions)) else call('or', *conditions)
 
 
 def negation(condition: Expr) -> Expr:

@@ -40,7 +40,7 @@ from contract_observer.step.program import (
 )
 from contract_observer.step.system import held_inputs
 
-_FIRST_RADIUS = 3  # first deviations
+_FIRST_RADIUS = 3  # times the first deviations
 # The running mean of a measurement's surprises is over about so many of them. Each counts as at
 # most so many times the mean, so that one outlier raises no alarm.
 _MEAN_OF, _MOST_SURPRISE = 32, 25
@@ -91,8 +91,10 @@ class TetherCode:
         room = code.room_for(filter.begin)
         with code.attempt(filter.begin, u, y, fresh, z, [ONE], self.settings, into=room):
             code.assign_all([*x, *P], [*room[0], *room[1]])
-        sizes = zip(filter.spec.initial_deviation, self.tether.errors, strict=True)
-        radius = code.let(_FIRST_RADIUS * max(size / error for size, error in sizes), 'radius')
+        # A start may be wrong by its own size, which a sensor that saturates does not show.
+        sizes = [larger(abs(a), b) for a, b in zip(z, filter.spec.initial_deviation, strict=True)]
+        radius = code.let(_FIRST_RADIUS * _largest(sizes, self.tether.errors), 'radius')
+        code.assign(radius, smaller(radius, self.largest))
         self._widen(code, radius, u, y, given['known'], z, [ZERO], z, u)
         calm, none = [ONE] * len(y), [ZERO] * len(y)
         after = TetherMemory(z, x, P, radius, calm, none, none, memory.given, ZERO)
@@ -227,21 +229,23 @@ class TetherCode:
         sizes = {'u': len(system.u), 'y': m, 'known': m, 'z': n, 'elapsed': 1, 'last': n}
         u, y, known, z, [h], last = (code.argument(*entry) for entry in sizes.items())
         before = code.argument('before', len(u))
-        if system.discrete:
-            drift = [choose(h > 0, x, 0) for x in difference(z, system.at(system.a, last, before))]
-        else:
-            slope = system.at(system.a, between(last, number(0.5), z), self._middle(before, u))
-            # Where the plant is stiff, standing still predicts better than its slope does.
-            moves = difference(z, last)
-            drift = [smaller(abs(a), abs(b)) for a, b in zip(moved(moves, -h, slope), moves)]
-        misses = code.let_all([*drift, *[0] * m], 'miss')
-        for miss, there, value, g in zip(misses[n:], known, y, system.at(system.g, z, u)):
+        misses = code.let_all([0] * m, 'miss')
+        for miss, there, value, g in zip(misses, known, y, system.at(system.g, z, u)):
             with code.when(there > 0):
                 code.assign(miss, value - g)
-        usual = [*self.tether.errors, *self.tether.innovations]
-        radius = code.let(self.tether.slack * _largest(misses, usual), 'radius')
-        code.require(add([radius, *map(abs, misses)]) <= self.largest, 'a value is not finite')
-        return code.finish(radius=[radius], innovations=misses[n:])
+        radius = code.let(_largest(misses, self.tether.innovations), 'radius')
+        # In a usual step, z leaves the model only by what its innovations add. In a long one, it
+        # can meet the readings and still be far off in the other states.
+        if not system.discrete:
+            slope = system.at(system.a, between(last, number(0.5), z), self._middle(before, u))
+            moves = difference(z, last)
+            # Where the plant is stiff, standing still predicts better than its slope does.
+            drifts = [smaller(abs(a), abs(b)) for a, b in zip(moved(moves, -h, slope), moves)]
+            with code.when(h > self.filter.longest):
+                code.assign(radius, larger(radius, _largest(drifts, self.tether.errors)))
+        code.assign(radius, self.tether.slack * radius)
+        code.require(radius <= self.largest, 'a value is not finite')
+        return code.finish(radius=[radius], innovations=misses)
 
 
 def _largest(values: Vector, units: Iterable[Fraction]) -> Expr:

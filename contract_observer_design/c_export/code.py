@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import string
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,15 +52,18 @@ class Real:
 REALS = {'double': Real('double', '', DOUBLE), 'float': Real('float', 'f', FLOAT)}
 
 
-def c_source(programs: Iterable[Program], real: Real) -> str:
+def c_source(programs: Iterable[Program], real: Real, hot: Collection[Program] = ()) -> str:
     """Return a function for each program, after all that they call.
 
     A function has a pointer for each argument and each result. It reads its arguments first and
     writes its results last, so they may be the same arrays. Where the program fails, it writes
-    nothing and returns false.
+    nothing and returns false. A compiler may write the calls of a `hot` program out within it.
     """
     printer = _Printer(real)
-    functions = [printer.function(schedule(program)) for program in linked(programs)]
+    functions = [
+        'NAME_HOT\n' * (program in hot) + printer.function(schedule(program))
+        for program in linked(programs)
+    ]
     return '\n\n'.join(['\n'.join(map(printer.helper, sorted(printer.called))), *functions])
 
 

@@ -89,7 +89,7 @@ def _code(programs: Assembly, real: Real) -> dict[str, str]:
     steps |= {'ordinary': programs.ordinary()}
     steps |= {'early': programs.ordinary(early=True)} if system.handover else {}
     others = [programs.measure(), programs.derive(), *([tether.uncertainty()] if tether else [])]
-    fresh = 'name_all_fresh, ' if tether else ''
+    fresh, ones = 'fresh, ' if tether else '', ', '.join('1' * (len(system.y) + 1))
     calls = {}
     for key, step in steps.items():
         y = 'values, known' if 'known' in step.arguments else 'y'
@@ -98,8 +98,10 @@ def _code(programs: Assembly, real: Real) -> dict[str, str]:
         early = f'memory[NAME_AT_AGE] < {real.number(system.handover)}'
         calls['ordinary'] = f'{early}\n        ? {calls["early"]}\n        : {calls["ordinary"]}'
     return calls | {
-        'programs': c_source([*steps.values(), *others], real),
+        'programs': c_source(
+            [*steps.values(), *others], real, [steps['ordinary']] if tether else []
+        ),
         'filtered': str(int(bool(tether))),
-        'ones': ', '.join('1' * len(system.y) + '0'),
+        'fresh': f'\n    static const name_real fresh[] = {{{ones}}};' if tether else '',
         'surprising': real.number(SURPRISING**2),
     }

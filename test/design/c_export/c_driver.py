@@ -23,7 +23,7 @@ OK, BAD_TIME, BAD_VALUE, FAILED = range(4)
 
 @dataclass(frozen=True)
 class Reset:
-    state: tuple
+    state: tuple | None
 
 
 @dataclass(frozen=True)
@@ -38,19 +38,21 @@ class Trace:
     """A row for each line of a script."""
 
     status: np.ndarray
-    flags: np.ndarray  # damped, outside, held
+    flags: np.ndarray  # damped, outside, held, restarted, surprising
     estimates: np.ndarray
     derived: np.ndarray  # the outputs, then the expected measurements
+    covariances: np.ndarray  # zero without a filter
 
     @classmethod
     def of(cls, rows, observer):
-        status, *rest = np.hsplit(np.array(rows, float), [1, 4, 4 + len(observer.states)])
+        n = len(observer.states)
+        status, *rest = np.hsplit(np.array(rows, float), [1, 6, 6 + n, -n * n])
         return cls(status[:, 0], *rest)
 
 
-def build(path, folder, flags, real='double'):
+def build(path, folder, flags, real='double', **options):
     """Export an observer into a folder, compile the driver with it, and return the program."""
-    export(path, Path(folder) / 'subject.h', real=real)
+    export(path, Path(folder) / 'subject.h', real=real, **options)
     program, source = Path(folder) / 'driver', Path(__file__).with_name('driver.c')
     _run([*flags, '-I', folder, source, '-o', program, '-lm'])
     return program
@@ -67,13 +69,13 @@ def time_c(program, observer, script, repeats):
 
 
 def run_python(observer, script):
-    rows = []
+    rows, n = [], len(observer.states)
     for line in script:
         status, u = OK, getattr(line, 'u', (0.0,) * len(observer.inputs))
         try:
             if isinstance(line, Reset):
                 observer.reset(line.state)
-                estimate = line.state
+                estimate = line.state or [0] * n
             else:
                 estimate = observer.step(line.t, line.u, line.y)
         except InputError as error:
@@ -82,7 +84,10 @@ def run_python(observer, script):
             status = FAILED
         last = observer.status()
         flags = (last.damped, bool(last.outside), bool(last.held))
-        rows.append([status, *flags, *estimate, *observer.output_values(), *observer.expected(u)])
+        flags += (last.restarted, bool(last.surprising))
+        derived = (*observer.output_values(), *observer.expected(u))
+        covariance = np.ravel(observer.uncertainty() or np.zeros((n, n)))
+        rows.append([status, *flags, *estimate, *derived, *covariance])
     return Trace.of(rows, observer)
 
 
@@ -103,7 +108,7 @@ def rough_script(model, count=60, far=1000):
     start, *steps = ordinary_script(model, count)
     angles = [name in model.angles for name in model.measurements]
     size, h = abs(np.array(start.state)) + 0.1, steps[1].t
-    script = [start, *steps]
+    script = [start, *steps, Reset(None), *steps[:5]]
     for distance in (1, far**0.5, far):
         guess = start.state + distance * size * random.uniform(-1, 1, len(size))
         script += [Reset(tuple(guess)), *steps[: count // 2]]
@@ -130,7 +135,7 @@ def _spoiled(step, h):
 def _encode(observer, script):
     n, inputs, measurements = map(len, (observer.states, observer.inputs, observer.measurements))
     rows = [
-        [1, 0, *line.state, *[0] * (inputs + 2 * measurements)]
+        [1 if line.state else 2, 0, *(line.state or [0] * n), *[0] * (inputs + 2 * measurements)]
         if isinstance(line, Reset)
         else [0, line.t, *[0] * n, *line.u, *line.y, *(v is not None for v in line.y)]
         for line in script

@@ -10,7 +10,7 @@ enum { WIDTH = SUBJECT_STATES + SUBJECT_INPUTS + 2 * SUBJECT_MEASUREMENTS, MOST_
 
 typedef struct {
     double time;
-    bool reset, complete, present[SUBJECT_MEASUREMENTS + 1];
+    bool reset, guessed, complete, present[SUBJECT_MEASUREMENTS + 1];
     subject_real values[WIDTH];
 } row;
 
@@ -23,6 +23,7 @@ static int read_rows(void)
     while (count < MOST_ROWS && fread(cells, sizeof cells, 1, stdin) == 1) {
         row *next = rows + count++;
         next->reset = cells[0] > 0;
+        next->guessed = cells[0] < 2;
         next->time = cells[1];
         next->complete = true;
         for (int k = 0; k < WIDTH; ++k) next->values[k] = (subject_real)cells[2 + k];
@@ -37,7 +38,7 @@ static int read_rows(void)
 static subject_status take(subject_observer *observer, const row *next)
 {
     const subject_real *u = next->values + SUBJECT_STATES, *y = u + SUBJECT_INPUTS;
-    if (next->reset) return subject_reset(observer, next->values);
+    if (next->reset) return subject_reset(observer, next->guessed ? next->values : NULL);
     if (SUBJECT_INPUTS < 1) u = NULL;
     return next->complete ? subject_step(observer, next->time, u, y)
                           : subject_step_partial(observer, next->time, u, y, next->present);
@@ -75,15 +76,20 @@ int main(int argc, char **argv)
     }
     for (int k = 0; k < count; ++k) {
         subject_real outputs[SUBJECT_OUTPUTS + 1], expected[SUBJECT_MEASUREMENTS + 1];
+        subject_real covariance[SUBJECT_STATES][SUBJECT_STATES] = {{0}};
         write_value(take(&observer, rows + k));
         write_value(observer.effort.damped);
         write_value(observer.effort.outside);
         write_value(observer.effort.held);
+        write_value(observer.effort.restarted);
+        write_value(observer.effort.surprising);
         write_values(observer.estimate, SUBJECT_STATES);
         subject_outputs(&observer, outputs);
         write_values(outputs, SUBJECT_OUTPUTS);
         subject_expected(&observer, rows[k].values + SUBJECT_STATES, expected);
         write_values(expected, SUBJECT_MEASUREMENTS);
+        subject_uncertainty(&observer, covariance);
+        for (int i = 0; i < SUBJECT_STATES; ++i) write_values(covariance[i], SUBJECT_STATES);
     }
     return 0;
 }

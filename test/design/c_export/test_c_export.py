@@ -101,7 +101,9 @@ def test_c_matches_python_through_every_safeguard_under_the_sanitizers(observers
     assert (c.status == python.status).all()
     assert mismatch(c.estimates, python.estimates) < 1e-9
     # On the region's edge, the last bit decides whether a step counts as held.
-    assert (c.flags == python.flags)[:, :2].all() and (c.flags == python.flags)[:, 2].mean() > 0.9
+    same = c.flags == python.flags
+    assert same[:, [0, 1, 3, 4]].all() and same[:, 2].mean() > 0.9
+    assert mismatch(c.covariances, python.covariances) < 1e-9
     taken = c.status == OK
     assert mismatch(c.derived[taken], python.derived[taken]) < 1e-9
 
@@ -113,11 +115,28 @@ def test_float_as_optimised_cpp_follows_python_even_at_a_wall_clock_time(observe
         dataclasses.replace(line, t=line.t + 1.7e9) if isinstance(line, Step) else line
         for line in rough_script(read_observer(observers[name]).model)
     ]
-    observer = load(observers[name])
-    c = run_c(build(observers[name], tmp_path, [*CPP, '-O2'], 'float'), observer, script)
-    python = run_python(observer, script)
+    observer = load(observers[name], filter=False)
+    program = build(observers[name], tmp_path, [*CPP, '-O2'], 'float', filter=False)
+    c, python = run_c(program, observer, script), run_python(observer, script)
     assert (c.status == python.status).all()
     assert 1e-9 < mismatch(c.estimates, python.estimates) < 1e-3
+    assert not c.covariances.any()
+
+
+@compiled
+@pytest.mark.parametrize('name', ['pendulum', 'flexible_joint', 'fan_arcak', 'henon'])
+def test_a_filter_in_float_stays_positive_and_within_its_own_bands_of_python(name, tmp_path):
+    path = shipped.plant(name).observer
+    observer = load(path)
+    start, *steps = ordinary_script(observer.model, 2000 if name != 'fan_arcak' else 200)
+    script, n = [Reset(tuple(3 * x + 1 for x in start.state)), *steps], len(observer.states)
+    c = run_c(build(path, tmp_path, [*CPP, '-O2'], 'float'), observer, script)
+    python = run_python(observer, script)
+    assert (c.flags[:, 3] == python.flags[:, 3]).all()
+    P = c.covariances.reshape(-1, n, n)
+    deviations = np.sqrt(P.diagonal(axis1=1, axis2=2))
+    assert np.linalg.eigvalsh(P / deviations[:, None] / deviations[:, :, None]).min() > 0
+    assert (abs(c.estimates - python.estimates) < 0.3 * deviations + 1e-5).all()
 
 
 @compiled

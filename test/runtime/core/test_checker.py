@@ -188,7 +188,7 @@ def test_the_model_is_compared_by_its_meaning(config, write, old, new, proof):
 
 def test_a_file_from_a_later_release_says_so(write):
     with pytest.raises(InputError, match='Upgrade contract_observer'):
-        load(write({'format_version': 2, 'something': 'new'}))
+        load(write({'format_version': 3, 'something': 'new'}))
 
 
 @pytest.mark.parametrize('plant', ['gravity_direction', 'nonlinear_rc', 'two_tanks', 'henon'])

@@ -50,7 +50,7 @@ def test_a_gap_of_an_hour_settles_in_one_step_without_ringing(write, by_hand):
 @pytest.mark.parametrize('plant', ['fan_arcak', 'pendulum', 'double_pendulum', 'two_tanks'])
 def test_two_estimates_never_drift_apart_in_the_metric_whatever_the_steps(config, plant):
     path, draw = config / f'{plant}.observer.yaml', random.Random(plant)
-    P, observer = np.array(read_observer(path).P, dtype=float), load(path)
+    P, observer = np.array(read_observer(path).P, dtype=float), load(path, filter=False)
     # At rest the truth is a fixed point of every rule, so its distance may only shrink.
     rest = {'two_tanks': ([0.5, 0.5], [1.5e-4 * math.sqrt(9.81)], [0.5])}.get(
         plant, ([0] * len(P), [0] * len(observer.inputs), [0] * len(observer.measurements))

@@ -1,0 +1,175 @@
+"""Fits a filter to logs: its noise, the timing of its inputs, and its rule for outliers.
+
+With references it lowers the error against them. Without any it makes the readings most likely.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from contract_observer.file import Filter, ObserverFile
+from contract_observer.model.structure import INPUT_TIMINGS
+from contract_observer_design.arrays import Flags, Floats
+from contract_observer_design.filtering.runner import Filtered, FilterRunner
+from contract_observer_design.filtering.settings import rms, size_of
+from contract_observer_design.logs.segment import Segment
+
+_SAMPLES, _PIECE = 8000, 4000  # the time to fit grows with them
+_FACTORS = (10, 3, 1.5)  # by which a level is moved, in each round
+_LONGEST_WALK = 5
+# In the cost, which is a logarithm of errors, a smaller gain is more likely chance. A move of
+# every level at once must gain more, and so must a rule for outliers, which slows down real jumps.
+_WORTHWHILE, _CLEARLY = 0.002, 0.015
+# The last search is held near its start, so that a level which the data says nothing of stays.
+_PRIOR, _REACH, _MOST_RUNS = 5e-4, 4.0, 200
+_FAINT = 0.01  # of an input's own motion: its noise at first, if the model gives none
+
+
+@dataclass(frozen=True)
+class _Choice:
+    noise: Mapping[str, float]
+    timing: str
+    order: int = 4
+    outliers: float | None = None
+
+    def scaled(self, names: Sequence[str], factor: float) -> _Choice:
+        return replace(self, noise={**self.noise, **{x: self.noise[x] * factor for x in names}})
+
+
+def fitted_filter(
+    file: ObserverFile,
+    start: Filter,
+    data: Sequence[Segment],
+    fitted: Sequence[Flags],
+    on_run: Callable[[], object],
+) -> FilterRunner:
+    """Improve a filter on the samples that are marked as `fitted`."""
+    model, search = file.model, _Search(file, start, data, fitted, on_run)
+    first = search.best
+    plain = search.descend(first)
+    if search.has_references:
+        # The likelihood is a Gaussian's, so only references can judge a rule for outliers.
+        search.descend(replace(first, outliers=1.0))
+        search.offer(plain, -_CLEARLY)
+    search.calibrate()
+    # What costs time in each step must earn it.
+    for name in (name for name in model.inputs if name not in model.noise):
+        search.offer(search.best.scaled([name], 0), -_WORTHWHILE)
+    search.offer(replace(search.best, order=2), -_WORTHWHILE)
+    best = search.best
+    noise = {name: size_of(level) for name, level in best.noise.items() if level}
+    outliers = size_of(best.outliers) if best.outliers else None
+    spec = replace(start, noise=noise, input_timing=best.timing, order=best.order)
+    return FilterRunner(file, replace(spec, outliers=outliers))
+
+
+class _Search:
+    def __init__(
+        self,
+        file: ObserverFile,
+        start: Filter,
+        data: Sequence[Segment],
+        fitted: Sequence[Flags],
+        on_run: Callable[[], object],
+    ) -> None:
+        self._file, self._on_run = file, on_run
+        self._runners: dict[tuple[str, int], FilterRunner] = {}
+        pieces = [
+            (part[k : k + _PIECE], flags[k : k + _PIECE])
+            for part, flags in zip(data, fitted, strict=True)
+            for k in range(0, max(len(part) - _PIECE // 10, 1), _PIECE)
+        ][:: math.ceil(sum(map(len, data)) / _SAMPLES)]
+        self._data = [part for part, _ in pieces]
+        self._counted = np.concatenate([x & (np.arange(len(x)) > len(x) // 10) for _, x in pieces])
+        self._targets = np.concatenate([part.targets for part in self._data])[self._counted]
+        self._referenced = rms(self._targets) > 0
+        self.has_references = bool(self._referenced.any())
+        motion = np.concatenate([part.inputs for part in data]).std(axis=0)
+        faint = {name: size_of(_FAINT * x) for name, x in zip(file.model.inputs, motion) if x}
+        self._start = replace(start, noise=faint | dict(start.noise))
+        self.best = _Choice({k: float(x) for k, x in self._start.noise.items()}, start.input_timing)
+        self._least = self._cost(self.best)
+
+    def descend(self, choice: _Choice) -> _Choice:
+        """Start again from a choice, with coarse moves of one setting and then fine ones of all."""
+        model, self.best, self._least = self._file.model, choice, self._cost(choice)
+        groups = [model.states, *([name] for name in choice.noise)]
+        for factor in _FACTORS:
+            for timing in INPUT_TIMINGS if model.inputs and not model.discrete else ():
+                self.offer(replace(self.best, timing=timing))
+            for group in ([list(choice.noise)] if choice.outliers else []) + groups:
+                self._walk(group, factor)
+        self.offer(self._polished(self.best), _CLEARLY)
+        return self.best
+
+    def offer(self, choice: _Choice, gain: float = _WORTHWHILE) -> bool:
+        """Take a choice if it lowers the cost by at least so much."""
+        cost = math.inf if choice == self.best else self._cost(choice)
+        if better := cost < self._least - gain:
+            self.best, self._least = choice, cost
+        return better
+
+    def _polished(self, choice: _Choice) -> _Choice:
+        """Move all levels of noise together, to the nearest minimum."""
+
+        def at(moves: Floats) -> _Choice:
+            levels = np.exp(moves) * list(choice.noise.values())
+            return replace(choice, noise=dict(zip(choice.noise, levels.tolist())))
+
+        def cost(moves: Floats) -> float:
+            return min(self._cost(at(moves)), self._least + 10) + _PRIOR * float(moves @ moves)
+
+        start = np.zeros(len(choice.noise))
+        options = {'eps': 1e-3, 'ftol': 2e-4, 'gtol': 2e-3, 'maxfun': _MOST_RUNS}
+        bounds = [(-_REACH, _REACH)] * len(start)
+        return at(minimize(cost, start, method='L-BFGS-B', bounds=bounds, options=options).x)
+
+    def _walk(self, names: Sequence[str], factor: float) -> None:
+        """Raise some levels of noise, or else lower them, for as long as that helps."""
+        for change in (factor, 1 / factor):
+            steps = 0
+            while steps < _LONGEST_WALK and self.offer(self.best.scaled(names, change)):
+                steps += 1
+            if steps:
+                return
+
+    def calibrate(self) -> None:
+        """Scale all noise alike, which hardly moves the estimate, so that the covariance is honest.
+
+        It must cover the innovations, and the errors against any references too.
+        """
+        found = self._run(self.best)
+        errors = (found.estimates - self._targets) / np.sqrt(found.variances)
+        sizes = [rms(np.sqrt(found.surprises).reshape(-1, 1)), rms(errors.reshape(-1, 1))]
+        if 0 < (factor := float(np.max(sizes))) < math.inf:
+            outliers = self.best.outliers and self.best.outliers / factor
+            self.best = replace(self.best.scaled(list(self.best.noise), factor), outliers=outliers)
+            self._least = self._cost(self.best)
+
+    def _run(self, choice: _Choice) -> Filtered:
+        key = choice.timing, choice.order
+        if key not in self._runners:
+            spec = replace(self._start, input_timing=choice.timing, order=choice.order)
+            self._runners[key] = FilterRunner(self._file, spec)
+        run = self._runners[key].run
+        results = [vars(run(part, None, choice.noise, choice.outliers)) for part in self._data]
+        self._on_run()
+        joined: dict[str, Floats] = {k: np.concatenate([x[k] for x in results]) for k in results[0]}
+        return Filtered(**{key: values[self._counted] for key, values in joined.items()})
+
+    def _cost(self, choice: _Choice) -> float:
+        found, known = self._run(choice), self._referenced
+        if self.has_references:
+            shares = rms(found.estimates - self._targets)[known] / rms(self._targets)[known]
+            cost = math.log(math.hypot(*shares) + 1e-300)
+        else:
+            # The common scale of all noise is at its most likely value, whatever the choice has.
+            cost = (
+                float(np.log(np.nanmean(found.surprises)) + np.nanmean(np.log(found.spreads))) / 2
+            )
+        return cost if math.isfinite(cost) else math.inf
