@@ -22,7 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar='LOG',
         help='CSV logs or bags (default: simulate the model with its noise)',
     )
-    add('--rate', metavar='R', help='the least rate (default: whatever is most accurate)')
+    add(
+        '--rate',
+        metavar='R',
+        help='the least rate (default: the designed one, unless a lower is clearly more accurate)',
+    )
     add('--seed', type=int, default=0, metavar='N', help='default: 0')
     add(
         '--rule',

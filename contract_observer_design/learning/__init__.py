@@ -1,7 +1,8 @@
 """Learns the most accurate proved observer from simulations or logs. docs/learning.md explains it.
 
-The data flows from `data` through `smoother` and `training` to `bound` and `refinement`, which move
-within a `family`; `fixed_gains` and `handover` finish the observer, and `outcome` measures it.
+The data flows from `data` through `smoother` and `training` to `fitting`, where `bound` and
+`refinement` move within a `family`. `choice` weighs the results by their errors and by the rates
+that `fixed_gains` proves, and `outcome` measures the best.
 """
 
 from contract_observer_design.learning.call import Learned, learn

@@ -32,7 +32,7 @@ class Learned:
         held_back: How many of them were kept out of the fit, to judge it.
         errors: For each state, on the samples held back.
         transient_errors: Likewise, in the first moments after a wrong first guess.
-        handover: For how many seconds a faster law runs after a start, if one does.
+        handover: Always None: a learned observer has one set of gains.
         covariance: Whether the file holds the covariance of the errors.
         warnings: What a user should know of the data or the result, as sentences.
     """
@@ -75,7 +75,8 @@ def learn(
         output: The observer file to write. Without it, nothing is written.
         data: CSV logs or bags. Without any, the model is simulated with its noise.
         options: How to read the logs.
-        rate: The least rate. Without it, the result states the best rate that can be proved.
+        rate: The least rate. Without it, the rate falls below the designed one only for a clearly
+            lower error. The result states about the best rate that can be proved for its gains.
         seed: The same seed and data give the same observer.
         rule: The integration rule that will run: 'midpoint' or 'trapezoid'.
         set: As for `design`.
@@ -122,7 +123,7 @@ def learn(
         held_back=outcome.held_back,
         errors=outcome.errors,
         transient_errors=outcome.transient_errors,
-        handover=float(file.handover.duration) if file.handover else None,
+        handover=None,
         covariance=file.covariance is not None,
         warnings=(*reading, *outcome.notes),
     )

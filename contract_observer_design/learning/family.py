@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from contract_observer.algebra.polynomial import Monomial, Polynomial
 from contract_observer.errors import ProofError
-from contract_observer.file import Handover, Identity, Law, ObserverFile
+from contract_observer.file import Identity, Law, ObserverFile
 from contract_observer_design.arrays import Floats, Polynomials
 from contract_observer_design.learning.barrier import Barrier
 from contract_observer_design.learning.functions import Functions
@@ -24,18 +23,15 @@ from contract_observer_design.synthesis.certificate import certify, save
 class Family:
     """The observers of a program. Each point x of its cone has theta = subspace @ x.
 
-    Side by side, e and each law's f are (tensor @ theta) times a list of monomials. Most of x
+    Side by side, e and f are (tensor @ theta) times a list of monomials. Most of x
     belongs to the certificate, and leaves theta as it is.
     """
 
     def __init__(self, problem: Problem, interior: Interior) -> None:
         self.problem, self.interior, self.model = problem, interior, problem.plant.model
-        self.handover = Fraction(0)  # how long a second law runs
-        cone = interior.cone
-        self._e = _monomials([problem.e])
-        self._f = _monomials([law.f for law in problem.laws])
-        tables = [_table(problem.e, self._e, cone)]
-        tables += [_table(law.f, self._f, cone) for law in problem.laws]
+        self.law, cone = problem.laws[0], interior.cone
+        self._e, self._f = _monomials(problem.e), _monomials(self.law.f)
+        tables = [_table(problem.e, self._e, cone), _table(self.law.f, self._f, cone)]
         by_x = np.concatenate(tables, axis=1)
         rows = by_x.reshape(-1, cone.size)
         rows = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
@@ -45,7 +41,7 @@ class Family:
         self.barrier = Barrier(cone, self.subspace)
         self.e = Functions(self.model, map(Polynomial.of, self._e))
         self.f = Stage(self.model, map(Polynomial.of, self._f), problem.bounds)
-        self.columns = np.cumsum([0, *(table.shape[1] for table in tables)])  # where each begins
+        self.e_columns = len(self._e)  # the monomials of e come first, and then those of f
         self._P = cone.linear(problem.P)[0]
 
     @classmethod
@@ -60,16 +56,14 @@ class Family:
 
     def draft(self, x: Floats) -> ObserverFile:
         """Return the observer at a point, fit to be run but without a certificate."""
-        e, *rest = np.hsplit(self.coefficients(x), self.columns[1:-1])
-        laws = [Law(_polynomials(f, self._f), Polynomial(), Identity()) for f in rest]
+        e, f = np.hsplit(self.coefficients(x), [self.e_columns])
         return ObserverFile(
             model=self.model,
             set=self.problem.kind,
             e=_polynomials(e, self._e),
             P=tuple(tuple(map(Fraction, row)) for row in self._P @ x),
-            law=laws[0],
+            law=Law(_polynomials(f, self._f), Polynomial(), Identity()),
             bounds=self.problem.bounds,
-            handover=Handover(laws[1], self.handover) if self.handover else None,
         )
 
     def proved(self, x: Floats) -> ObserverFile | None:
@@ -78,7 +72,7 @@ class Family:
         x = cone.normalised(x)
         # The point is strictly inside already, and a pull toward the centre would change its gains.
         for interior in (Interior(cone, x, True), self.interior):
-            file = certify(self.problem, interior, x, {}, self.handover or None)
+            file = certify(self.problem, interior, x, {})
             try:
                 if file and save(file, None).proof == 'exact':
                     return file
@@ -87,8 +81,8 @@ class Family:
         return None
 
 
-def _monomials(vectors: Sequence[Polynomials]) -> list[Monomial]:
-    return sorted({m for vector in vectors for row in vector for _, m, _ in split(row)})
+def _monomials(vector: Polynomials) -> list[Monomial]:
+    return sorted({m for row in vector for _, m, _ in split(row)})
 
 
 def _table(vector: Polynomials, monomials: list[Monomial], cone: Cone) -> Floats:

@@ -19,15 +19,15 @@ _MOST_TO_REDUCE = 400  # unknowns
 
 
 def with_fixed_gains(
-    source: Problem, solver: Solver, file: ObserverFile, *rates: Polynomial
+    source: Problem, solver: Solver, file: ObserverFile, rate: Polynomial
 ) -> tuple[Problem, Interior] | None:
-    """Return the program whose first law moves the estimate just as the file's does.
+    """Return the program whose observer moves the estimate just as the file's does.
 
     `source` is the program that gave the file. The metric stays free: a linear e may be any other,
     and a nonlinear one any multiple of itself.
     """
     try:
-        problem = source.at(*rates)
+        problem = source.at(rate)
     except TooLarge:
         return None
     f, explicit = problem.laws[0].f, explicit_form(file)

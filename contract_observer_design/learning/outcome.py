@@ -9,18 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contract_observer.file import Matrix, ObserverFile
+from contract_observer.model import Model
 from contract_observer.numbers import rounded
 from contract_observer.observer import Observer
 from contract_observer_design.arrays import Floats
+from contract_observer_design.learning.functions import on_arrays, slopes
 from contract_observer_design.learning.training import TrainingSet
-from contract_observer_design.learning.trials import (
-    Loss,
-    Trial,
-    errors,
-    estimates,
-    mean_squares,
-    runnable,
-)
+from contract_observer_design.learning.trials import Trial, errors, estimates, mean_squares
 
 _NOISIER = 20  # times the model's noise: more suggests a wrong unit
 _FEW_SAMPLES = 200  # with fewer, the part held back is too small to tell a gain from chance
@@ -83,28 +78,27 @@ def outcome_of(
     learned: Observer,
     made: Mapping[str, str],
     training: TrainingSet,
-    starts: Loss,
+    starts: Sequence[Trial],
     notes: Sequence[str],
 ) -> Outcome:
     """Measure both observers, and store the learned one's covariance if references allow it."""
     file = replace(learned.file, made=made)
     steady, transient = (
         list(map(PairedRun, trials, estimates(designed, trials), estimates(learned, trials)))
-        for trials in (training.loss.trials, starts.trials)
+        for trials in (training.loss.trials, starts)
     )
     held = errors(training.loss.trials, [pair.after for pair in steady], held=True)
     changes = _changes(file, training, steady)
     misfits = list(_misfits(file, training, changes))
     if training.referenced.all() and not misfits:
         file = replace(file, covariance=_covariance(held))
-    samples = sum(map(len, training.paths))
     return Outcome(
         file=file,
-        samples=samples,
+        samples=sum(map(len, training.paths)),
         held_back=len(held),
         errors=changes,
         transient_errors=_changes(file, training, transient),
-        notes=tuple(dict.fromkeys([*notes, *_doubts(file, training, samples), *misfits])),
+        notes=tuple(dict.fromkeys([*notes, *_doubts(learned, made, training), *misfits])),
         steady=steady,
         transient=transient,
     )
@@ -135,29 +129,47 @@ def _covariance(rows: Floats) -> Matrix | None:
     return tuple(tuple(rounded(entry, 7) for entry in row) for row in moment)
 
 
-def _doubts(file: ObserverFile, training: TrainingSet, samples: int) -> Iterator[str]:
-    if samples < _FEW_SAMPLES:
+def _doubts(learned: Observer, made: Mapping[str, str], training: TrainingSet) -> Iterator[str]:
+    if (samples := sum(map(len, training.paths))) < _FEW_SAMPLES:
         yield f'The data is poor: {samples} samples are few, so the gains may owe much to chance.'
-    if file.made['stage'] == 'design':
+    if made['stage'] == 'design':
         yield 'Nothing learned did better on the data held back, so the designed gains stay.'
     if (outside := 1 - np.concatenate(training.inside).mean()) > 0.01:
         yield f'{outside:.0%} of the samples are outside the region that the proof covers.'
-    if _damped_share(file, training) > 0.5:
+    if _damped_share(learned, training) > 0.5:
         yield (
             'The best gains are high for this sample rate, so most steps are damped. '
             'The proof still holds. Faster sampling may lower the error.'
         )
-    for name, level in (training.noise or {}).items():
-        if level > _NOISIER * file.model.noise.get(name, math.inf) > 0:
+    stated = _stated_noise(learned.model, training)
+    for name, level in training.noise.items():
+        if level > _NOISIER * stated.get(name, math.inf):
             yield (
                 f'The data needs a noise of {level:.3g} on {name}, where the model has '
-                f'{file.model.noise[name]:g}. Check the units of the log, and the model.'
+                f'{stated[name]:.3g}. Check the units of the log, and the model.'
             )
 
 
-def _damped_share(file: ObserverFile, training: TrainingSet) -> float:
-    """Return the share of steps that the runtime has to damp, once any handover is over."""
-    observer, damped = runnable(replace(file, handover=None), training.loss.rule), []
+def _stated_noise(model: Model, training: TrainingSet) -> dict[str, float]:
+    """Return the model's noise on states and measurements, with what noisy inputs add to it."""
+    equations = {**model.dynamics, **model.measurements}
+    by_input = slopes(list(equations.values()), model.inputs)
+    data, path = training.data[0], training.paths[0]
+    evaluate = on_arrays({'x': model.states, 'u': model.inputs}, by_input)
+    squares = mean_squares(evaluate(len(path), path.T, data.inputs.T)[0])
+    variances = np.array([model.noise.get(name, 0.0) ** 2 for name in model.inputs])
+    added = variances @ squares.reshape(len(model.inputs), len(equations))
+    added[: len(model.states)] *= 1.0 if model.discrete else np.median(np.diff(data.time))
+    return {
+        name: math.sqrt(model.noise[name] ** 2 + more)
+        for name, more in zip(equations, added, strict=True)
+        if model.noise.get(name)
+    }
+
+
+def _damped_share(observer: Observer, training: TrainingSet) -> float:
+    """Return the share of steps that the runtime has to damp."""
+    damped = []
     observer.reset(training.paths[0][0].tolist())
     for sample in training.data[0][:_PROBED].samples:
         observer.step(*sample)

@@ -18,7 +18,7 @@ _SHADE = '#fdf0d5'
 def plot_outcome(path: PathLike, outcome: Outcome) -> None:
     """Give each state a row: its error on the first run, and after a wrong first guess."""
     states = outcome.file.model.states
-    start = next(pair for pair in outcome.transient if pair.trial.held.any())
+    start = outcome.transient[1]  # the first starts at zero, which may be the true state
     title = f'{outcome.file.model.name}: errors before and after learning'
     with figure(path, len(states), 2, title, share_x=False) as axes:
         for k, state in enumerate(states):

@@ -67,7 +67,7 @@ def _metric_change(family: Family, loss: Loss, fit: Fit) -> Floats:
     z, u = fit.runs[-1], loss.trials[-1].data.inputs
     rows = np.linspace(0, len(z) - 1, _POINTS).astype(int)
     slopes = family.e(z[rows], u[rows]).by_state
-    by_theta = np.einsum('imp,kjm->kpij', family.tensor[:, : family.columns[1]], slopes)
+    by_theta = np.einsum('imp,kjm->kpij', family.tensor[:, : family.e_columns], slopes)
     E = np.einsum('kpij,p->kij', by_theta, family.subspace @ fit.x)
     values, vectors = np.linalg.eigh((E + E.transpose(0, 2, 1)) / 2)
     root = (vectors / np.sqrt(abs(values) + 1e-300)[:, None])[:, None]

@@ -19,6 +19,7 @@ from contract_observer_design.analysis.states import integrals
 from contract_observer_design.arrays import Floats
 from contract_observer_design.learning import band
 from contract_observer_design.learning.functions import Functions
+from contract_observer_design.learning.stage import input_within
 from contract_observer_design.logs import Segment
 
 _NOISE_SAMPLES, _NOISE_PIECES = 6000, 6  # the levels of noise are fitted to no more than this
@@ -95,7 +96,7 @@ def _exact_integrals(model: Model) -> dict[int, int]:
 
 class _Smoother:
     def __init__(self, model: Model, data: Sequence[Segment], guesses: Sequence[Floats]) -> None:
-        self._discrete, self._data = model.discrete, data
+        self._model, self._data = model, data
         self._a, self._g = (Functions(model, p) for p in (model.equations.a, model.equations.g))
         self._referenced = np.flatnonzero(np.any([d.referenced for d in data], axis=0))
         spread = np.concatenate(guesses).std(axis=0)
@@ -201,13 +202,14 @@ class _Smoother:
         channels = n + g.values.shape[1] + len(self._referenced)
         values = np.full((count, channels), np.nan)
         now, before = np.zeros((2, count, channels, n))
-        if self._discrete:
+        if self._model.discrete:
             a = self._a(x[:-1], u[:-1])
             values[1:, :n], now[1:, :n] = x[1:] - a.values, identity
             before[1:, :n] = -a.by_state.transpose(0, 2, 1)
         else:
             # The midpoint rule. Dividing by the root of the step makes white noise of one level.
-            a = self._a((x[1:] + x[:-1]) / 2, (u[1:] + u[:-1]) / 2)
+            acting = input_within(self._model, u[:-1], (u[1:] + u[:-1]) / 2, u[1:])
+            a = self._a((x[1:] + x[:-1]) / 2, acting)
             root = np.sqrt(np.diff(data.time))[:, None]
             values[1:, :n] = np.diff(x, axis=0) / root - root * a.values
             half = root[:, None] / 2 * a.by_state.transpose(0, 2, 1)

@@ -111,14 +111,10 @@ def _steps(family: Family, data: Segment, z: Floats, places: Sequence[tuple[Any,
     h = np.ones(len(z) - 1) if discrete else np.diff(data.time)
     e = family.e(z, data.inputs)
     kept = 0.0 if discrete else 1.0
-    parts: list[list[Any]] = [
-        [kept * e.values[:-1] - e.values[1:], kept * e.by_state[:-1], -e.by_state[1:]]
-    ]
-    parts += [[0.0, 0.0, 0.0] for _ in family.problem.laws]
+    of_e = [kept * e.values[:-1] - e.values[1:], kept * e.by_state[:-1], -e.by_state[1:]]
+    of_f: list[Any] = [0.0, 0.0, 0.0]
     for place, weight in places:
-        early, *f = family.f(data, z, place, float(family.handover))
-        for part, share in zip(parts[1:], (1 - early, early), strict=False):
-            for k, array in enumerate(f):
-                part[k] = part[k] + band.scaled(weight * h * share, array)
-    values, before, after = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
+        for k, array in enumerate(family.f(data, z, place)):
+            of_f[k] = of_f[k] + band.scaled(weight * h, array)
+    values, before, after = (np.concatenate(pair, axis=-1) for pair in zip(of_e, of_f, strict=True))
     return Steps(values, before, after, np.arange(len(h)) == 0)

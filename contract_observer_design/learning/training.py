@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,11 @@ class TrainingSet:
     spread: Floats  # how far each state moves
     noise: Mapping[str, float]  # what the reconstruction found, if there was one
     loss: Loss
+
+    @property
+    def from_truth(self) -> Loss:
+        """The loss without the trials that start from a wrong guess."""
+        return replace(self.loss, trials=self.loss.trials[::2])
 
     def fitted_pieces(self, samples: int) -> list[tuple[Segment, Floats]]:
         """Return about so many samples, in the region and not held back, with their paths."""

@@ -13,7 +13,6 @@ import numpy as np
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.errors import InputError, ProofError
 from contract_observer.file import (
-    Handover,
     Identity,
     Law,
     Multiple,
@@ -39,19 +38,15 @@ _DIGITS = 5
 
 
 def certify(
-    problem: Problem,
-    interior: Interior,
-    point: Floats,
-    made: Mapping[str, Any],
-    handover: Fraction | None = None,
+    problem: Problem, interior: Interior, point: Floats, made: Mapping[str, Any]
 ) -> ObserverFile | None:
     """Round a point of the cone to an exact observer. Returns None if the checker accepts none.
 
     An optimum lies on the boundary, where rounding breaks it, so it is first pulled a little toward
-    the interior. With `handover`, the problem's second law runs for so long after a reset.
+    the interior.
     """
     for solution, margin in _roundings(interior, point):
-        file = _file(problem, solution, handover)
+        file = _file(problem, solution)
         file = dataclasses.replace(file, margin=margin, made=made)
         if check(file).proof != 'invalid':
             return file
@@ -93,19 +88,17 @@ def _roundings(interior: Interior, point: Floats) -> Iterator[tuple[Solution, Fr
                 break
 
 
-def _file(problem: Problem, solution: Solution, handover: Fraction | None) -> ObserverFile:
-    laws = [_law(problem, law, solution) for law in problem.laws]
+def _file(problem: Problem, solution: Solution) -> ObserverFile:
     return ObserverFile(
         model=problem.plant.model,
         set=problem.kind,
         e=tuple(map(solution.value, problem.e)),
         P=solution.matrix(problem.P),
-        law=laws[0],
+        law=_law(problem, problem.laws[0], solution),
         step=problem.step,
         floor=None if problem.floor is None else solution.matrix(problem.floor),
         well_posed=_identity(solution, problem.well_posed) if problem.well_posed else Identity(),
         bounds=problem.bounds,
-        handover=Handover(laws[1], handover) if handover else None,
     )
 
 

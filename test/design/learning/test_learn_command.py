@@ -92,19 +92,6 @@ def test_the_stored_covariance_is_that_of_the_errors_on_new_data(taught, truth):
     assert stored == pytest.approx(errors.T @ errors / len(errors), rel=0.35)
 
 
-def test_the_handover_shortens_the_transient_and_then_leaves_no_trace(taught, truth):
-    assert taught.file.handover is not None
-    plain, test = running(dataclasses.replace(taught.file, handover=None)), truth[1]
-    starts = np.random.default_rng(0).standard_normal((6, 2)) + np.array([1, 0])
-    short = test[:400]
-    both, alone = (
-        np.array([true_errors(observer, short, start) for start in starts])
-        for observer in (running(taught.file), plain)
-    )
-    assert np.mean(both[:, :40] ** 2) < 0.9 * np.mean(alone[:, :40] ** 2)
-    assert both[:, -1] == pytest.approx(alone[:, -1], abs=1e-9)
-
-
 def test_what_is_held_back_does_not_move_the_gains(mistuned, truth, taught):
     """Small noise on the held-back references changes the reported errors, and nothing else."""
     log, held = truth[0], np.zeros(len(truth[0].time), dtype=bool)
@@ -115,10 +102,7 @@ def test_what_is_held_back_does_not_move_the_gains(mistuned, truth, taught):
     spoiled = dataclasses.replace(log, references={k: v + noise for k, v in log.references.items()})
     outcome = learn_observer(mistuned, [spoiled])
     assert outcome.errors['q'].after > 1.3 * taught.errors['q'].after
-    ours, theirs = (
-        true_errors(running(dataclasses.replace(o.file, handover=None)), log)
-        for o in (outcome, taught)
-    )
+    ours, theirs = (true_errors(running(o.file), log) for o in (outcome, taught))
     assert ours == pytest.approx(theirs, abs=1e-3)
 
 

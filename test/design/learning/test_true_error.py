@@ -1,12 +1,11 @@
 """The refinement's slopes against the runtime's own step, and the smoother against the truth."""
 
 import dataclasses
-from fractions import Fraction
 
 import numpy as np
 import pytest
 
-from contract_observer.algebra.polynomial import Polynomial, degree
+from contract_observer.algebra.polynomial import degree
 from contract_observer.model import read_model
 from contract_observer.observer import Observer
 from contract_observer.proof import check
@@ -75,13 +74,6 @@ def test_sensitivities_follow_the_damping_of_stiff_steps(family_of, run_of):
         damped.append(observer.status().damped)
     assert 0.2 < np.mean(damped) < 0.8
     assert_slopes_match(family, x, data)
-
-
-def test_sensitivities_follow_a_handover(family_of, run_of, member_of):
-    rate = Polynomial.of(Fraction(1, 10))
-    family = Family.of(family_of('ct1').problem.at(rate, rate), Solver())
-    family.handover = Fraction(1)
-    assert_slopes_match(family, member_of(family, np.random.default_rng(0)), run_of(family.model))
 
 
 def test_refinement_reaches_the_best_gains_of_a_grid_from_poor_ones(family_of, run_of):

@@ -1,0 +1,69 @@
+"""Finds the most accurate observers of one family: some starts, and a refinement of the best."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from contract_observer_design.arrays import Floats
+from contract_observer_design.learning.bound import least_bound
+from contract_observer_design.learning.family import Family
+from contract_observer_design.learning.refinement import refine
+from contract_observer_design.learning.steps import Steps, steps_along
+from contract_observer_design.learning.training import TrainingSet
+from contract_observer_design.learning.trials import Fit
+from contract_observer_design.synthesis.objectives import least_noise
+from contract_observer_design.synthesis.search import Search
+
+_BOUND_SAMPLES = 4000  # The bound gives the refinement its start, and more would not move it.
+_HIGH_GAIN = 30  # the factor on the plant's noise against the sensors', for one more start
+_UNSETTLED = 0.5  # what the wrong guesses add to the cost, when they begin to dominate it
+
+
+def fits(family: Family, training: TrainingSet, search: Search) -> dict[str, Fit]:
+    """Design for noise, minimise the convex bound, and refine the better of the two."""
+    loss = training.loss
+    designs = (_designed_for(family, noise, search) for noise in _noises(family, training))
+    found = {'noise': _least(*(loss.fit(family, x) for x in designs))}
+    if pieces := training.fitted_pieces(_BOUND_SAMPLES):
+        steps = Steps.joined([steps_along(family, *piece, loss.rule) for piece in pieces])
+        x = least_bound(family, steps, loss.weights / loss.floors, 0.03, found['noise'].x)
+        found |= {} if x is None else {'bound': loss.fit(family, x)}
+    start = _settled(family, training, _least(*found.values()))
+    return found | {'refinement': refine(family, loss, start)}
+
+
+def _settled(family: Family, training: TrainingSet, start: Fit) -> Fit:
+    """Return a better start, if this one has not forgotten some wrong guess when its errors count.
+
+    Neither the noise nor the bound sees the gains that act only far from the truth. Where those
+    ring or fail, one such run is most of the cost, and its slopes hold only for tiny steps. The
+    runs from the true state have no such trouble, so they are fitted first.
+    """
+    near = training.from_truth
+    fit = near.fit(family, start.x)
+    if not start.cost > fit.cost + _UNSETTLED:
+        return start
+    return _least(start, training.loss.fit(family, refine(family, near, fit).x))
+
+
+def _least(*some: Fit) -> Fit:
+    return min(some, key=lambda fit: fit.cost)
+
+
+def _noises(family: Family, training: TrainingSet) -> Iterator[Mapping[str, float]]:
+    """Yield the model's noise, the data's, and one that gives high gains."""
+    yield family.model.noise
+    if training.noise:
+        yield training.noise
+    # The error can have a second minimum at high gains, which follow a vibration.
+    noise, sensors = training.noise or family.model.noise, family.model.measurements
+    if any(level for name, level in noise.items() if name not in sensors):
+        yield {name: x * (1 if name in sensors else _HIGH_GAIN) for name, x in noise.items()}
+
+
+def _designed_for(family: Family, noise: Mapping[str, float], search: Search) -> Floats:
+    """Return what `design` would choose for some levels of noise, moved inside the cone."""
+    interior = family.interior
+    x = least_noise(family.problem, interior, noise, search.points, search.solver)
+    inside = (x + pull * interior.point for pull in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1.0))
+    return next((x for x in inside if interior.cone.margin(x) > 1e-12), interior.point)
