@@ -71,7 +71,7 @@ class Choice:
         self, search: Search, found: Feasible, designed: Observer, training: TrainingSet
     ) -> None:
         self._search, self._found, self._training = search, found, training
-        cost = training.loss.held_back(designed)
+        cost = training.loss.of(training.designed_runs, held=True)
         self._candidates = [Candidate(designed, found.problem, 'design', cost)]
         self._least_at_full_rate = cost
 

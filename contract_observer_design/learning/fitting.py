@@ -39,8 +39,7 @@ def _settled(family: Family, training: TrainingSet, start: Fit) -> Fit:
     ring or fail, one such run is most of the cost, and its slopes hold only for tiny steps. The
     runs from the true state have no such trouble, so they are fitted first.
     """
-    near = training.from_truth
-    fit = near.fit(family, start.x)
+    near, fit = training.from_truth(start)
     if not start.cost > fit.cost + _UNSETTLED:
         return start
     return _least(start, training.loss.fit(family, refine(family, near, fit).x))

@@ -83,11 +83,10 @@ def outcome_of(
 ) -> Outcome:
     """Measure both observers, and store the learned one's covariance if references allow it."""
     file = replace(learned.file, made=made)
-    steady, transient = (
-        list(map(PairedRun, trials, estimates(designed, trials), estimates(learned, trials)))
-        for trials in (training.loss.trials, starts)
-    )
-    held = errors(training.loss.trials, [pair.after for pair in steady], held=True)
+    trials = training.loss.trials
+    steady = list(map(PairedRun, trials, training.designed_runs, estimates(learned, trials)))
+    transient = list(map(PairedRun, starts, *(estimates(o, starts) for o in (designed, learned))))
+    held = errors(trials, [pair.after for pair in steady], held=True)
     changes = _changes(file, training, steady)
     misfits = list(_misfits(file, training, changes))
     if training.referenced.all() and not misfits:

@@ -15,7 +15,14 @@ from contract_observer_design.arrays import Flags, Floats
 from contract_observer_design.learning.data import stretches
 from contract_observer_design.learning.functions import Functions
 from contract_observer_design.learning.smoother import reconstruct
-from contract_observer_design.learning.trials import Loss, Trial, errors, estimates, mean_squares
+from contract_observer_design.learning.trials import (
+    Fit,
+    Loss,
+    Trial,
+    errors,
+    estimates,
+    mean_squares,
+)
 from contract_observer_design.logs import Segment
 
 _BLOCK = 50  # samples, where that makes from 16 to 64 blocks; every fourth is held back
@@ -36,12 +43,13 @@ class TrainingSet:
     variances: Floats  # the variance of each reconstructed target; zero for a reference
     spread: Floats  # how far each state moves
     noise: Mapping[str, float]  # what the reconstruction found, if there was one
-    loss: Loss
+    loss: Loss  # its trials start from the true state and from a wrong guess, in turn
+    designed_runs: Sequence[Floats]  # the designed observer's estimates in those trials
 
-    @property
-    def from_truth(self) -> Loss:
-        """The loss without the trials that start from a wrong guess."""
-        return replace(self.loss, trials=self.loss.trials[::2])
+    def from_truth(self, fit: Fit) -> tuple[Loss, Fit]:
+        """Return the loss, and a fit's share of it, without the trials from a wrong guess."""
+        loss, runs = replace(self.loss, trials=self.loss.trials[::2]), fit.runs[::2]
+        return loss, Fit(fit.x, runs, loss.of(runs))
 
     def fitted_pieces(self, samples: int) -> list[tuple[Segment, Floats]]:
         """Return about so many samples, in the region and not held back, with their paths."""
@@ -93,7 +101,7 @@ def training_set(
     region = Functions(designed.model, designed.model.equations.region)
     sides = (region(path, part.inputs).values for part, path in zip(data, paths, strict=True))
     inside = [np.asarray((values >= 0).all(axis=1)) for values in sides]
-    return TrainingSet(data, paths, inside, referenced, variances, spread, noise, loss)
+    return TrainingSet(data, paths, inside, referenced, variances, spread, noise, loss, runs)
 
 
 def wrong_guess(state: Floats, spread: Floats, random: np.random.Generator) -> Floats:
