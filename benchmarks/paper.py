@@ -143,8 +143,9 @@ def example(model: Model, fastest: ObserverFile, images: Path) -> bool:
     others = [squares(by_the_bound(cubics, run), starts['the true state']) for run in training[1:]]
     pairs = (shares(errors, baseline) for errors in others)
     print('Least bound on four other runs:', ', '.join(f'x{a:.2f} and x{b:.2f}' for a, b in pairs))
-    median, worst = shares(results['the true state']['learn, 1 run'], baseline)
-    return median <= 1 / 2 and worst <= 1 / 3
+    learned = (errors for name, errors in results['the true state'].items() if 'learn' in name)
+    pairs = (shares(errors, baseline) for errors in learned)
+    return all(median <= 1 / 2 and worst <= 1 / 3 for median, worst in pairs)
 
 
 def boxes(panel, groups) -> None:

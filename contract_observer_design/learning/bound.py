@@ -25,7 +25,7 @@ from contract_observer_design.learning.steps import Steps, times
 # CT1 says nothing of the step, so under large gains or long steps the paper's bound is infinite.
 # As the multiplier moves toward the step's middle, the bound is finite for every member of CT1.
 START_WEIGHTS = (0.0, 0.25, 0.45, 0.49, 0.499)
-_GROWTH = 1e5  # The best metric may be far less even than the first.
+GROWTH = 1e5  # The best metric may be far less even than the first.
 
 
 class Bound(Objective):
@@ -154,16 +154,24 @@ def finite_bound(family: Family, steps: Steps, W: Floats, x: Floats) -> tuple[Bo
 
 
 def least_bound(
-    family: Family, steps: Steps, W: Floats, tolerance: float = 1e-6, start: Floats | None = None
+    family: Family,
+    steps: Steps,
+    W: Floats,
+    tolerance: float = 1e-6,
+    start: Floats | None = None,
+    growth: float = GROWTH,
 ) -> Floats | None:
-    """Return the point of a family whose bound is least, or None if no finite bound is found."""
+    """Return the point of a family whose bound is least, or None if no finite bound is found.
+
+    A low `growth` trades some of the bound for a small certificate, and so for small gains.
+    """
     centre = family.interior.point
     found = finite_bound(family, steps, W, centre if start is None else start)
     if found is None:
-        return None if start is None else least_bound(family, steps, W, tolerance)
-    x = family.barrier.minimise(*found, tolerance, growth=_GROWTH)
+        return None if start is None else least_bound(family, steps, W, tolerance, growth=growth)
+    x = family.barrier.minimise(*found, tolerance, growth=growth)
     # The answer may allow a lower start weight than the start did.
     closer = finite_bound(family, steps, W, x) if found[0].start_weight else None
     if closer and closer[0].start_weight < found[0].start_weight:
-        return family.barrier.minimise(*closer, tolerance, growth=_GROWTH)
+        return family.barrier.minimise(*closer, tolerance, growth=growth)
     return x

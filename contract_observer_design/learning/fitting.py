@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 from contract_observer_design.arrays import Floats
-from contract_observer_design.learning.bound import least_bound
+from contract_observer_design.learning.bound import GROWTH, least_bound
 from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.refinement import refine
 from contract_observer_design.learning.steps import Steps, steps_along
@@ -17,6 +17,7 @@ from contract_observer_design.synthesis.search import Search
 _BOUND_SAMPLES = 4000  # The bound gives the refinement its start, and more would not move it.
 _HIGH_GAIN = 30  # the factor on the plant's noise against the sensors', for one more start
 _UNSETTLED = 0.5  # what the wrong guesses add to the cost, when they begin to dominate it
+_GROWTHS = (GROWTH, 1.0, 1e-2, 1e-4)
 
 
 def fits(family: Family, training: TrainingSet, search: Search) -> dict[str, Fit]:
@@ -24,25 +25,29 @@ def fits(family: Family, training: TrainingSet, search: Search) -> dict[str, Fit
     loss = training.loss
     designs = (_designed_for(family, noise, search) for noise in _noises(family, training))
     found = {'noise': _least(*(loss.fit(family, x) for x in designs))}
-    if pieces := training.fitted_pieces(_BOUND_SAMPLES):
-        steps = Steps.joined([steps_along(family, *piece, loss.rule) for piece in pieces])
-        x = least_bound(family, steps, loss.weights / loss.floors, 0.03, found['noise'].x)
-        found |= {} if x is None else {'bound': loss.fit(family, x)}
-    start = _settled(family, training, _least(*found.values()))
-    return found | {'refinement': refine(family, loss, start)}
+    if bounds := list(_least_bounds(family, training, found['noise'].x)):
+        found['bound'] = _least(*bounds)
+    return found | {'refinement': refine(family, loss, _least(*found.values()))}
 
 
-def _settled(family: Family, training: TrainingSet, start: Fit) -> Fit:
-    """Return a better start, if this one has not forgotten some wrong guess when its errors count.
+def _least_bounds(family: Family, training: TrainingSet, start: Floats) -> Iterator[Fit]:
+    """Minimise the bound, with ever less room to grow, until the result forgets wrong guesses.
 
-    Neither the noise nor the bound sees the gains that act only far from the truth. Where those
-    ring or fail, one such run is most of the cost, and its slopes hold only for tiny steps. The
-    runs from the true state have no such trouble, so they are fitted first.
+    The bound is blind to gains that act only far from the truth, such as those on an innovation's
+    cube, and the barrier makes them as large as it has room for. A run from a wrong guess then
+    rings, which is most of the cost and has slopes too flat for the refinement to mend it.
     """
-    near, fit = training.from_truth(start)
-    if not start.cost > fit.cost + _UNSETTLED:
-        return start
-    return _least(start, training.loss.fit(family, refine(family, near, fit).x))
+    loss, pieces = training.loss, training.fitted_pieces(_BOUND_SAMPLES)
+    if not pieces:
+        return
+    steps = Steps.joined([steps_along(family, *piece, loss.rule) for piece in pieces])
+    for growth in _GROWTHS:
+        x = least_bound(family, steps, loss.weights / loss.floors, 0.03, start, growth)
+        if x is None:
+            return
+        yield (fit := loss.fit(family, x))
+        if fit.cost < training.cost_from_truth(fit) + _UNSETTLED:
+            return
 
 
 def _least(*some: Fit) -> Fit:

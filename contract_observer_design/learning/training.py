@@ -46,10 +46,9 @@ class TrainingSet:
     loss: Loss  # its trials start from the true state and from a wrong guess, in turn
     designed_runs: Sequence[Floats]  # the designed observer's estimates in those trials
 
-    def from_truth(self, fit: Fit) -> tuple[Loss, Fit]:
-        """Return the loss, and a fit's share of it, without the trials from a wrong guess."""
-        loss, runs = replace(self.loss, trials=self.loss.trials[::2]), fit.runs[::2]
-        return loss, Fit(fit.x, runs, loss.of(runs))
+    def cost_from_truth(self, fit: Fit) -> float:
+        """Return a fit's cost without the trials that start from a wrong guess."""
+        return replace(self.loss, trials=self.loss.trials[::2]).of(fit.runs[::2])
 
     def fitted_pieces(self, samples: int) -> list[tuple[Segment, Floats]]:
         """Return about so many samples, in the region and not held back, with their paths."""

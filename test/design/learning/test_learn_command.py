@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from scipy.linalg import solve_discrete_are
+from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 import contract_observer
 import contract_observer_design
@@ -136,10 +136,50 @@ def test_a_least_rate_binds_and_the_models_own_does_not(model_path, truth):
     assert 0.4 <= check(free.file).rate < 8 <= check(bound.file).rate
     assert free.errors['v'].after < 0.9 * bound.errors['v'].after
     assert bound.errors['v'].after <= 1.02 * bound.errors['v'].before
+    [warning] = free.notes
+    assert f'rate is {free.file.law.rate}, where the designed observer has 8' in warning
+    assert bound.notes == ()
+
+
+def test_a_few_per_cent_of_accuracy_do_not_buy_most_of_the_rate(model_path, truth):
+    """The best gains have a third of this rate, but against such references they gain little."""
+    model, log = read_model(model_path('linear', ('noise:', 'design: {rate: 8}\nnoise:'))), truth[0]
+    random = np.random.default_rng(0)
+    noisy = {k: v + 0.3 * random.standard_normal(len(v)) for k, v in log.references.items()}
+    outcome = learn_observer(model, [dataclasses.replace(log, references=noisy)])
+    assert check(outcome.file).rate >= 8
+    assert not any('rate' in note for note in outcome.notes)
+
+
+def test_many_runs_of_the_papers_example_halve_the_error_of_the_fastest_observer():
+    """Under the trapezoid rule some of their wrong guesses ring, if the cubic gains are huge.
+
+    The fastest observer's mean square error is 0.0100, and the paper's learned one has half.
+    """
+    model = read_model(config_folder() / 'fan_arcak.yaml')
+    runs = [simulated_segment(model, seed) for seed in range(20)]
+    file = learn_observer(model, runs[:10], rule='trapezoid', rate=0.8).file
+    observer, start = Observer(file, check(file), 'trapezoid'), model.simulation.initial_state
+    squares = [np.sum(rms(true_errors(observer, run, start)) ** 2) for run in runs[10:]]
+    assert np.median(squares) < 0.0100 / 2
+
+
+def test_noise_on_an_input_is_learned_from_and_explains_the_noise_that_it_causes(model_path):
+    """The input's noise gives v 0.2, which is far more than the model has on v itself."""
+    model = read_model(model_path('linear', ('v: 0.2}', 'v: 0.001, u: 0.9}')))
+    log, test = (simulated_segment(model, seed, 60.0) for seed in (1, 2))
+    outcome = learn_observer(model, [dataclasses.replace(log, references={})])
+    A, C = np.array([[0, 1], [-2, -0.3]]), np.array([[1.0], [0.0]])
+    best = solve_continuous_are(A.T, C, np.diag([0, 0.9**2 * 0.05]), [[0.05**2 * 0.05]])
+    assert (rms(true_errors(running(outcome.file), test)) < 1.15 * np.sqrt(best.diagonal())).all()
+    assert not any('needs a noise' in note for note in outcome.notes)
 
 
 def test_the_command_reports_plots_and_repeats_itself(model_path, truth, tmp_path, capsys):
-    path, log = str(model_path('linear', MISTUNED)), write_log(tmp_path / 'log.csv', truth[0], 'v')
+    path, log = (
+        str(model_path('linear', MISTUNED)),
+        write_log(tmp_path / 'log.csv', truth[0][:400], 'v'),
+    )
     words = ['learn', path, '--data', log, '--map', 'v=true_v', '--seed', '3', '-o']
     assert main([*words, str(tmp_path / 'a.yaml'), '--json']) == 0
     report = json.loads(capsys.readouterr().out)
@@ -152,6 +192,7 @@ def test_the_command_reports_plots_and_repeats_itself(model_path, truth, tmp_pat
     assert 'q*' in text and 'v*' not in text
     assert (tmp_path / 'errors.png').read_bytes().startswith(b'\x89PNG')
     assert read_observer(tmp_path / 'a.yaml').made['by'] == 'learn'
+    assert report['handover'] is None
 
 
 def test_wrapped_angles_give_the_same_data_as_whole_ones():

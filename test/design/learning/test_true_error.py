@@ -1,22 +1,27 @@
 """The refinement's slopes against the runtime's own step, and the smoother against the truth."""
 
+import copy
 import dataclasses
 
 import numpy as np
 import pytest
 
-from contract_observer.algebra.polynomial import degree
+from contract_observer.algebra.polynomial import Polynomial, degree
 from contract_observer.model import read_model
+from contract_observer.model.structure import INPUT_TIMINGS
 from contract_observer.observer import Observer
 from contract_observer.proof import check
 from contract_observer.shipped import config_folder
+from contract_observer.step.rules import RULES
 from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.learning import simulated_segment
 from contract_observer_design.learning.barrier import Quadratic
 from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.fixed_gains import fastest_proof, with_fixed_gains
 from contract_observer_design.learning.refinement import refine
 from contract_observer_design.learning.smoother import reconstruct
-from contract_observer_design.learning.steps import sensitivities
+from contract_observer_design.learning.stage import Stage
+from contract_observer_design.learning.steps import sensitivities, steps_along
 from contract_observer_design.learning.trials import Loss, Trial, estimates, runnable
 from contract_observer_design.sos import Solver
 from contract_observer_design.synthesis.designer import find
@@ -74,6 +79,34 @@ def test_sensitivities_follow_the_damping_of_stiff_steps(family_of, run_of):
         damped.append(observer.status().damped)
     assert 0.2 < np.mean(damped) < 0.8
     assert_slopes_match(family, x, data)
+
+
+@pytest.fixture(scope='module', params=INPUT_TIMINGS)
+def timed(request, model_path):
+    """A model with each input timing, and a run of it without noise under a fast input."""
+    changes = ('noise: {y: 0.05, v: 0.2}', f'input_timing: {request.param}'), ('(2*t)', '(8*t)')
+    model = read_model(model_path('linear', *changes))
+    return model, simulated_segment(model, 0, 4.0)
+
+
+@pytest.mark.parametrize('rule', RULES)
+def test_steps_follow_the_simulator_best_under_its_own_input_timing(timed, family_of, rule):
+    (model, data), family, misses = timed, copy.copy(family_of('ct1', 'linear')), {}
+    C = family.coefficients(family.interior.point)
+    for timing in INPUT_TIMINGS:
+        monomials = map(Polynomial.of, family._f)
+        family.f = Stage(dataclasses.replace(model, input_timing=timing), monomials, {})
+        misses[timing] = abs(steps_along(family, data, data.targets, rule).values @ C.T).max()
+    assert 5 * misses.pop(model.input_timing) < min(misses.values())
+
+
+def test_the_smoother_needs_least_noise_under_the_true_input_timing(timed):
+    (model, data), levels = timed, {}
+    for timing in INPUT_TIMINGS:
+        assumed = dataclasses.replace(model, input_timing=timing)
+        found = reconstruct(assumed, [data], [data.targets], np.random.default_rng(0))
+        levels[timing] = found.noise['v']
+    assert 1.5 * levels.pop(model.input_timing) < min(levels.values())
 
 
 def test_refinement_reaches_the_best_gains_of_a_grid_from_poor_ones(family_of, run_of):
