@@ -65,8 +65,8 @@ class Stage:
             # The step remembers the prediction of a measurement that the last sample lacked.
             remembered = replace(before, y=before.seen(self._expected(start, before)))
             within = remembered.toward(now, place)
-            u = input_within(model, before.u, within.u, now.u)
-            start, before = between(start, place, stop), replace(within, u=u)
+            acting = input_within(model, before.u, within.u, now.u)
+            start, before = between(start, place, stop), replace(within, u=acting)
         signals = (*start, *before.u, *before.seen(self._expected(start, before)))
         named = zip((*model.states, *model.inputs, *model.measurements), signals, strict=True)
         values = substitute(self._expressions, dict(named))
