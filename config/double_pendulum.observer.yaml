@@ -26,13 +26,13 @@ model:
   design: {rate: '20'}
 measurements: [position1, position2]
 filter:
-  noise: {q1: '0.001035', q2: '0.001854', v1: '1', v2: '1', position1: '0.0002', position2: '0.0002'}
+  noise: {q1: '0.001725', q2: '0.00309', v1: '1', v2: '1', position1: '0.0002', position2: '0.0002'}
   initial_deviation: {q1: '0.8454', q2: '1.514', v1: '3.862', v2: '4.804'}
   order: 2
 tether:
   rate: '10'
   slack: '4'
-  errors: {q1: '0.0001889', q2: '0.0002012', v1: '0.07356', v2: '0.08139'}
+  errors: {q1: '0.0001942', q2: '0.0002096', v1: '0.07525', v2: '0.09654'}
   innovations: {position1: '0.0002018', position2: '0.0001877'}
 e:
   q1: {q1: '2.276707507358', q2: '0.356438416735', v1: '-0.0048102325688', v2: '-0.0012186688803'}

@@ -23,13 +23,13 @@ model:
   design: {rate: '10'}
 measurements: [position]
 filter:
-  noise: {motor: '0.002279', link: '0.002145', motor_speed: '0.3', link_speed: '0.3', position: '0.001'}
+  noise: {motor: '0.001139', link: '0.001072', motor_speed: '0.3', link_speed: '0.3', position: '0.001'}
   initial_deviation: {motor: '0.5583', link: '0.5254', motor_speed: '2.046', link_speed: '1.692'}
   order: 2
 tether:
   rate: '5'
   slack: '4'
-  errors: {motor: '0.0005514', link: '0.002861', motor_speed: '0.05773', link_speed: '0.06933'}
+  errors: {motor: '0.0005358', link: '0.002778', motor_speed: '0.05475', link_speed: '0.06845'}
   innovations: {position: '0.0009719'}
 e:
   motor: {link_speed: '0.01943709', link: '-1.6281137', motor: '8.3188013', motor_speed: '-0.02680445'}

@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--set', metavar='ct1|ct2|dt', help='the observer set, as for design')
     add('--degree', metavar='N', help='the degree, as for design')
     add('--solver', metavar='clarabel|scs', help='the solver, as for design')
+    add('--no-filter', dest='filter', action='store_false', default=None, help='add no filter')
     add('--plot', metavar='FILE', help='plot the errors before and after: .png, .svg or .pdf')
     add_log_arguments(parser)
 
@@ -49,13 +50,18 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _lines(result: Learned, arguments: argparse.Namespace) -> Iterator[str]:
     yield from observer_lines(result.verdict, result.basis, result.equations)
+    if result.noise and arguments.data:
+        levels = ', '.join(f'{name}: {level:.3g}' for name, level in result.noise.items())
+        yield f'Fitted to the logs: noise: {{{levels}}}, input_timing: {result.input_timing}'
     source = 'logged' if arguments.data else 'simulated'
     yield ''
     yield f'RMS errors on the {result.held_back} of {result.samples} {source} samples held back:'
     table = [['state', 'designed', 'learned', 'transient, designed', 'transient, learned']]
+    table[0] += ['with the filter'] if result.noise else []
     for state, steady in result.errors.items():
         early = result.transient_errors[state]
-        figures = (steady.before, steady.after, early.before, early.after)
+        figures = [steady.before, steady.after, early.before, early.after]
+        figures += [] if steady.filtered is None else [steady.filtered]
         table.append([state + ('' if steady.referenced else '*'), *map(figure, figures)])
     yield from aligned(table)
     if not all(change.referenced for change in result.errors.values()):

@@ -15,8 +15,13 @@ from contract_observer_design.filtering.tethering import SideBySide, side_by_sid
 _FAR_FROM_LIMIT = 3  # times the filter's error
 
 
-def with_filter(plant: Plant, file: ObserverFile, wanted: bool) -> tuple[ObserverFile, list[str]]:
-    """Return the file, with a filter if one is wanted and can be had, and any warnings."""
+def with_filter(
+    plant: Plant, file: ObserverFile, wanted: bool, judged: bool = True
+) -> tuple[ObserverFile, list[str]]:
+    """Return the file, with a filter if one is wanted and can be had, and any warnings.
+
+    An observer that is `judged` gets a warning if it is far less accurate than the filter.
+    """
     model = plant.model
     if lacking := [name for name in model.measurements if name not in model.noise]:
         advice = (
@@ -35,7 +40,7 @@ def with_filter(plant: Plant, file: ObserverFile, wanted: bool) -> tuple[Observe
             'may be too stiff for its sample_time.'
         )
         return file, [failure] if wanted else []
-    warnings = list(_far_from_limit(file, pairs, wanted))
+    warnings = list(_far_from_limit(file, pairs, wanted)) if judged and pairs else []
     if wanted and not runs:
         warnings.append(
             "The model's simulation does not stay finite and in the region, so the filter is "
@@ -46,8 +51,6 @@ def with_filter(plant: Plant, file: ObserverFile, wanted: bool) -> tuple[Observe
 
 def _far_from_limit(file: ObserverFile, pairs: Sequence[SideBySide], kept: bool) -> Iterator[str]:
     """Hold the observer's steady error against the filter's, which is about the least there is."""
-    if not pairs:
-        return
     sizes = rms(np.concatenate([pair.data.targets for pair in pairs]))
     alone, best = (
         rms(np.concatenate([(getattr(x, key) - x.data.targets)[len(x.data) // 2 :] for x in pairs]))

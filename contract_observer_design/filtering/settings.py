@@ -27,7 +27,7 @@ _SAMPLES, _LONGEST_RUN, _SHORTEST_RUN, _MOST_RUNS = 4000, 3000, 20, 30
 _FIRST_SEED = 2**32  # none that a user would pick to test on
 # A state without noise gets a little, which keeps the filter listening and covers its own errors of
 # linearisation. It is one of these shares of its first deviation, over the length of a run.
-_DRIFTS = (1e-6, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
+_DRIFTS = (3e-2, 5e-3, 1e-3, 1e-4, 1e-6)
 _EXACT_READING = 1e-6  # the noise of a measurement that has none, as a share of its size
 _WORTHWHILE = 0.005  # in the cost, which is a logarithm of errors
 
@@ -116,14 +116,17 @@ def designed_filter(plant: Plant, file: ObserverFile, runs: Sequence[Segment]) -
     def cost(runner: FilterRunner, drift: float) -> float:
         return _cost(runs, [runner.run(run, noise=noise(drift)) for run in runs])
 
-    runner = FilterRunner(file, spec(_DRIFTS[0], 4))
-    drifts = _DRIFTS if runs and not given.keys() >= set(model.states) else _DRIFTS[3:4]
-    costs = {drift: cost(runner, drift) for drift in drifts}
     # Of those that do about equally well, the most noise recovers soonest from a surprise.
-    drift = max(drift for drift in drifts if costs[drift] <= min(costs.values()) + _WORTHWHILE)
+    drift, *less = _DRIFTS if runs and not given.keys() >= set(model.states) else _DRIFTS[2:3]
+    runner = FilterRunner(file, spec(drift, 4))
+    least = cost(runner, drift)
+    for other in less:
+        if (found := cost(runner, other)) > least - _WORTHWHILE:
+            break
+        drift, least = other, found
     if runs and not model.discrete:
         quicker = FilterRunner(file, spec(drift, 2))
-        runner = quicker if cost(quicker, drift) < costs[drift] + _WORTHWHILE else runner
+        runner = quicker if cost(quicker, drift) < least + _WORTHWHILE else runner
     runner.spec = spec(drift, runner.spec.order)
     return runner
 

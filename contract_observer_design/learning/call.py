@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from contract_observer.files import PathLike, as_paths
 from contract_observer.model import read_model
@@ -35,6 +35,8 @@ class Learned:
         handover: Always None: a learned observer has one set of gains.
         covariance: Whether the file holds the covariance of the errors.
         warnings: What a user should know of the data or the result, as sentences.
+        noise: The filter's standard deviations, as in a model. Empty without a filter.
+        input_timing: The filter's, or None without one.
     """
 
     verdict: Verdict
@@ -48,6 +50,8 @@ class Learned:
     handover: float | None
     covariance: bool
     warnings: tuple[str, ...]
+    noise: Mapping[str, float] = field(default_factory=dict)
+    input_timing: str | None = None
 
 
 def learn(
@@ -63,6 +67,7 @@ def learn(
     degree: int | None = None,
     plot: PathLike | None = None,
     solver: str | None = None,
+    filter: bool | None = None,
 ) -> Learned:
     """Find the most accurate observer that has an exact proof, and write it to `output`.
 
@@ -83,6 +88,8 @@ def learn(
         degree: As for `design`.
         plot: A picture of the errors before and after: .png, .svg or .pdf.
         solver: As for `design`.
+        filter: Whether to add a tethered Kalman filter, as is the default. Logs set its noise and
+            the timing of its inputs. Without logs, it is the one that `design` gives.
 
     Returns:
         The verdict on the proof, and each state's error before and after learning.
@@ -107,7 +114,15 @@ def learn(
     logs = [load_log(path, plant, options) for path in paths]
     segments = [segment for log in logs for segment in log.segments]
     outcome = learn_observer(
-        plant, segments, rate=rate, seed=seed, rule=rule, set=set, degree=degree, solver=solver
+        plant,
+        segments,
+        rate=rate,
+        seed=seed,
+        rule=rule,
+        set=set,
+        degree=degree,
+        solver=solver,
+        filter=filter,
     )
     file = outcome.file
     verdict = save(file, output)
@@ -126,4 +141,6 @@ def learn(
         handover=None,
         covariance=file.covariance is not None,
         warnings=(*reading, *outcome.notes),
+        noise={name: float(x) for name, x in file.filter.noise.items()} if file.filter else {},
+        input_timing=file.filter.input_timing if file.filter else None,
     )

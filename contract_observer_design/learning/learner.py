@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from contract_observer.file import ObserverFile
 from contract_observer.model import Model
 from contract_observer.step.rules import rule_named
 from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.filtering.attaching import with_filter
 from contract_observer_design.learning.choice import Choice
 from contract_observer_design.learning.data import simulated, trajectories
+from contract_observer_design.learning.filter_stage import with_fitted_filter
 from contract_observer_design.learning.outcome import Outcome, outcome_of
 from contract_observer_design.learning.training import training_set
 from contract_observer_design.learning.transients import transients
@@ -34,6 +36,7 @@ def learn_observer(
     set: str | None = None,
     degree: int | None = None,
     solver: str | None = None,
+    filter: bool | None = None,
 ) -> Outcome:
     """Do as `learn`, on a model and data in memory. Nothing is written.
 
@@ -47,6 +50,7 @@ def learn_observer(
         set: As for `design`.
         degree: As for `design`.
         solver: As for `design`.
+        filter: As for `learn`.
 
     Returns:
         The observer, and each state's error before and after learning.
@@ -67,7 +71,7 @@ def learn_observer(
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f'The seed is {seed!r}. Give a whole number, zero or more.')
     plant, random = Plant(model), np.random.default_rng(seed)
-    options = resolve(plant, rate=rate, set=set, degree=degree, solver=solver)
+    options = resolve(plant, rate=rate, set=set, degree=degree, solver=solver, filter=filter)
     notes: list[str] = []
     data = trajectories(model, segments or simulated(model, random), notes)
     search = Search(plant, options)
@@ -79,10 +83,20 @@ def learn_observer(
         choice = Choice(search, found, designed, training)
         best = choice.best(may_be_slower=rate is None)
         starts = transients(training, best.observer, random)
-    notes += [*choice.warnings(best), *search.solver.failure(designer.MAY_BE_BETTER)]
-    made = {'by': 'learn', 'basis': best.problem.basis.name, 'stage': best.stage, 'rule': rule}
-    made |= {'data': 'logs' if segments else 'simulation', 'seed': str(seed)}
-    return outcome_of(designed, best.observer, made, training, starts, notes)
+        notes += [*choice.warnings(best), *search.solver.failure(designer.MAY_BE_BETTER)]
+        made = {'by': 'learn', 'basis': best.problem.basis.name, 'stage': best.stage, 'rule': rule}
+        made |= {'data': 'logs' if segments else 'simulation', 'seed': str(seed)}
+
+        def add_filter(
+            file: ObserverFile, doubted: Collection[str]
+        ) -> tuple[ObserverFile, list[str]]:
+            if not options.filter:
+                return file, []
+            if segments:
+                return with_fitted_filter(plant, file, data, training, doubted)
+            return with_filter(plant, file, wanted=True, judged=False)
+
+        return outcome_of(designed, best.observer, made, training, starts, notes, add_filter)
 
 
 def _exact(file: ObserverFile, search: Search) -> ObserverFile:

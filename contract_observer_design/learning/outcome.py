@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,13 @@ from contract_observer.observer import Observer
 from contract_observer_design.arrays import Floats
 from contract_observer_design.learning.functions import on_arrays, slopes
 from contract_observer_design.learning.training import TrainingSet
-from contract_observer_design.learning.trials import Trial, errors, estimates, mean_squares
+from contract_observer_design.learning.trials import (
+    Trial,
+    errors,
+    estimates,
+    mean_squares,
+    runnable,
+)
 
 _NOISIER = 20  # times the model's noise: more suggests a wrong unit
 _FEW_SAMPLES = 200  # with fewer, the part held back is too small to tell a gain from chance
@@ -32,11 +38,13 @@ class Change:
         after: Under the learned one.
         referenced: Whether the data has a reference for the state. If not, the errors are
             estimates, from a reconstruction of it.
+        filtered: Under the learned observer with its tethered filter, if the file has one.
     """
 
     before: float
     after: float
     referenced: bool
+    filtered: float | None = None
 
 
 @dataclass(frozen=True)
@@ -80,24 +88,34 @@ def outcome_of(
     training: TrainingSet,
     starts: Sequence[Trial],
     notes: Sequence[str],
+    add_filter: Callable[[ObserverFile, Collection[str]], tuple[ObserverFile, list[str]]],
 ) -> Outcome:
-    """Measure both observers, and store the learned one's covariance if references allow it."""
+    """Measure both observers, and store the learned one's covariance if references allow it.
+
+    `add_filter` takes the file and the states whose references are in doubt. It may warn.
+    """
     file = replace(learned.file, made=made)
     trials = training.loss.trials
     steady = list(map(PairedRun, trials, training.designed_runs, estimates(learned, trials)))
     transient = list(map(PairedRun, starts, *(estimates(o, starts) for o in (designed, learned))))
     held = errors(trials, [pair.after for pair in steady], held=True)
     changes = _changes(file, training, steady)
-    misfits = list(_misfits(file, training, changes))
+    misfits = dict(_misfits(file, training, changes))
     if training.referenced.all() and not misfits:
         file = replace(file, covariance=_covariance(held))
+    file, warnings = add_filter(file, misfits)
+    if file.filter:
+        runs = estimates(runnable(file, learned.rule), trials)
+        filtered = _changes(file, training, [replace(x, after=z) for x, z in zip(steady, runs)])
+        changes = {x: replace(old, filtered=filtered[x].after) for x, old in changes.items()}
+    notes = [*notes, *_doubts(learned, made, training), *misfits.values(), *warnings]
     return Outcome(
         file=file,
         samples=sum(map(len, training.paths)),
         held_back=len(held),
         errors=changes,
         transient_errors=_changes(file, training, transient),
-        notes=tuple(dict.fromkeys([*notes, *_doubts(learned, made, training), *misfits])),
+        notes=tuple(dict.fromkeys(notes)),
         steady=steady,
         transient=transient,
     )
@@ -178,14 +196,17 @@ def _damped_share(observer: Observer, training: TrainingSet) -> float:
 
 def _misfits(
     file: ObserverFile, training: TrainingSet, changes: Mapping[str, Change]
-) -> Iterator[str]:
+) -> Iterator[tuple[str, str]]:
     """Doubt each reference that the estimate does not follow at all."""
     targets = np.concatenate([part.targets for part in training.data])
     for (state, change), column in zip(changes.items(), targets.T, strict=True):
         motion = np.nanstd(column)
         if change.referenced and file.made['data'] == 'logs' and change.after > 0.7 * motion > 0:
             yield (
-                f'The error of {state} ({change.after:.3g}) is about as large as its motion '
-                f'({motion:.3g}). Check the sign and unit of its reference, and the model, or '
-                'record more motion. No covariance is stored.'
+                state,
+                (
+                    f'The error of {state} ({change.after:.3g}) is about as large as its motion '
+                    f'({motion:.3g}). Check the sign and unit of its reference, and the model, or '
+                    'record more motion. No covariance is stored.'
+                ),
             )

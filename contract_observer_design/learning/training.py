@@ -54,7 +54,7 @@ class TrainingSet:
         """Return about so many samples, in the region and not held back, with their paths."""
         pieces = []
         for k, (data, path) in enumerate(zip(self.data, self.paths, strict=True)):
-            for first, last in stretches(~_held(len(path), k) & self.inside[k]):
+            for first, last in stretches(~held_back(len(path), k) & self.inside[k]):
                 starts = range(first, last - 1, _PIECE)
                 rows = (slice(start, min(start + _PIECE + 1, last)) for start in starts)
                 pieces += [(data[part], path[part]) for part in rows]
@@ -108,7 +108,7 @@ def wrong_guess(state: Floats, spread: Floats, random: np.random.Generator) -> F
     return state + spread * random.standard_normal(len(state))
 
 
-def _held(count: int, index: int) -> Flags:
+def held_back(count: int, index: int) -> Flags:
     """Mark the samples to hold back. They are spread out, so that each kind of motion has some."""
     blocks = min(max(count // _BLOCK, 16), 64)
     return (np.arange(count) * blocks // count + index) % 4 == 2
@@ -120,7 +120,7 @@ def _trials(data: Segment, truth: Floats, guess: Floats, index: int) -> list[Tri
     So every sample counts once, and an observer pays if it is too slow to forget its first guess.
     """
     count = len(data)
-    held, half = _held(count, index), count // 2
+    held, half = held_back(count, index), count // 2
     late = np.arange(count) >= half
     return [
         Trial(data[:half], truth, ~held[:half], held[:half]),

@@ -1,0 +1,65 @@
+"""The last stage of learning: the filter, and the tether that joins it to the learned observer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from contract_observer.file import Filter, ObserverFile
+from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.filtering.fitting import fitted_filter
+from contract_observer_design.filtering.settings import (
+    first_deviations,
+    first_guess,
+    rms,
+    simulations,
+    size_of,
+)
+from contract_observer_design.filtering.tethering import side_by_side, tethered
+from contract_observer_design.learning.training import TrainingSet, held_back
+from contract_observer_design.logs import Segment
+
+_DRIFT = 1e-3  # of a state's first deviation, over a log: where the search for its noise starts
+
+
+def with_fitted_filter(
+    plant: Plant,
+    file: ObserverFile,
+    data: Sequence[Segment],
+    training: TrainingSet,
+    doubted: Collection[str],
+) -> tuple[ObserverFile, list[str]]:
+    """Return the file with a filter for the logs, and any warnings.
+
+    The references of the `doubted` states are not used.
+    """
+    unknown = [name in doubted for name in plant.states]
+    data = [part.with_targets(np.where(unknown, np.nan, part.targets)) for part in data]
+    fitted = [~held_back(len(part), k) for k, part in enumerate(data)]
+    runner = fitted_filter(file, _start(plant, data, training), data, fitted, training.loss.on_run)
+    if pairs := list(side_by_side(file, runner, data, training.loss.rule)):
+        return tethered(file, runner.spec, pairs), []
+    return file, ['The filter breaks down on this data, so the file has none.']
+
+
+def _start(plant: Plant, data: Sequence[Segment], training: TrainingSet) -> Filter:
+    """Take the model's noise. Where it has none, take the reconstruction's, or else guess."""
+    model, longest = plant.model, max(data, key=len)
+    # A log may show little of where the plant can be, so the model's simulation counts too.
+    usual = first_deviations(plant, [run.targets for run in simulations(plant)])
+    first = tuple(
+        size if name in model.initial_deviation else max(size, size_of(logged))
+        for name, size, logged in zip(model.states, usual, rms(np.concatenate(training.paths)))
+    )
+    span = len(longest) if model.discrete else longest.time[-1] - longest.time[0]
+    noise = {x: _DRIFT * float(size) / math.sqrt(span) for x, size in zip(model.states, first)}
+    columns = np.concatenate([part.measurements for part in data]).T
+    for name, column in zip(model.measurements, columns, strict=True):
+        readings = column[np.isfinite(column)]
+        [roughness] = rms(np.diff(readings, 2)[:, None]) / math.sqrt(6)  # of white noise
+        noise[name] = roughness or 1.0
+    noise |= {name: x for name, x in {**training.noise, **model.noise}.items() if x}
+    levels = {name: size_of(x) for name, x in noise.items()}
+    return Filter(levels, first_guess(plant, training.paths), first, model.input_timing)
