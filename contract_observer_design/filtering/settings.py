@@ -29,7 +29,7 @@ _FIRST_SEED = 2**32  # none that a user would pick to test on
 # linearisation. It is one of these shares of its first deviation, over the length of a run.
 _DRIFTS = (3e-2, 5e-3, 1e-3, 1e-4, 1e-6)
 _EXACT_READING = 1e-6  # the noise of a measurement that has none, as a share of its size
-_WORTHWHILE = 0.005  # in the cost, which is a logarithm of errors
+_WORTHWHILE = 0.002  # in the cost, which is a logarithm of errors
 
 
 def size_of(value: float) -> Fraction:
