@@ -13,6 +13,7 @@ from contract_observer.file import ObserverFile, read_observer
 from contract_observer.files import PathLike
 from contract_observer.proof import Verdict, check
 from contract_observer.step.assembly import Assembly
+from contract_observer.step.covariance import packed
 from contract_observer.step.memory import length
 from contract_observer.step.program import Program
 from contract_observer.step.python_code import Linker
@@ -233,6 +234,28 @@ class Observer:
         finally:
             for k in reused:
                 self._fresh[k] = 1.0
+
+    def _resume(
+        self,
+        t: float,
+        u: Sequence[float],
+        y: Sequence[float | None],
+        covariance: Sequence[Sequence[float]],
+    ) -> tuple[float, ...]:
+        """Take the first step, from a start that has used this sample and has that covariance."""
+        estimate = self._step_reusing(t, u, y, range(len(self.measurements)))
+        if tether := self._in_tether:
+            memory = list(self._memory)
+            memory[tether.P] = [covariance[i][j] for i, j in packed(len(estimate))]
+            memory[tether.given] = 0.0
+            self._memory = tuple(memory)
+        return estimate
+
+    def _unwrap_near(self, values: Sequence[float]) -> None:
+        """Put the next reading of each angle on the turn nearest to its measurement's value."""
+        memory = list(self._memory)
+        memory[self._in_memory.near] = [values[k] for k in self._programs.system.angles]
+        self._memory = tuple(memory)
 
     def _step_with_care(self, t: float, u: Sequence[float], y: Sequence[float | None]) -> None:
         [t] = _checked('t', [t], ['time'])
