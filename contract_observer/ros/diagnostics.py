@@ -1,6 +1,7 @@
 """The reports on /diagnostics: one status for the observer, and one for each subscribed topic."""
 
 import math
+import re
 import time
 from collections import Counter
 from typing import Any
@@ -16,6 +17,9 @@ from contract_observer.stream.health import Interval
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 PATIENCE = 1.5  # seconds for discovery, before a topic that has never spoken is an error
 
+# Innovations that disagree in fewer of a report's steps are a transient, and no fault of the noise.
+LASTING = 0.5
+
 Finding = tuple[Any, str]
 
 
@@ -29,12 +33,13 @@ class Diagnostics:
         self._logged: dict[str, float] = {}
         self._heard: dict[str, float] = {}  # the last report before which each signal had a value
         self._counts: Counter[str] = Counter()
+        self._restarts = 0
         self._began = self._last = time.monotonic()
 
     def begin(self, pipeline: Pipeline) -> None:
         """Count rates and patience from now."""
         self._began = self._last = time.monotonic()
-        self._counts, self._heard = _counts(pipeline), {}
+        self._counts, self._heard, self._restarts = _counts(pipeline), {}, 0
 
     def report_idle(self, state: str, failure: str) -> None:
         """Publish the status of a node that is not active."""
@@ -67,12 +72,14 @@ class Diagnostics:
             statuses.append(self._status(source.name, pipeline.observer.name, found, values))
             findings += found
         doubts = _doubts(pipeline, interval, silent, new)
-        findings += self._findings(pipeline, doubts, new)
+        findings += self._findings(pipeline, doubts, new) + _filter_findings(interval)
+        self._restarts += interval.restarts
         values = {
             'lifecycle': 'active',
             'file': file,
             'guarantee': 'does not hold: ' + '; '.join(doubts) if doubts else 'holds',
             'rate (Hz)': f'{new["estimates"] / elapsed:.1f}',
+            **_filter_figures(pipeline, self._restarts),
             **_figures(pipeline, interval),
         }
         self._publish(
@@ -137,7 +144,7 @@ class Diagnostics:
         """Log a problem unless it was also there within the last half minute."""
         recent = {text: seen for text, seen in self._logged.items() if now - seen < 30}
         for level, text in findings:
-            kind = ''.join(c for c in text if not c.isdigit())  # its figures may vary
+            kind = re.sub(r'\d[\d.e+-]*', '', text)  # its figures may vary
             if kind not in recent and level == ERROR:
                 self._node.get_logger().error(text)
             elif kind not in recent and level == WARN:
@@ -161,6 +168,37 @@ def _doubts(
     if new['duplicate'] and not new['estimates']:
         doubts.append('time stands still')
     return list(dict.fromkeys(doubts))
+
+
+def _filter_findings(interval: Interval) -> list[Finding]:
+    """Return what is amiss with the filter. None of it bears on the guarantee."""
+    findings: list[Finding] = []
+    if interval.restarts:
+        text = (
+            "the tether restarted the filter at the proved observer's estimate, in "
+            f'{interval.restarts} of {interval.steps} steps'
+        )
+        findings.append((WARN, text))
+    for name, steps in interval.surprises.steps.items():
+        if steps > LASTING * interval.steps:
+            text = (
+                f'{interval.surprises.describe(name)}, so the covariance is too small: run learn '
+                "on a log, or raise the model's noise and design again"
+            )
+            findings.append((WARN, text))
+    return findings
+
+
+def _filter_figures(pipeline: Pipeline, restarts: int) -> dict[str, Any]:
+    observer = pipeline.observer
+    if not observer.file.filter:
+        return {'filter': 'none in the file' if pipeline.parameters.filter else 'off'}
+    ratios = observer.status().innovation_ratios if pipeline.estimator.latest else ()
+    return {
+        'filter': 'on',
+        'filter restarts': restarts,
+        **{f'innovation ratio of {n}': f'{x:.3g}' for n, x in zip(observer.measurements, ratios)},
+    }
 
 
 def _figures(pipeline: Pipeline, interval: Interval) -> dict[str, Any]:

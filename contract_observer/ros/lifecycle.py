@@ -125,7 +125,8 @@ class ObserverNode(LifecycleNode):
 
     def _load(self, parameters: Parameters) -> tuple[Observer, str]:
         path = find_file('observer', parameters.observer, self._arguments)
-        return load(path, parameters.rule, parameters.allow_numerical), str(path)
+        observer = load(path, parameters.rule, parameters.allow_numerical, filter=parameters.filter)
+        return observer, str(path)
 
     def _announce(self, observer: Observer, file: str) -> None:
         self._file = file

@@ -160,7 +160,7 @@ class Pipeline:
                         self.unpublishable += 1
                 self.published += 1
             # Only now, so that the bookkeeping adds nothing to the latency.
-            self.interval.record(self.estimator, seconds)
+            self.interval.record(self.estimator, estimate, seconds)
 
     def _refuse_feedback(self) -> None:
         for name in {sink.name for sink in self.sinks} & {source.name for source in self.sources}:

@@ -113,7 +113,7 @@ class Aligner:
             if reference:
                 truth.last = time, reference
             split = self._split
-            fields = (time, stamp, values[:split], values[split:], reference, False, False, ())
+            fields = (time, stamp, values[:split], values[split:], reference, False, False, (), ())
             return [_new(Sample, fields)]
         return self._take(Event(time, stamp, received, (values, reference), False))
 

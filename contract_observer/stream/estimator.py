@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import copy
-import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from contract_observer.errors import InputError, StepError
-from contract_observer.observer import Observer
+from contract_observer.observer import Observer, Status
 from contract_observer.step.rules import RULES
+from contract_observer.stream.covariance import Rows, carried_over, with_outputs
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, Sample, next_period
-from contract_observer.stream.turns import readings_on_own_turn, state_on_own_turn
+from contract_observer.stream.turns import (
+    follow_prediction,
+    readings_on_own_turn,
+    state_on_own_turn,
+)
 
 # One failed step is a bad sample. So many in a row point to the estimate itself.
 FAILURES_BEFORE_RESET = 5
@@ -55,8 +56,11 @@ class Estimator:
         self._origin = self._interval = self._failures = 0
         self._period = 0.0
         self._gap = False
+        self._inherited: Rows | None = None  # the covariance of a start that was handed over
         self._angles_before_gap: dict[int, float] | None = None
         observer.reset(self.initial_state)
+        if observer.outputs and (observer.file.filter or observer.covariance):
+            observer._output_slopes  # noqa: B018 - generated now, so that no sample waits for it
 
     def reset(self, state: Mapping[str, float] | None = None, cause: str = 'on request') -> None:
         """Start again at the next sample, from `state` or else from the initial state."""
@@ -77,18 +81,21 @@ class Estimator:
         """Return an estimator that goes on from this one's estimate and counts."""
         successor = Estimator(observer, initial_state)
         successor.dropped, successor.steps, successor.resets = self.dropped, self.steps, self.resets
-        if self.latest is not None:
-            present = dict(zip(self.observer.states, self.latest.values))
-            kept = {name: present[name] for name in observer.states if name in present}
-            start = {**initial_state, **kept}
-            # The last sample again, so that the next one is an ordinary step. Its angles are as
-            # unwrapped, so that the turns counted so far stay counted.
-            last, old = self.latest.sample, self.observer
-            rows = zip(old.expected(last.inputs), old.innovations())
-            unwrapped = tuple(None if miss is None else value + miss for value, miss in rows)
-            observer.reset(start)
-            successor.update(last._replace(measurements=unwrapped, restart=False))
-            successor.steps = self.steps
+        if self.latest is None:
+            return successor
+        last, old = self.latest.sample, self.observer
+        present = dict(zip(old.states, self.latest.values))
+        kept = {name: present[name] for name in observer.states if name in present}
+        usual = observer.file.filter.initial_state if observer.file.filter else ()
+        observer.reset({**dict(zip(observer.states, map(float, usual))), **initial_state, **kept})
+        # The last sample again, so that the next one is an ordinary step. Its angles are as
+        # unwrapped, so that the turns counted so far stay counted.
+        rows = zip(old.expected(last.inputs), old.innovations())
+        unwrapped = tuple(None if miss is None else value + miss for value, miss in rows)
+        again = last._replace(measurements=unwrapped, restart=False)
+        successor._inherited = carried_over(old, observer)
+        successor.update(again)
+        successor.steps, successor._inherited = self.steps, None
         return successor
 
     def update(self, sample: Sample) -> Estimate | None:
@@ -108,7 +115,13 @@ class Estimator:
             self._period = next_period(self._period, interval)
         seconds = (time - self._origin) / SECOND
         try:
-            values = observer.step(seconds, sample.inputs, sample.measurements)
+            u, y = sample.inputs, sample.measurements
+            if self._inherited:
+                values = observer._resume(seconds, u, y, self._inherited)
+            elif sample.reused and latest is not None:  # a filter that starts has seen no reading
+                values = observer._step_reusing(seconds, u, y, sample.reused)
+            else:
+                values = observer.step(seconds, u, y)
             if self._angles_before_gap is not None:
                 values = self._settle_turns(seconds, sample, values, self._angles_before_gap)
         except (StepError, InputError) as error:
@@ -121,15 +134,13 @@ class Estimator:
         self.latest = estimate = _new(Estimate, (sample, values))
         return estimate
 
-    def covariance(self) -> Sequence[Sequence[float]] | None:
-        """Return the file's error covariance, extended to the outputs to first order."""
-        covariance: Any = self.observer.covariance
-        if not covariance or not self._has_outputs or self.latest is None:
-            return covariance or None
-        with np.errstate(all='ignore'):
-            J = np.vstack([np.eye(len(covariance)), self._output_jacobian(self.latest)])
-            extended = J @ np.array(covariance) @ J.T
-        return extended.tolist() if np.isfinite(extended).all() else covariance
+    def covariance(self) -> Rows | None:
+        """Return the filter's covariance, or else the file's, in the order of `names`."""
+        observer = self.observer
+        covariance = observer.uncertainty() or observer.covariance
+        if covariance and self._has_outputs and self.latest is not None:
+            return with_outputs(covariance, observer, self.latest.values, self.latest.sample.inputs)
+        return covariance
 
     def rate_problem(self) -> str | None:
         """Say so if the observer is discrete and the data's rate is not its own."""
@@ -141,12 +152,12 @@ class Estimator:
             'or design again with the right sample_time.'
         )
 
-    def doubts(self) -> list[str]:
-        """Return why the guarantee may not cover the last step; nothing if it does."""
+    def doubts(self, status: Status | None = None) -> list[str]:
+        """Return why the guarantee may not cover the last step, whose status may be at hand."""
         if self.latest is None:
             return ['there is no estimate yet']
         doubts = [f'{name} is stale' for name in self.latest.sample.stale]
-        status = self.observer.status()
+        status = status or self.observer.status()
         doubts += [f'outside the region {bound}' for bound in status.outside]
         doubts += [f'the estimate is held at the edge of {bound}' for bound in status.held]
         if self._failures:
@@ -175,6 +186,8 @@ class Estimator:
             self._angles_before_gap = readings_on_own_turn(self.observer, previous)
         if self.observer.discrete and self._period and self.rate_problem() is None:
             self._predict_lost_samples(previous)
+        if self._gap and self.observer.angles and self.observer.file.filter:
+            follow_prediction(self.observer, (sample.time - self._origin) / SECOND, sample)
 
     def _predict_lost_samples(self, previous: Sample) -> None:
         count = min(round(self._interval / self._own_step) - 1, MAX_FILLED_STEPS)
@@ -194,23 +207,11 @@ class Estimator:
         self._angles_before_gap = unseen or None
         if shifted is None:
             return state
+        covariance = self.observer.uncertainty()
         self.observer.reset(shifted)
+        if covariance:
+            return self.observer._resume(seconds, sample.inputs, sample.measurements, covariance)
         return self.observer.step(seconds, sample.inputs, sample.measurements)
-
-    def _output_jacobian(self, estimate: Estimate) -> np.ndarray:
-        scratch, count = copy.copy(self.observer), len(self.observer.states)
-        state, outputs = estimate.values[:count], estimate.values[count:]
-        scratch.reset(state)
-        use_inputs = scratch.output_values() != outputs
-        columns = []
-        for j, value in enumerate(state):
-            change = 1e-7 * max(1.0, abs(value))
-            scratch.reset([*state[:j], value + change, *state[j + 1 :]])
-            if use_inputs:  # a first step keeps the state, and takes in the inputs
-                scratch.step(0.0, estimate.sample.inputs, (None,) * len(scratch.measurements))
-            columns.append((np.array(scratch.output_values()) - outputs, change))
-        # An output such as atan2 may wrap between the two points.
-        return np.array([(d - math.tau * np.round(d / math.tau)) / h for d, h in columns]).T
 
     def _fail(self, error: Exception) -> None:
         self.dropped['step_failed'] += 1

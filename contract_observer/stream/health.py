@@ -1,10 +1,33 @@
 """Statistics of the steps and the signals between two reports."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from contract_observer.stream.estimator import Estimator
+from contract_observer.observer import Observer, Status
+from contract_observer.stream.estimator import Estimate, Estimator
+from contract_observer.stream.sample import Sample
+
+
+class Surprises:
+    """Counts, by measurement, the `steps` in which its innovations disagreed with the noise."""
+
+    def __init__(self) -> None:
+        self.steps: Counter[str] = Counter()
+        self._logarithms: dict[str, float] = {}
+
+    def add(self, observer: Observer, status: Status, sample: Sample) -> None:
+        """Note one step. A stale measurement has no innovations, but keeps its last ratio."""
+        for name, ratio in zip(observer.measurements, status.innovation_ratios):
+            if name in status.surprising and name not in sample.stale:
+                self.steps[name] += 1
+                self._logarithms[name] = self._logarithms.get(name, 0.0) + math.log(ratio)
+
+    def describe(self, name: str) -> str:
+        """Say by what factor. It is the geometric mean, which a short transient hardly moves."""
+        factor = math.exp(self._logarithms[name] / self.steps[name])
+        return f"the innovations of {name} are {factor:.3g} times what the filter's noise explains"
 
 
 @dataclass
@@ -18,6 +41,8 @@ class Interval:
     most_iterations: int = 0
     worst_residual: float = 0.0
     damped: int = 0
+    restarts: int = 0  # of the filter
+    surprises: Surprises = field(default_factory=Surprises)
     doubts: dict[str, None] = field(default_factory=dict)  # an ordered set
     heard: set[str] = field(default_factory=set)
 
@@ -26,9 +51,13 @@ class Interval:
         if not self.heard.issuperset(values):
             self.heard.update(name for name, value in values.items() if math.isfinite(value))
 
-    def record(self, estimator: Estimator, seconds: float) -> None:
-        """Note the step that the estimator has just taken, and how long it took."""
+    def record(self, estimator: Estimator, estimate: Estimate | None, seconds: float) -> None:
+        """Note the step that the estimator has just taken, what it gave, and how long it took."""
         status = estimator.observer.status()
+        if estimate is not None:
+            self.restarts += status.restarted
+            if status.surprising:
+                self.surprises.add(estimator.observer, status, estimate.sample)
         self.steps += 1
         self.step_seconds += seconds
         self.longest_step = max(self.longest_step, seconds)
@@ -36,5 +65,5 @@ class Interval:
         self.most_iterations = max(self.most_iterations, status.iterations)
         self.worst_residual = max(self.worst_residual, status.residual)
         self.damped += bool(status.damped)
-        if doubts := estimator.doubts():
+        if doubts := estimator.doubts(status):
             self.doubts.update(dict.fromkeys(doubts))

@@ -119,7 +119,8 @@ class Merger:
                 period = self._whole_period
                 track.add(time, value, -math.inf)
                 track.forget_before(time)
-                track.heard, track.period = time, period or track.period
+                track.heard = track.spent = time
+                track.period = period or track.period
             self._whole_period = 0.0
             self._started = True
 
@@ -188,7 +189,12 @@ class Merger:
             return
         self._started = True
         measurements = tuple(values[self._split :])
-        samples.append(Sample(time, stamp, inputs, measurements, (), False, between, tuple(stale)))
+        # A reading that came after its own instant had gone out is new to the first that holds it.
+        readings = enumerate(zip(measurements, self._tracks[self._split :]))
+        reused = tuple([k for k, (y, track) in readings if y is not None and not track.spend()])
+        samples.append(
+            Sample(time, stamp, inputs, measurements, (), False, between, tuple(stale), reused)
+        )
 
     def _too_soon(self, time: int, between: bool) -> bool:
         """A discrete observer cannot step at the inputs' rate."""

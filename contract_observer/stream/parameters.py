@@ -64,6 +64,7 @@ class Parameters:
     subscribe: Mapping[str, Binding] = field(default_factory=dict)
     publish: Mapping[str, Binding] = field(default_factory=dict)
     reference: Mapping[str, Binding] = field(default_factory=dict)
+    filter: bool = True
 
     def for_plant(self, plant: PlantSignals) -> Parameters:
         """Check the names against a plant, and fill an absent `subscribe` or `publish` block."""
@@ -180,6 +181,7 @@ _POSITIVE = _number('a number above zero', lambda x: 0 < x < 1e15)
 SETTINGS: dict[str, tuple[Callable, str]] = {
     'observer': (_text, 'The observer file. Set it while running to load another.'),
     'allow_numerical': (_flag, 'Accept an observer whose proof is numerical, not exact.'),
+    'filter': (_flag, "Run the file's filter. If false, the proved observer runs alone."),
     'rule': (_one_of(*RULES), 'The integration rule: midpoint or trapezoid.'),
     'autostart': (_flag, 'Configure and activate at start, without a lifecycle manager.'),
     'queue_size': (

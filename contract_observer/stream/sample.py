@@ -40,6 +40,8 @@ class Sample(NamedTuple):
     between: only inputs arrived at this instant, and the measurements are interpolated from
         those on both sides. It comes out with the later one, so the node does not publish it.
     stale: the inputs (held) and measurements (None) that are past their timeout.
+    reused: the positions of the measurements that are held or interpolated, and bring no new
+        reading. The proved observer uses them, and the filter leaves them out.
     """
 
     time: int
@@ -50,6 +52,7 @@ class Sample(NamedTuple):
     restart: bool = False
     between: bool = False
     stale: tuple[str, ...] = ()
+    reused: tuple[int, ...] = ()
 
 
 def next_period(period: float, interval: int) -> float:

@@ -19,7 +19,17 @@ def difference(value: float, other: float, angle: bool) -> float:
 class Track:
     """One signal's values in order of time, from the last one used onward."""
 
-    __slots__ = ('_floor', '_timeout', 'angle', 'given_up', 'heard', 'period', 'times', 'values')
+    __slots__ = (
+        '_floor',
+        '_timeout',
+        'angle',
+        'given_up',
+        'heard',
+        'period',
+        'spent',
+        'times',
+        'values',
+    )
 
     def __init__(self, angle: bool = False, timeout: float | None = None, floor: int = 0) -> None:
         self.angle = angle
@@ -30,6 +40,7 @@ class Track:
         self.period = 0.0
         self.heard = 0  # where the timeline stood at its last value, so that latency is not age
         self.given_up = False  # a sample has gone without it, and it has not spoken since
+        self.spent: float = -math.inf  # the time of the last value that a sample has brought
 
     @property
     def timeout(self) -> float:
@@ -62,6 +73,11 @@ class Track:
         times = self.times
         while len(times) > 1 and times[1] <= time:
             del times[0], self.values[0]
+
+    def spend(self) -> bool:
+        """Note that a sample brings the first value. Tell whether none has brought it before."""
+        new, self.spent = self.times[0] > self.spent, self.times[0]
+        return new
 
     def interpolate(self, time: int) -> float:
         """Return the value on the line through the first two."""

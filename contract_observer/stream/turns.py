@@ -1,16 +1,32 @@
 """Keep an angle's estimate on the sensor's own turn across a gap.
 
 An observer unwraps each angle the short way round. After a gap that is a guess, and for a sensor
-that does not wrap, a wrong guess would leave the estimate a whole turn off for good.
+that does not wrap, a wrong guess would leave the estimate a whole turn off for good. A filter
+would also take that turn for a motion, so there the guess follows its prediction.
 """
 
 import copy
 import math
 
+from contract_observer.errors import InputError, StepError
 from contract_observer.observer import Observer
 from contract_observer.stream.sample import Sample
 
 NEAR = 1.0  # radians: a reading this close to the last one, but for a turn, has wrapped
+FAR = 1e6  # radians: a prediction this far from the reading has run away
+
+
+def follow_prediction(observer: Observer, seconds: float, sample: Sample) -> None:
+    """Have the angles that end a gap unwrapped to where the filter expects them."""
+    scratch, u, y = copy.copy(observer), sample.inputs, sample.measurements
+    try:
+        scratch._step_reusing(seconds, u, y, range(len(y)))
+    except (StepError, InputError):
+        return
+    expected = scratch.expected(u)
+    angles = [k for k, name in enumerate(observer.measurements) if name in observer.angles]
+    if all((reading := y[k]) is not None and abs(expected[k] - reading) < FAR for k in angles):
+        observer._unwrap_near(expected)
 
 
 def readings_on_own_turn(observer: Observer, sample: Sample) -> dict[int, float]:

@@ -1,5 +1,6 @@
 """Put signals into one topic's message."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -24,6 +25,9 @@ from contract_observer.stream.sample import SECOND
 
 # Makes a blank element for the array `attribute` of a message.
 ElementFactory = Callable[[Any, str], Any]
+
+# Stands for an infinite variance, which would turn a subscriber's arithmetic into NaN.
+UNKNOWN_VARIANCE = 1e9
 
 _AXES = {'x': 0, 'y': 1, 'z': 2, 'roll': 0, 'pitch': 1, 'yaw': 2}
 _HALVES = {'position': 0, 'linear': 0, 'orientation': 3, 'angular': 3}
@@ -82,7 +86,8 @@ class TopicWriter:
         """Fill in a covariance given in the order of `names`. Names beyond its size are left."""
         for array, position, row, column, scale in self._covariances:
             if max(row, column) < len(covariance):
-                array[position] = covariance[row][column] * scale
+                entry = covariance[row][column] * scale
+                array[position] = UNKNOWN_VARIANCE if entry == math.inf else entry
 
     def _reach(self, binding: Binding) -> tuple[Any, list[Any], int | None]:
         """Follow the path, and make each element on it that is not there yet."""

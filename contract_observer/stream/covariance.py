@@ -1,0 +1,56 @@
+"""The covariance of an estimate: extended to the outputs, and handed to another observer."""
+
+import math
+from collections.abc import Sequence
+from operator import mul
+
+from contract_observer.observer import Observer
+
+Rows = Sequence[Sequence[float]]
+
+
+def with_outputs(
+    P: Rows, observer: Observer, estimate: Sequence[float], u: Sequence[float]
+) -> Rows:
+    """Return [[P, P J'], [J P, J P J']], where J is the outputs' Jacobian at the estimate.
+
+    An output that has no finite slope there gets an infinite variance, and no correlations.
+    """
+    n, count = len(P), len(observer.outputs)
+    try:
+        slopes = observer._output_slopes(estimate[:n], u)[0]
+    except (ArithmeticError, ValueError):
+        slopes = (math.nan,) * (n * count)
+    # Plain Python: at the size of most plants, numpy's overhead is more than the arithmetic.
+    rows = [list(row) for row in P]
+    for start in range(0, n * count, n):
+        slope = slopes[start : start + n]
+        column = [sum(map(mul, slope, row)) for row in rows]
+        variance = sum(map(mul, slope, column))
+        if not math.isfinite(variance + sum(column)):
+            column, variance = [0.0] * len(rows), math.inf
+        for row, entry in zip(rows, column):
+            row.append(entry)
+        rows.append([*column, max(variance, 0.0)])
+    return rows
+
+
+def carried_over(old: Observer, new: Observer) -> Rows | None:
+    """Return the covariance with which a new filter takes up an old observer's estimate.
+
+    Its first covariance would make it drop that estimate for the next few noisy readings.
+    """
+    filter, tether = new.file.filter, new.file.tether
+    if not (filter and tether):
+        return None
+    known = old.uncertainty() or old.covariance
+    places = [old.states.index(name) if name in old.states else None for name in new.states]
+    rows = [[0.0] * len(places) for _ in places]
+    for i, place in enumerate(places):
+        if place is None:
+            rows[i][i] = float(filter.initial_deviation[i]) ** 2
+        elif known:
+            rows[i] = [0.0 if other is None else known[place][other] for other in places]
+        if not rows[i][i] > 0:  # a proved observer alone has about its usual error
+            rows[i][i] = float(tether.errors[i]) ** 2
+    return rows
