@@ -12,6 +12,8 @@ from contract_observer_design.cli.report import aligned, emit, figure
 from contract_observer_design.logs.source import describe_losses
 from contract_observer_design.replay.runner import DEFAULT_SKIP, RunResult, run
 
+_QUIET = 0.3  # Innovations below this share of what the noise explains are worth a word.
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
@@ -29,6 +31,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help='rows to leave out of the second error figure (default: %(default)s)',
     )
     add('--rule', choices=list(RULES), help='the integration rule (default: midpoint)')
+    add(
+        '--no-filter',
+        dest='filter',
+        action='store_false',
+        default=None,
+        help='run the proved observer alone',
+    )
+    add(
+        '--uncertainty',
+        action='store_true',
+        help="also write the filter's standard deviations, and plot its 95%% bands",
+    )
     add_log_arguments(parser)
 
 
@@ -50,11 +64,13 @@ def _lines(result: RunResult, arguments: argparse.Namespace) -> Iterator[str]:
     yield f'Proof: {result.proof}.'
     yield f'Dropped: {"; ".join(describe_losses(result.dropped)) or "nothing"}.'
     if result.resets:
-        yield f'Restarts, after a jump back in time or repeated failures: {result.resets}.'
+        yield f'Resets, after a jump back in time or repeated failures: {result.resets}.'
     for doubt, rows in result.doubts.items():
         yield f'The guarantee is in doubt in {rows} rows: {doubt}.'
     if found := [f'{n} {x:.4g}' for n, x in result.residuals.items() if not math.isnan(x)]:
         yield f'RMS residual after {arguments.skip} rows: {", ".join(found)}.'
+    if result.filter:
+        yield from _filter_lines(result)
     if not result.errors:
         yield 'No state has a reference, so there is no error to report.'
         return
@@ -64,3 +80,18 @@ def _lines(result: RunResult, arguments: argparse.Namespace) -> Iterator[str]:
         table.append([name, *map(figure, figures), str(score.samples)])
     yield ''
     yield from aligned(table)
+
+
+def _filter_lines(result: RunResult) -> Iterator[str]:
+    first = result.first_filter_restart
+    when = '' if first is None else f', the first {first:.4g} s after the first row'
+    yield f'Restarts of the filter by the tether: {result.filter_restarts or "none"}{when}.'
+    if ratios := [f'{name} {ratio:.2g}' for name, ratio in result.innovation_ratios.items()]:
+        yield f"Innovations over what the filter's noise explains: {', '.join(ratios)}."
+    for name, rows in result.surprising.items():
+        yield f'The innovations of {name} disagree with the noise in {rows} rows.'
+    if quiet := [name for name, ratio in result.innovation_ratios.items() if ratio < _QUIET]:
+        yield (
+            f'The innovations of {", ".join(quiet)} are far smaller than the noise says, so the '
+            'covariance is larger than it need be. learn can fit the noise.'
+        )

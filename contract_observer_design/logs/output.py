@@ -9,18 +9,29 @@ from pathlib import Path
 from contract_observer.errors import InputError
 from contract_observer.files import PathLike, atomic_write
 from contract_observer.stream import Binding
-from contract_observer_design.logs.bags.storage import Write
+from contract_observer_design.logs.bags.storage import Covariance, Write
+
+
+def names_a_bag(path: PathLike) -> bool:
+    """Tell whether an output of this name is written as a bag."""
+    return Path(path).suffix.lower() in ('.mcap', '.db3')
 
 
 def open_output(
-    path: PathLike, names: Sequence[str], bindings: Callable[[], Iterable[Binding]]
+    path: PathLike,
+    names: Sequence[str],
+    bindings: Callable[[], Iterable[Binding]],
+    covariance: Covariance = lambda: None,
 ) -> AbstractContextManager[Write]:
-    """Open a log that replaces `path` only when whole. `bindings` places the values in a bag."""
+    """Open a log that replaces `path` only when whole.
+
+    `bindings` places the values in a bag. `covariance` is asked if a message has a field for it.
+    """
     ending = Path(path).suffix.lower()
-    if ending in ('.mcap', '.db3'):
+    if names_a_bag(path):
         from contract_observer_design.logs.bags.writer import write_bag  # Only bags need rosbags.
 
-        return write_bag(Path(path), names, list(bindings()))
+        return write_bag(Path(path), names, list(bindings()), covariance)
     if ending in ('.bag', '.xlsx', '.xls', '.parquet', '.yaml', '.gz', '.zstd', '.png'):
         raise InputError(
             f'{path}: a log is written as .csv, .tsv, .mcap or .db3. Use one of these.'

@@ -107,21 +107,23 @@ def load_log(path: PathLike, plant: PlantSignals, options: LogOptions | None = N
         >>> segment.measurements.shape, list(segment.references)
         ((1001, 1), ['q', 'v'])
     """
-    runs: list[tuple[int, array.array[float]]] = []
+    runs: list[tuple[int, array.array[float], array.array[int]]] = []
     with open_log(path, plant, options) as source:
         for sample in source.samples():
             if sample.restart or not runs:
                 origin = sample.time
-                runs.append((sample.stamp, array.array('d')))
+                runs.append((sample.stamp, array.array('d'), array.array('b')))
             row = ((sample.time - origin) / 1e9, *sample.inputs, *sample.measurements)
             runs[-1][1].extend(math.nan if v is None else v for v in (*row, *sample.reference))
+            runs[-1][2].extend(k in sample.reused for k in range(len(sample.measurements)))
         if not runs:
             raise source.no_samples()
     edges = np.cumsum([1, len(plant.inputs), len(plant.measurements)])
     segments = []
-    for start, values in runs:
+    for start, values, flags in runs:
         table = np.array(values).reshape(-1, edges[-1] + len(source.references))
         time, inputs, measurements, truth = (part.copy() for part in np.hsplit(table, edges))
         references = dict(zip(source.references, truth.T.copy()))
-        segments.append(Segment(start, time[:, 0], inputs, measurements, references))
+        reused = np.array(flags, dtype=bool).reshape(measurements.shape) if any(flags) else None
+        segments.append(Segment(start, time[:, 0], inputs, measurements, references, reused))
     return Log(tuple(segments), source.reading())

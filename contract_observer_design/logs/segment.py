@@ -25,6 +25,8 @@ class Segment:
         inputs: Finite, with a column for each of the plant's inputs.
         measurements: NaN where absent or stale. Angles are as logged, and may be wrapped.
         references: By state, for the states that have one; NaN where it is unknown.
+        reused: True for each measurement that is held or interpolated, and so is no new reading
+            to a filter. None if there is no such measurement.
     """
 
     start: int
@@ -32,6 +34,7 @@ class Segment:
     inputs: Floats
     measurements: Floats
     references: Mapping[str, Floats]
+    reused: Flags | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -39,7 +42,8 @@ class Segment:
     def __getitem__(self, rows: slice | Integers) -> Segment:
         references = {name: values[rows] for name, values in self.references.items()}
         arrays = (self.time[rows], self.inputs[rows], self.measurements[rows])
-        return Segment(self.start, *arrays, references)
+        reused = None if self.reused is None else self.reused[rows]
+        return Segment(self.start, *arrays, references, reused)
 
     @functools.cached_property
     def samples(self) -> list[StepArguments]:

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from contract_observer.errors import InputError, StepError
 from contract_observer.files import PathLike
 from contract_observer.observer import Observer, load
-from contract_observer.stream import Estimate, Estimator, read_parameters
+from contract_observer.stream import Estimate, Estimator, Parameters, read_parameters
+from contract_observer.stream.covariance import Rows
 from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.logs import LogOptions, Reading, Source, open_log
-from contract_observer_design.logs.output import open_output
+from contract_observer_design.logs.output import names_a_bag, open_output
 from contract_observer_design.outputs import check_outputs
+from contract_observer_design.replay.filter_tally import FilterTally
 from contract_observer_design.replay.plot import ReplayPlot
 from contract_observer_design.replay.scoring import Score, Scorer
 
@@ -43,6 +45,12 @@ class RunResult:
         resets: How often the observer started again.
         warnings: What a user should know, as sentences.
         reading: How the log was read.
+        filter: Whether a filter ran.
+        filter_restarts: In how many rows the tether restarted it.
+        first_filter_restart: The seconds from the first row to the first of those, or None.
+        innovation_ratios: For each measurement, the usual size of the filter's innovations over
+            what its noise explains, after the skipped rows. About 1 is right.
+        surprising: For each measurement, the rows in which that ratio was above 2, if any.
     """
 
     rows: int
@@ -55,6 +63,11 @@ class RunResult:
     resets: int
     warnings: tuple[str, ...]
     reading: Reading
+    filter: bool = False
+    filter_restarts: int = 0
+    first_filter_restart: float | None = None
+    innovation_ratios: Mapping[str, float] = field(default_factory=dict)
+    surprising: Mapping[str, int] = field(default_factory=dict)
 
 
 def run(
@@ -67,6 +80,8 @@ def run(
     plot: PathLike | None = None,
     skip: int = DEFAULT_SKIP,
     rule: str | None = None,
+    filter: bool | None = None,
+    uncertainty: bool = False,
 ) -> RunResult:
     """Estimate the states at each sample of a log, in bounded memory.
 
@@ -79,12 +94,17 @@ def run(
         plot: Gets a plot of the estimates against the references: .png, .svg or .pdf.
         skip: The rows after each start that `rms_after_skip` leaves out.
         rule: 'midpoint' or 'trapezoid'. By default the parameter file's, else midpoint.
+        filter: Whether to run the file's filter. By default the parameter file's, else true.
+        uncertainty: Whether a table also gets the filter's standard deviations, as a column
+            NAME.std for each state and output, and the plot their 95% bands. A bag's covariance
+            fields are filled either way.
 
     Returns:
         The errors against the log's references, and whatever was lost or is in doubt.
 
     Raises:
-        InputError: A file or an argument is not usable, or the log cannot be read without a guess.
+        InputError: A file or an argument is not usable, or the log cannot be read without a guess,
+            or the uncertainty is asked for and there is no filter.
         ProofError: The observer's proof fails. One that is only numerical runs, with a warning.
         StepError: The observer failed on half of the samples or more. Nothing is written.
 
@@ -101,36 +121,72 @@ def run(
     if skip < 0:
         raise InputError(f'The rows to skip are {skip}, and must be 0 or more.')
     check_outputs(output, plot, observers=[observer], logs=[log], topics=options.topics)
-    if rule is None and options.topics is not None:
-        rule = read_parameters(Path(options.topics)).rule
-    loaded = load(observer, rule or 'midpoint', allow_numerical=True)
+    parameters = Parameters() if options.topics is None else read_parameters(Path(options.topics))
+    wanted = parameters.filter if filter is None else filter
+    loaded = load(observer, rule or parameters.rule, allow_numerical=True, filter=wanted)
+    if uncertainty and not loaded.file.filter:
+        raise _no_uncertainty(observer, wanted, None if filter is False else options.topics)
     with open_log(log, loaded, options) as source:
         estimator = Estimator(loaded, {**source.parameters.initial_state, **(initial or {})})
-        picture = None if plot is None else ReplayPlot(estimator.names, source.references)
+        picture = None
+        if plot is not None:
+            picture = ReplayPlot(estimator.names, source.references, bands=uncertainty)
         angles = angle_states(loaded.model)
         scorers = {name: Scorer(name in angles) for name in source.references}
         tally = _Tally(loaded, scorers, skip, picture)
-        _replay(source, estimator, tally, output)
+        _replay(source, estimator, tally, output, uncertainty)
     result = tally.result(estimator, source.reading())
     if picture is not None and plot is not None:
         picture.save(plot, f'{loaded.name} on {source.path.name}', result.errors)
     return result
 
 
-def _replay(source: Source, estimator: Estimator, tally: _Tally, output: PathLike | None) -> None:
-    plant = estimator.observer
+def _no_uncertainty(observer: PathLike, wanted: bool, topics: PathLike | None) -> InputError:
+    if wanted:
+        cause = (
+            f"{observer} has none. Give each measurement's noise in the model and design again, "
+            'or use learn'
+        )
+    elif topics is None:
+        cause = '--no-filter turns that off. Leave out one of the two'
+    else:
+        cause = f'{topics} turns that off. Set filter: true there'
+    return InputError(f'--uncertainty needs the filter, and {cause}.')
+
+
+def _replay(
+    source: Source, estimator: Estimator, tally: _Tally, output: PathLike | None, uncertainty: bool
+) -> None:
+    plant, names = estimator.observer, estimator.names
+    columns = uncertainty and output is not None and not names_a_bag(output)
+    if columns:  # No signal's name has a dot.
+        names = (*names, *(f'{name}.std' for name in names))
+    asked = False
+
+    def covariance() -> Rows | None:
+        nonlocal asked
+        asked = True
+        return estimator.covariance()
+
     with (
         nullcontext()
         if output is None
         else open_output(
-            output, estimator.names, lambda: source.parameters.for_plant(plant).publish.values()
+            output, names, lambda: source.parameters.for_plant(plant).publish.values(), covariance
         )
     ) as write:
         for sample in source.samples():
             if (estimate := estimator.update(sample)) is not None:
-                tally.add(estimate, estimator)
+                deviations = _deviations(estimator) if uncertainty else ()
+                tally.add(estimate, estimator, deviations)
                 if write is not None:
-                    write(sample.stamp, source.time_text(sample.stamp), estimate.values)
+                    values = estimate.values + deviations if columns else estimate.values
+                    write(sample.stamp, source.time_text(sample.stamp), values)
+        if uncertainty and output is not None and not (columns or asked):
+            tally.notes.append(
+                f'{output} holds no uncertainty, since none of its fields has a covariance. '
+                'Write .csv, or publish to a pose, twist or Imu that has one.'
+            )
         failed = estimator.dropped.total()
         if failed >= max(1, estimator.steps):
             raise StepError(
@@ -139,6 +195,10 @@ def _replay(source: Source, estimator: Estimator, tally: _Tally, output: PathLik
             )
         if not estimator.steps:
             raise source.no_samples()
+
+
+def _deviations(estimator: Estimator) -> tuple[float, ...]:
+    return tuple([math.sqrt(row[k]) for k, row in enumerate(estimator.covariance() or ())])
 
 
 class _Tally:
@@ -152,13 +212,15 @@ class _Tally:
         self._places = [(observer.states.index(n), scorer) for n, scorer in self._scorers.items()]
         self._doubts: Counter[str] = Counter()
         self._left_region = False
+        self._filter = FilterTally(observer)
+        self.notes: list[str] = []
         self._residuals = {name: Scorer(False) for name in observer.measurements}
         self._resets = self._since_start = self._previous = self._elapsed = self._odd_steps = 0
         step = (observer.sample_time or math.nan) * 1e9
         self._shortest, self._longest = step / _ODD_RATE, step * _ODD_RATE
 
-    def add(self, estimate: Estimate, estimator: Estimator) -> None:
-        sample, values = estimate
+    def add(self, estimate: Estimate, estimator: Estimator, deviations: Sequence[float]) -> None:
+        (sample, values), status = estimate, self._observer.status()
         if estimator.resets != self._resets:
             self._resets, self._since_start = estimator.resets, 0
         if self._since_start:
@@ -176,12 +238,14 @@ class _Tally:
             for scorer, miss in zip(self._residuals.values(), self._observer.innovations()):
                 if miss is not None:
                     scorer.add(miss, 0.0, True)
-        if doubts := estimator.doubts():
+            self._filter.add_ratios(status, sample)
+        if status.restarted or status.surprising:
+            self._filter.add(status, sample, self._elapsed / 1e9)
+        if doubts := estimator.doubts(status):
             self._doubts.update(doubts)
-            status = self._observer.status()
             self._left_region |= bool(status.outside or status.held)
         if self._picture is not None:
-            self._picture.add(self._elapsed / 1e9, values, errors)
+            self._picture.add(self._elapsed / 1e9, values, errors, deviations)
 
     def result(self, estimator: Estimator, reading: Reading) -> RunResult:
         return RunResult(
@@ -193,8 +257,13 @@ class _Tally:
             doubts=dict(self._doubts),
             left_region=self._left_region,
             resets=estimator.resets,
-            warnings=(*self._warnings(estimator), *reading.notes),
+            warnings=(*self._warnings(estimator), *self.notes, *reading.notes),
             reading=reading,
+            filter=self._observer.file.filter is not None,
+            filter_restarts=self._filter.restarts,
+            first_filter_restart=self._filter.first_restart,
+            innovation_ratios=self._filter.ratios(),
+            surprising=dict(self._filter.surprises.steps),
         )
 
     def _warnings(self, estimator: Estimator) -> list[str]:
@@ -216,6 +285,7 @@ class _Tally:
                     f'The residual of {name}, {residual:.3g}, is far above its noise of {noise:g}. '
                     'Unless that is the first transient (see --skip), check units and the model.'
                 )
+        warnings += self._filter.warnings(estimator.steps)
         if estimator.dropped:
             warnings.append(f'The last step that failed: {estimator.failure}')
         return warnings

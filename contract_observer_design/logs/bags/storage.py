@@ -27,6 +27,8 @@ class Channel:
 Record = tuple[Channel, int, bytes]
 # Writes one sample: its stamp in nanoseconds, the same time as text, and its values.
 Write = Callable[[int, str, Sequence[float]], object]
+# Gives the covariance of the values that are being written, if they have one.
+Covariance = Callable[[], Sequence[Sequence[float]] | None]
 
 
 @dataclass(frozen=True)

@@ -20,13 +20,15 @@ from contract_observer.errors import InputError
 from contract_observer.files import atomic_write
 from contract_observer.stream import Binding, TopicWriter
 from contract_observer_design.logs.bags.decoding import DecodeError, type_store
-from contract_observer_design.logs.bags.storage import Write
+from contract_observer_design.logs.bags.storage import Covariance, Write
 
 _LATEST_STAMP = 2**31 * 10**9
 
 
 @contextmanager
-def write_bag(path: Path, names: Sequence[str], bindings: Sequence[Binding]) -> Iterator[Write]:
+def write_bag(
+    path: Path, names: Sequence[str], bindings: Sequence[Binding], covariance: Covariance
+) -> Iterator[Write]:
     """Yield a function that writes one sample. The file replaces `path` only when whole."""
     ending = path.suffix.lower()
     plugin = StoragePlugin.MCAP if ending == '.mcap' else StoragePlugin.SQLITE3
@@ -34,7 +36,7 @@ def write_bag(path: Path, names: Sequence[str], bindings: Sequence[Binding]) -> 
     with atomic_write(path, binary=True) as target, tempfile.TemporaryDirectory() as scratch:
         try:
             with Writer(Path(scratch, 'bag'), version=8, storage_plugin=plugin) as writer:
-                yield _connect(path, writer, names, bindings)
+                yield _connect(path, writer, names, bindings, covariance)
         except (OSError, sqlite3.Error) as error:
             if getattr(error, 'filename', None):
                 raise
@@ -47,7 +49,11 @@ def write_bag(path: Path, names: Sequence[str], bindings: Sequence[Binding]) -> 
 
 
 def _connect(
-    path: Path, writer: Writer, names: Sequence[str], bindings: Sequence[Binding]
+    path: Path,
+    writer: Writer,
+    names: Sequence[str],
+    bindings: Sequence[Binding],
+    covariance: Covariance,
 ) -> Write:
     """Add the bindings' topics to a bag, and return the function that writes to all of them."""
     topics = []
@@ -65,10 +71,14 @@ def _connect(
         blank = _blank(store, (Nodetype.NAME, kind))
         filler = TopicWriter(group, blank, names, partial(_blank_element, store))
         topics.append((writer.add_connection(topic, kind, typestore=store), filler, store))
+    with_covariance = [filler for _, filler, _ in topics if filler.has_covariance]
 
     def write(stamp: int, time: str, values: Sequence[float]) -> None:
         if not 0 <= stamp < _LATEST_STAMP:
             raise InputError(f'{path}: a ROS stamp cannot hold {time} s. Write CSV instead.')
+        if with_covariance and (matrix := covariance()):
+            for filler in with_covariance:
+                filler.write_covariance(matrix)
         for connection, filler, store in topics:
             try:
                 data = store.serialize_cdr(filler.write(values, stamp), connection.msgtype)
