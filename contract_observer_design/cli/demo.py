@@ -2,12 +2,13 @@
 
 import argparse
 import functools
+import math
 import signal
 import sys
 
 from contract_observer import shipped
 from contract_observer_design.cli.report import emit
-from contract_observer_design.demonstration import DEFAULT_PLANT, demo
+from contract_observer_design.demonstration import DEFAULT_PLANT, Demo, demo
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,9 +40,20 @@ def execute(arguments: argparse.Namespace) -> int:
         'initial_error': result.initial_error,
         'final_error': result.final_error,
         'plot': str(result.plot),
+        'ekf_final_error': result.ekf_final_error,
+        'ekf_lost': result.ekf_lost,
     }
     text = (
         f'Over {result.estimates} estimates the error fell from {result.initial_error:.3g} '
-        f'to {result.final_error:.3g}. The plot is in {result.plot}'
+        f'to {result.final_error:.3g}.'
     )
-    return emit(arguments, data, ['', text])
+    return emit(arguments, data, ['', text, _of_ekf(result), f'The plot is in {result.plot}'])
+
+
+def _of_ekf(result: Demo) -> str:
+    error = result.ekf_final_error
+    if not math.isfinite(error):
+        return 'The EKF broke down: its estimate is no longer finite.'
+    if result.ekf_lost:
+        return f'The EKF is lost: its error ends at {error:.3g}.'
+    return f'The EKF is not lost on this run: its error ends at {error:.3g}.'

@@ -1,4 +1,4 @@
-"""The demo: design an observer for a shipped plant, and watch it converge between two nodes."""
+"""The demo: an estimate converges between two nodes, beside an EKF from the same far guess."""
 
 from __future__ import annotations
 
@@ -9,13 +9,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from contract_observer import shipped
+import numpy as np
+
+from contract_observer import load, shipped
 from contract_observer.errors import Error
 from contract_observer.files import PathLike
 from contract_observer.model import Model, read_model
 from contract_observer.plant import usual_duration, usual_step
 from contract_observer.proof import Verdict
 from contract_observer_design.demonstration import display
+from contract_observer_design.demonstration.ekf import Ekf, final_error
 from contract_observer_design.demonstration.nodes import Schedule, running
 from contract_observer_design.outputs import check_outputs
 
@@ -23,6 +26,7 @@ DEFAULT_PLANT = 'fan_arcak'  # the example of Manchester's paper
 SECONDS = 4.0  # of the user's time, on a machine that keeps up
 SAMPLES = 2000  # enough for a picture, unless the observer needs longer
 TIME_CONSTANTS = 8
+GUESSES = 40  # among which to look for one that loses the EKF
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,9 @@ class Demo:
         initial_error: The norm of the first one's error.
         final_error: The RMS of that norm over the last quarter.
         plot: The picture of the run.
+        ekf_final_error: The same as `final_error`, for the filter without its tether, from the
+            same guess and on the same samples. It is infinite if that filter broke down.
+        ekf_lost: Whether that filter ended far from the truth.
     """
 
     verdict: Verdict
@@ -42,6 +49,8 @@ class Demo:
     initial_error: float
     final_error: float
     plot: Path
+    ekf_final_error: float = math.nan
+    ekf_lost: bool = False
 
 
 def demo(
@@ -52,7 +61,8 @@ def demo(
 ) -> Demo:
     """Design an observer, run it against the simulated plant over DDS, and save a plot.
 
-    It needs ROS 2, and sends nothing beyond 127.0.0.1.
+    The start is a far guess: one that loses an EKF, if any of some random ones does. That EKF is
+    shown beside the estimate. The demo needs ROS 2, and sends nothing beyond 127.0.0.1.
 
     Args:
         plant: The name of a shipped plant.
@@ -60,7 +70,7 @@ def demo(
         say: Gets each line of the commentary as it happens.
 
     Returns:
-        The error at the start and at the end, and the picture's path.
+        The error at the start and at the end, how the EKF did, and the picture's path.
 
     Raises:
         InputError: There is no such plant, or the picture cannot be written.
@@ -82,31 +92,54 @@ def demo(
     from contract_observer_design.synthesis.designer import design
 
     model = read_model(path)
-    snapshots = []
+    moments: list[display.Moment] = []
     with tempfile.TemporaryDirectory(prefix='contract_observer_demo_') as scratch:
         say(f'Designing an observer for {path}')
         observer = Path(scratch, f'{plant}.observer.yaml')
         verdict = design(path, observer).verdict
         say(verdict.summary())
         schedule = _schedule(model, verdict)
+        ekf = Ekf(load(observer), schedule.duration)
+        guess = _far_guess(ekf, model, say)
+        alone = ekf.follow(list(guess.values()))
         say(
             f'Running plant_node and observer_node for {schedule.duration:.4g} simulated seconds, '
-            'over DDS on 127.0.0.1.\nThe error, from a wrong guess down to what noise leaves:\n'
+            'over DDS on 127.0.0.1.\nThe norm of the error, with bars on a log scale:\n'
         )
-        table = display.ErrorTable(model.states, schedule.duration, say)
-        with running(path, observer, schedule, Path(scratch)) as arriving:
+        table = display.ErrorTable(schedule.duration, say)
+        with running(path, observer, schedule, Path(scratch), guess) as arriving:
             for snapshot in arriving:
-                snapshots.append(snapshot)
-                table.add(snapshot)
-    display.save_plot(picture, verdict.summary(), snapshots, model.states)
-    errors = display.errors(snapshots, model.states)
-    initial = math.hypot(*errors[0])
-    final = math.hypot(*display.rms(errors[3 * len(errors) // 4 :]))
+                truth, estimate = (
+                    [x[name] for name in model.states] for x in (snapshot.truth, snapshot.estimate)
+                )
+                beside = alone[round(snapshot.time / schedule.step)]
+                moments.append(
+                    display.Moment(snapshot.time, *map(np.array, (truth, estimate, beside)))
+                )
+                table.add(moments[-1])
+    display.save_plot(picture, verdict.summary(), moments, model.states)
+    initial = math.dist(moments[0].estimate, moments[0].truth)
+    final = final_error(np.array([moment.estimate - moment.truth for moment in moments]))
     if not final < initial:
         raise Error(
             f'The demo failed: the error went from {initial:.3g} to {final:.3g}. See {picture}.'
         )
-    return Demo(verdict, len(snapshots), initial, final, picture)
+    ekf_final = final_error(np.array([moment.ekf - moment.truth for moment in moments]))
+    return Demo(verdict, len(moments), initial, final, picture, ekf_final, ekf.is_lost(alone))
+
+
+def _far_guess(ekf: Ekf, model: Model, say: Callable[[str], None]) -> dict[str, float]:
+    """Choose where both start, and say how. The choice never looks at the tethered estimate."""
+    guesses = ekf.far_guesses(GUESSES)
+    losing = [guess for guess in guesses if ekf.is_lost(ekf.follow(guess))]
+    guess = dict(zip(model.states, (losing or guesses)[0], strict=True))
+    say(
+        f'An EKF, which is the same filter with no tether, is lost from {len(losing) or "none"} of '
+        f'{GUESSES} random far guesses.\nIt and the estimate start from the first '
+        f'{"of those" if losing else "guess"}, and get the same samples:\n  '
+        + ', '.join(f'{name} = {value:.3g}' for name, value in guess.items())
+    )
+    return guess
 
 
 def _schedule(model: Model, verdict: Verdict) -> Schedule:

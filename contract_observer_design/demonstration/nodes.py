@@ -53,7 +53,7 @@ class _Process:
 
 @contextmanager
 def running(
-    model: Path, observer: Path, schedule: Schedule, scratch: Path
+    model: Path, observer: Path, schedule: Schedule, scratch: Path, guess: Mapping[str, float]
 ) -> Iterator[Iterator[Snapshot]]:
     """Start the processes, yield their snapshots as they come, and end them whatever happens."""
     namespace = f'/demo_{os.getpid()}'
@@ -61,9 +61,10 @@ def running(
     def kept(topic: str) -> dict[str, object]:
         return {f'qos_overrides.{namespace}/{topic}.publisher.durability': 'transient_local'}
 
+    start = {f'initial_state.{name}': value for name, value in guess.items()}
     plant = {'model': str(model), 'duration': schedule.duration, 'use_sim_time': True}
     parameters: dict[str, dict[str, object]] = {
-        'observer_node': {'observer': str(observer), **kept('estimates')},
+        'observer_node': {'observer': str(observer), **start, **kept('estimates')},
         'plant_node': {**plant, **kept('true_state')},
         'demo_monitor': {'speed': schedule.speed, 'step': schedule.step},
     }
