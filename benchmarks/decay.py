@@ -1,4 +1,4 @@
-"""Measure how fast an observer forgets a far start, against what its proof promises.
+"""Measure how fast a proved observer forgets a far start, against what its proof promises.
 
 The proof is about the distance |e(z) - e(x)| in the norm of P^-1. Without noise, a run from the
 true state leaves the truth only by the error of sampling. Every other run must approach that run
@@ -22,10 +22,10 @@ SHRINK = 1e-8  # a run ends when the promise has fallen by this factor, well abo
 
 
 class Decay:
-    """A plant's noise-free simulation, and its observer's runs on it."""
+    """A plant's noise-free simulation, and the runs of its proved observer alone on it."""
 
     def __init__(self, path: Path) -> None:
-        self.file, self.observer = read_observer(path), load(path)
+        self.file, self.observer = read_observer(path), load(path, filter=False)
         model = self.file.model
         self._e = compile_formula({'z': model.states}, to_expressions(self.file.e))
         self._whiten = np.linalg.inv(np.linalg.cholesky(np.array(self.file.P, dtype=float))).T

@@ -217,7 +217,7 @@ class Chain:
         self.estimator = Estimator(load(observer))
         self.aligner = Aligner(self.estimator.observer, parameters)
         self.readers = topic_readers(parameters.subscribe)
-        self.not_finite = 0
+        self.not_finite = self.restarts = 0
 
     def errors(self, episode: Episode, truth: list[PlantSample]) -> tuple[float, float]:
         """Return the RMS errors of angle (to a whole turn) and velocity at the episode's end."""
@@ -233,6 +233,7 @@ class Chain:
                 if estimate is None:
                     continue
                 self.not_finite += not all(map(math.isfinite, estimate.values))
+                self.restarts += self.estimator.observer.status().restarted
                 if p.index >= FAULTY + SETTLING and sample.stamp in judged and not sample.between:
                     q, v = truth[judged[sample.stamp]].state
                     turn = math.remainder(estimate.values[0] - q, math.tau)
@@ -250,6 +251,8 @@ class FaultResult:
     samples: int = 0
     not_finite: int = 0
     resets: int = 0
+    restarts: int = 0
+    clean_restarts: int = 0
     worst_ratio: float = 0.0
     unrecovered: list[str] = field(default_factory=list)
     faults: Counter[str] = field(default_factory=Counter)
@@ -299,6 +302,8 @@ def run(observer: Path, samples: int, seed: int) -> FaultResult:
             outcome.faults.update(names)
             outcome.samples += length
         outcome.not_finite += faulty.not_finite
+        outcome.restarts += faulty.restarts
+        outcome.clean_restarts += clean.restarts
         outcome.resets += faulty.estimator.resets
         outcome.dropped += faulty.aligner.dropped + faulty.estimator.dropped
     return outcome
@@ -312,6 +317,9 @@ def main() -> int:
     arguments = parser.parse_args()
     outcome = run(arguments.observer, arguments.samples, arguments.seed)
     print(f'{outcome.samples} samples, {outcome.faults.total()} faults, {outcome.resets} resets')
+    print(
+        f'restarts of the filter: {outcome.restarts}, and {outcome.clean_restarts} without faults'
+    )
     print(f'dropped: {dict(outcome.dropped)}')
     print(f'estimates that are not finite: {outcome.not_finite} (target 0)')
     print(f'worst error over the fault-free one: {outcome.worst_ratio:.4f} (target {LIMIT})')

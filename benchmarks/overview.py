@@ -1,4 +1,4 @@
-"""Draw the README's picture: the shipped wheeled robot's observer, from wrong first guesses.
+"""Draw the README's picture: a robot's estimate, an EKF that gets lost, and the proved bound.
 
 python benchmarks/overview.py docs/images/overview.png
 """
@@ -11,65 +11,89 @@ import numpy as np
 from decay import Decay
 from plants import shrink
 
-from contract_observer import shipped
-from contract_observer.plant import simulate
-from contract_observer_design.report.plots import ERROR, ESTIMATE, REFERENCE, figure
+from contract_observer import load, shipped
+from contract_observer.plant import simulate, usual_duration
+from contract_observer_design.demonstration import DEFAULT_PLANT, GUESSES
+from contract_observer_design.demonstration.ekf import Ekf
+from contract_observer_design.report.plots import ERROR, ESTIMATE, PALETTE, REFERENCE, figure
 
-GUESSES, SECONDS = 12, 20
+POSES, SECONDS = 12, 20
 RADIUS = 2.2  # metres from the true start to each guess
+PROVED = PALETTE[2]
 
 
-def first_guesses(truth):
+def wrong_poses(truth):
     """Return poses on a circle around the true one, which face in every direction."""
-    places = np.linspace(0, math.tau, GUESSES, endpoint=False)
+    places = np.linspace(0, math.tau, POSES, endpoint=False)
     headings = np.random.default_rng(0).permutation(places)
     x, y = truth[0] + RADIUS * np.cos(places), truth[1] + RADIUS * np.sin(places)
     return np.transpose([x, y, np.cos(headings), np.sin(headings)])
 
 
-def draw_noisy_runs(plane, heading, decay, guesses):
-    samples, observer = list(simulate(decay.file.model, SECONDS)), decay.observer
-    time, truth = [s.time for s in samples], np.array([s.state for s in samples])
-    plane.plot(*np.transpose([s.measurements for s in samples]), '.', c=REFERENCE, ms=3)
+def follow(observer, guess, samples):
+    observer.reset(guess)
+    return np.array([observer.step(s.time, s.inputs, s.measurements) for s in samples])
+
+
+def draw_robot(axes):
+    observer = load(shipped.plant('wheeled_robot').observer)
+    samples = list(simulate(observer.model, SECONDS))
+    truth = np.array([sample.state for sample in samples])
+    guesses = wrong_poses(truth[0])
+    axes.plot(
+        *np.transpose([s.measurements for s in samples]), '.', c=REFERENCE, ms=3, label='fixes'
+    )
+    axes.plot(*truth[:, :2].T, color='black', linewidth=1.8, label='true path')
     for guess in guesses:
-        observer.reset(guess)
-        x, y, c, s = np.transpose(
-            [observer.step(s.time, s.inputs, s.measurements) for s in samples]
-        )
-        plane.plot(x, y, color=ESTIMATE, linewidth=0.8)
-        error = np.angle((c + 1j * s) / (truth[:, 2] + 1j * truth[:, 3]), deg=True)
-        heading.plot(time, abs(error), color=ESTIMATE, linewidth=0.8)
-    plane.quiver(*guesses.T, color=ESTIMATE, scale=13, width=0.011)
-    plane.plot(*truth[:, :2].T, color='black', linewidth=1.4, label='true path')
-    plane.plot([], [], '.', color=REFERENCE, label='fixes')
-    plane.set(title='Wrong first guesses', xlabel='x (m)', ylabel='y (m)')
-    plane.update_datalim(truth[0, :2] + 1.3 * RADIUS * np.array([[-1.6, -1], [1, 1]]))
-    plane.set_aspect('equal', adjustable='datalim')
-    plane.legend(loc='upper left', handlelength=1, borderaxespad=0)
-    heading.set(title='The heading, which is not measured', xlabel='time (s)', ylabel='error (°)')
-    heading.set(xlim=(0, SECONDS), yticks=range(0, 181, 45))
+        axes.plot(*follow(observer, guess, samples)[:, :2].T, color=ESTIMATE, linewidth=0.7)
+    axes.quiver(*guesses.T, color=ESTIMATE, scale=13, width=0.011)
+    axes.set(title='A robot, from wrong poses', xlabel='x (m)', ylabel='y (m)')
+    axes.update_datalim(truth[0, :2] + 1.3 * RADIUS * np.array([[-1.6, -1], [1, 1]]))
+    axes.set_aspect('equal', adjustable='datalim')
+    axes.legend(loc='upper left', handlelength=1, borderaxespad=0)
 
 
-def draw_bound(axes, decay, guesses):
-    shown = decay.time <= SECONDS
+def draw_far_starts(axes, observer, ekf, guesses):
+    alone = [ekf.follow(guess) for guess in guesses]
+    tethered = [follow(observer, guess, ekf.samples) for guess in guesses]
+    for runs, name, style in (
+        (tethered, 'tethered', {'color': ESTIMATE, 'linewidth': 0.6}),
+        ([run for run in alone if ekf.is_lost(run)], 'EKF', {'color': ERROR, 'dashes': (3, 2)}),
+    ):
+        for run in runs:
+            axes.plot(ekf.time, np.linalg.norm(run - ekf.truth, axis=1), **style)
+        label = f'{name}: {sum(map(ekf.is_lost, runs))} of {len(guesses)} lost'
+        axes.plot([], [], label=label, **style)
+        print(label)
+    axes.set(title='Far guesses, with noise', xlabel='time (s)', ylabel='norm of the error')
+    axes.set(yscale='log', xlim=(0, ekf.time[-1]), ylim=(1e-3, 1e3))
+    axes.legend(loc='upper right', borderaxespad=0)
+
+
+def draw_bound(axes, decay, guesses, seconds):
+    shown = decay.time <= seconds
     for guess in guesses:
         left = decay.left(decay.follow(guess))
-        axes.plot(decay.time[shown], left[shown], color=ESTIMATE, linewidth=0.8)
-    axes.plot(decay.time[shown], decay.promise[shown], '--', color=ERROR, label='proved bound')
-    axes.set(title='The guarantee (without noise)', xlabel='time (s)', xlim=(0, SECONDS))
+        [line] = axes.plot(decay.time[shown], left[shown], color=PROVED, linewidth=0.6)
+    line.set_label('proved observer')
+    axes.plot(decay.time[shown], decay.promise[shown], '--', color='black', label='proved bound')
+    axes.set(title='The guarantee, without noise', xlabel='time (s)', xlim=(0, seconds))
     axes.set(yscale='log', ylabel='share of the first error that is left')
-    axes.legend(loc='lower left')
+    axes.legend(loc='lower left', borderaxespad=0)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument('picture', type=Path, help='the .png file to write')
-    path, decay = parser.parse_args().picture, Decay(shipped.plant('wheeled_robot').observer)
-    guesses = first_guesses(decay.truth[0])
-    with figure(path, columns=3, share_x=False) as (plane, heading, bound):
+    path, file = parser.parse_args().picture, shipped.plant(DEFAULT_PLANT).observer
+    observer = load(file)
+    ekf = Ekf(observer, usual_duration(observer.model))
+    guesses = ekf.far_guesses(GUESSES)
+    with figure(path, columns=3, share_x=False) as (plane, far, bound):
         plane.figure.set_size_inches(9.6, 2.9)
-        draw_noisy_runs(plane, heading, decay, guesses)
-        draw_bound(bound, decay, guesses)
+        draw_robot(plane)
+        draw_far_starts(far, observer, ekf, guesses)
+        draw_bound(bound, Decay(file), guesses, ekf.time[-1])
     shrink(path)
 
 

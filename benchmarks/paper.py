@@ -55,7 +55,8 @@ def follow(observer: Observer, run: Segment, start) -> np.ndarray:
 
 
 def proved(file: ObserverFile, rule: str = 'trapezoid') -> Observer:
-    """Load an observer, which must have an exact proof."""
+    """Load a proved observer alone. It must have an exact proof."""
+    file = file.without_filter()
     verdict = check(file)
     if verdict.proof != 'exact':
         sys.exit(verdict.summary())

@@ -1,4 +1,4 @@
-"""Design and check each shipped plant, and start its shipped observer far from the truth.
+"""Design and check each shipped plant, and start its proved observer far from the truth.
 
     python benchmarks/plants.py [PLANT ...] [--starts 200] [--plots docs/images]
 
@@ -97,7 +97,7 @@ def draw_noisy_run(axes, decay: Decay) -> None:
     estimates = [shown(observer.step(s.time, s.inputs, s.measurements)) for s in samples]
     time = [s.time for s in samples]
     axes.plot(time, [shown(s.state) for s in samples], c=REFERENCE, linewidth=2.6, label='truth')
-    axes.plot(time, estimates, color=ESTIMATE, label='estimate')
+    axes.plot(time, estimates, color=ESTIMATE, label='proved observer')
     axes.set(xlabel='time (s)', ylabel=label)
 
 
