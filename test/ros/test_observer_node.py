@@ -3,6 +3,7 @@
 import csv
 import math
 import os
+import random
 import signal
 import time
 from decimal import Decimal
@@ -22,6 +23,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
 
 from contract_observer import load, shipped
+from contract_observer.plant import simulate
 from contract_observer.stream import stamp_of
 
 OBSERVERS = Path(__file__).resolve().parents[1] / 'runtime' / 'stream_observers'
@@ -306,6 +308,68 @@ def test_unstamped_topics_follow_simulated_time_and_an_odometry_gets_its_covaria
     assert (q.z, q.w, first.twist.twist.angular.z) == (math.sin(0.5), math.cos(0.5), 4)
     assert list(first.pose.covariance) == pytest.approx([0] * 35 + [0.01])
     assert list(first.twist.covariance) == pytest.approx([0] * 35 + [1])
+
+
+def test_the_filters_covariance_is_published_and_its_troubles_are_reported(bench):
+    plant = shipped.plant('wheeled_robot')
+    direct, noise = load(plant.observer), random.Random(0)
+    bench.start(plant.parameters)
+    received = bench.listen(Odometry, 'odometry/estimate')
+    wheels, fixes = bench.publisher(Odometry, 'odom'), bench.publisher(PointStamped, 'fix')
+    points = simulate(direct.model, math.inf)
+
+    def send(spoil):
+        point = next(points)
+        stamp, y = T0 + round(point.time * SECOND), [spoil(y) for y in point.measurements]
+        odometry, fix = stamped(Odometry(), stamp), stamped(PointStamped(), stamp)
+        odometry.twist.twist.linear.x, odometry.twist.twist.angular.z = point.inputs
+        fix.point.x, fix.point.y = y
+        wheels.publish(odometry)
+        fixes.publish(fix)
+        return point.time, point.inputs, y
+
+    for count in range(1, 21):
+        _, _, c, s = direct.step(*send(float))
+        bench.until(lambda count=count: len(received) == count, 'estimate')
+    P, covariance = direct.uncertainty(), received[-1].pose.covariance
+    of_yaw = (s * s * P[2][2] - 2 * s * c * P[2][3] + c * c * P[3][3]) / (c * c + s * s) ** 2
+    assert list(covariance[[0, 7, 35]]) == pytest.approx([P[0][0], P[1][1], of_yaw], rel=0.01)
+    assert covariance[0] < received[0].pose.covariance[0]
+
+    timer = bench.node.create_timer(0.005, lambda: send(lambda y: y + noise.gauss(0, 0.6)))
+    report = bench.report(lambda report: 'the innovations of fix_x are' in report['message'])
+    assert 'run learn' in report['message'] and report['level'] >= WARN
+    assert 3 < float(report['innovation ratio of fix_x']) < 10
+    assert report['filter'] == 'on'
+    timer.cancel()
+
+
+def test_a_restart_is_reported_while_the_guarantee_holds_and_the_filter_can_be_off(bench):
+    plant, start = shipped.plant('fan_arcak'), {'x1': 17, 'x2': -12, 'x3': 3}  # loses the filter
+    common = {'observer': str(plant.observer), 'initial_state': start, 'autostart': False}
+    timeout = {'y': entry('signals', 'position[y]', timeout=60)}
+    bench.start({**common, 'subscribe': timeout})
+    publisher = bench.publisher(JointState, 'signals', wait=False)
+    received = bench.listen(JointState, 'estimates', wait=False)
+    points = list(simulate(load(plant.observer).model))
+    messages = [joints(T0 + round(p.time * SECOND), *p.measurements, name='y') for p in points]
+    for on in (True, False):
+        assert set_parameter(bench, 'filter', on).successful
+        assert change_state(bench, Transition.TRANSITION_CONFIGURE)
+        assert change_state(bench, Transition.TRANSITION_ACTIVATE)
+        bench.until(publisher.get_subscription_count)
+        direct = load(plant.observer, filter=on)
+        direct.reset(start)
+        expected = [direct.step(p.time, (), p.measurements) for p in points]
+        assert exchange(bench, publisher, received, messages)[-1][1:] == pytest.approx(expected[-1])
+        if on:
+            report = bench.report(lambda report: 'restarted the filter' in report['message'])
+            assert (report['guarantee'], report['level']) == ('holds', WARN)
+            assert int(report['filter restarts']) >= 1
+            assert change_state(bench, Transition.TRANSITION_DEACTIVATE)
+            bench.until(lambda: not publisher.get_subscription_count())
+            assert change_state(bench, Transition.TRANSITION_CLEANUP)
+    bench.report(lambda report: report.get('filter') == 'off')
 
 
 def test_two_topics_are_joined_and_one_that_stops_is_waited_for_only_briefly(bench):

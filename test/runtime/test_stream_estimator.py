@@ -208,6 +208,11 @@ def test_after_a_random_mix_of_faults_the_error_returns_to_its_level(faults):
     assert len(outcome.faults) >= 12
 
 
+def test_the_error_returns_to_its_level_with_a_filter_too(faults):
+    outcome = faults['run'](shipped.plant('pendulum').observer, 8000, seed=1)
+    assert (outcome.not_finite, outcome.unrecovered, outcome.clean_restarts) == (0, [], 0)
+
+
 def test_the_mix_notices_a_fault_that_does_not_end(faults):
     def lasting(episode, start, end, rng):
         return [faults['replace'](p, position=[x + 0.01 for x in p.position]) for p in episode]
