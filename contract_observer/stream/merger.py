@@ -11,6 +11,7 @@ from bisect import bisect_left, insort
 from collections import Counter
 from dataclasses import dataclass
 
+from contract_observer.observer import Observer
 from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.sample import SECOND, PlantSignals, Sample, Values, next_period
 from contract_observer.stream.track import Track
@@ -32,6 +33,7 @@ class Merger:
         self._names = (*plant.inputs, *plant.measurements)
         self._split = len(plant.inputs)
         self._dropped = dropped
+        self._filtered = isinstance(plant, Observer) and plant.file.filter is not None
         self._window = round(parameters.timing.window * SECOND)
         self._interpolate = parameters.timing.inputs == 'interpolate'
         self._own_step = float(plant.sample_time or 0) * SECOND if plant.discrete else 0.0
@@ -177,7 +179,10 @@ class Merger:
         values, stale = [], []
         for index, track in enumerate(self._tracks):
             value, fresh = self._value(track, time, horizon if index >= self._split else None)
-            if index >= self._split and not (fresh and horizon is not None):
+            # A prediction has no measurements, but for a late one that a filter would never get.
+            if index >= self._split and not (
+                fresh and (horizon is not None or (self._filtered and track.times[0] > track.spent))
+            ):
                 value, fresh = None, False
             if not fresh:
                 stale.append(self._names[index])

@@ -4,7 +4,6 @@ import math
 import random
 from collections import Counter
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -40,6 +39,11 @@ def whole(point, reading=None):
 
 
 @pytest.fixture(scope='module')
+def robot():
+    return load(ROBOT)
+
+
+@pytest.fixture(scope='module')
 def swing():
     return list(simulate(load(PENDULUM).model, 3))
 
@@ -54,28 +58,25 @@ def swing():
     ],
 )
 @pytest.mark.parametrize('inputs', ['hold', 'interpolate'])
-def test_each_reading_is_new_in_exactly_one_sample(periods, delays, timeout, inputs):
-    plant = SimpleNamespace(
-        inputs=('u',), measurements=('a', 'b'), angles=(), discrete=False, sample_time=None
-    )
-    subscribe = {n: Binding(n, n, 'T', FieldPath('x'), timeout=timeout) for n in 'ab'}
-    aligner = Aligner(plant, Parameters(timing=TimingSettings(inputs=inputs), subscribe=subscribe))
+def test_each_reading_is_new_in_exactly_one_sample(robot, periods, delays, timeout, inputs):
+    subscribe = {n: Binding(n, n, 'T', FieldPath('x'), timeout=timeout) for n in robot.measurements}
+    aligner = Aligner(robot, Parameters(timing=TimingSettings(inputs=inputs), subscribe=subscribe))
+    topics = {'odom': robot.inputs, 'fix_x': ['fix_x'], 'fix_y': ['fix_y']}
     messages = [
-        (name, SECOND + ms * MS, delay * MS, {name: float(ms)})
-        for name, period, delay in zip('uab', periods, delays)
-        for ms in range(0 if name == 'u' else period, 3400 if name == 'u' else 3000, period)
-        if name != 'b' or ms < 2800
+        (topic, SECOND + ms * MS, delay * MS, dict.fromkeys(topics[topic], float(ms)))
+        for topic, period, delay, end in zip(topics, periods, delays, (3400, 3000, 2800))
+        for ms in range(0 if topic == 'odom' else period, end, period)
     ]
     samples = aligned(aligner, messages)
-    assert any(sample.reused for sample in samples)
-    for k, name in enumerate('ab'):
+    for k, name in enumerate(robot.measurements):
         new = [s.measurements[k] for s in samples if k not in s.reused]
         sent = [values[name] for topic, *_, values in messages if topic == name]
+        assert len(sent) < len(samples)
         assert [value for value in new if value is not None] == sent
 
 
-def test_a_whole_message_is_new_and_what_is_held_from_it_is_not():
-    aligner = Aligner(load(ROBOT))
+def test_a_whole_message_is_new_and_what_is_held_from_it_is_not(robot):
+    aligner = Aligner(robot)
     rows = [(0, 0, 1, 2), (0, 0, 3, 4), (0, 0, 5, None), (0, 0, None, None), (0, 0, 7, 8)]
     samples = [s for k, row in enumerate(rows) for s in aligner.push_row(k * 10 * MS, row)]
     assert [sample.reused for sample in samples + aligner.finish()] == [(), (), (1,), (0, 1), ()]
@@ -147,7 +148,8 @@ def test_a_swap_that_brings_or_takes_the_filter_leaves_no_spike(swing, before, a
             swapped = ours.handed_to(other, {})
             errors += [swapped.update(whole(p)).values[1] - p.state[1] for p in swing[k : k + 20]]
         ours.update(whole(point))
-    assert max(map(abs, errors)) < 4 * float(load(PENDULUM).file.tether.errors[1])
+    [tethered] = [observer for observer in (ours.observer, other) if observer.file.tether]
+    assert max(map(abs, errors)) < 4 * float(tethered.file.tether.errors[1])
 
 
 @pytest.mark.parametrize('wraps', [False, True])
