@@ -64,19 +64,21 @@ def _samples(
     model: Model, duration: float, h: float, x: list[float], seed: int, loudness: float
 ) -> Iterator[PlantSample]:
     drive = dict(zip(model.inputs, model.simulation.inputs, strict=True))
-    held = model.input_timing == 'ahead'
-    averaged = model.input_timing == 'behind'
+    n, averaged = len(x), model.input_timing == 'behind'
     arguments = {'t': ['time'], 'x': model.states, 'u': model.inputs}
-    a = compile_formula(arguments, substitute(model.dynamics.values(), {} if held else drive))
+    # The mean of an input comes from integrating it beside the states.
+    slopes = substitute(model.dynamics.values(), {} if model.input_timing == 'ahead' else drive)
+    a = compile_formula(arguments, [*slopes, *(drive.values() if averaged else ())])
     g = compile_formula(arguments, model.measurements.values())
-    drives = compile_formula({'t': ['time']}, drive.values())
+    drives = compile_formula({'t': ['time'], 'x': model.states}, drive.values())
+    sums = [0.0] * len(drive) if averaged else []
     u: Sequence[float] = ()
     random = np.random.default_rng(seed)
     on_y = [loudness * model.noise.get(name, 0.0) for name in model.measurements]
     spread = loudness * (1.0 if model.discrete else math.sqrt(h))
     on_x = [spread * model.noise.get(name, 0.0) for name in model.states]
     on_u = [loudness * model.noise.get(name, 0.0) for name in model.inputs]
-    flow = _Flow(lambda time, state: a(time, state, u), h, len(x))
+    flow = _Flow(lambda time, state: a(time, state[:n], u), h, n + len(sums))
 
     def noisy(values: Sequence[float], deviations: list[float]) -> list[float]:
         draws = random.standard_normal(len(values)).tolist()
@@ -90,11 +92,13 @@ def _samples(
             return
         t = float(f'{k * h:.15g}')
         try:
+            after: Sequence[float] = ()
             if k:
-                x = noisy(a((t - h,), x, u) if model.discrete else flow.advance(t - h, x), on_x)
-            u = drives((t,))
+                after = a((t - h,), x, u) if model.discrete else flow.advance(t - h, x + sums)
+                x = noisy(after[:n], on_x)
+            u = drives((t,), x)
             y = noisy(g((t,), x, u), on_y)
-            read = _mean(drives, t - h, h) if averaged and k else u
+            read = [total / h for total in after[n:]] or u
             read = noisy(read, on_u) if any(on_u) else read
             sample = PlantSample(t, tuple(x), tuple(read), tuple(y))
         except (ArithmeticError, ValueError):
@@ -104,12 +108,6 @@ def _samples(
                 'simulation.initial_state, the inputs, the noise or the duration.'
             ) from None
         yield sample
-
-
-def _mean(signals: Callable[..., Sequence[float]], start: float, h: float) -> Sequence[float]:
-    """Return the mean of some functions of time over a step, by Gauss's rule with three points."""
-    first, middle, last = (signals((start + h * (0.5 + k * math.sqrt(0.15)),)) for k in (-1, 0, 1))
-    return [(5 * a + 8 * b + 5 * c) / 18 for a, b, c in zip(first, middle, last, strict=True)]
 
 
 class _Flow:

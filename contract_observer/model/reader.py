@@ -204,8 +204,9 @@ def _simulation(
     start = keys['initial_state'].mapping(optional=states) if 'initial_state' in keys else {}
     drive = keys['inputs'].mapping(optional=inputs) if 'inputs' in keys else {}
     timed = Scope({**scope.names, 't': symbol('time')}, scope.operations)
+    known = ('time', *states)
     return Simulation(
         initial_state=tuple(float(scope.constant(start[x])) if x in start else 0.0 for x in states),
-        inputs=tuple(timed.expression(drive[u], ['time']) if u in drive else ZERO for u in inputs),
+        inputs=tuple(timed.expression(drive[u], known) if u in drive else ZERO for u in inputs),
         duration=float(_positive(scope, keys['duration'])) if 'duration' in keys else None,
     )

@@ -35,7 +35,7 @@ class Inequality:
 
 @dataclass(frozen=True)
 class Simulation:
-    """A typical run: a start, each input as an expression in t, and a duration in seconds."""
+    """A typical run: a start, each input in t and the states, and a duration in seconds."""
 
     initial_state: tuple[float, ...]
     inputs: tuple[Expr, ...]

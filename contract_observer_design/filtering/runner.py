@@ -49,7 +49,7 @@ class FilterRunner:
         n, m, advance = len(self.model.states), len(self.model.measurements), self._advance
         levels = noise or {name: float(x) for name, x in self.spec.noise.items()}
         settings = settings_of(self.model, levels, outliers or float(self.spec.outliers or 0))
-        there = ~np.isnan(data.measurements)
+        there = ~np.isnan(data.measurements) & (True if data.reused is None else ~data.reused)
         columns = (data.inputs, np.nan_to_num(data.measurements), there * 1.0)
         (before, y, fresh), *rest = zip(*(column.tolist() for column in columns))
         rows = []

@@ -51,6 +51,13 @@ def test_a_simulated_input_explains_the_step_that_its_timing_names(cart, timing)
     assert np.diff(v) / 0.02 == pytest.approx(a[:-1] if timing == 'ahead' else a[1:], abs=1e-5)
 
 
+def test_feedback_in_a_simulation_gives_the_closed_loops_motion(cart):
+    loop = {'initial_state': {'x': 1}, 'inputs': {'a': '-4*x'}}
+    for sample in simulate(read_model(cart(simulation=loop)), 3, noisy=False):
+        assert sample.state[0] == pytest.approx(math.cos(2 * sample.time), abs=1e-5)
+        assert sample.inputs[0] == -4 * sample.state[0]
+
+
 def test_noise_on_an_input_is_in_its_reading_and_does_not_drive_the_plant(cart):
     noisy, exact = (list(simulate(read_model(cart()), noisy=on)) for on in (True, False))
     assert [s.state for s in noisy] == [s.state for s in exact]

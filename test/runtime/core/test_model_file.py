@@ -29,7 +29,7 @@ from contract_observer.plant import simulate
         ('sample_time: 0.002', 'sample_time: 0', 'must be more than zero'),
         ('sample_time: 0.002', 'time: discrete', 'needs a sample_time'),
         ('v: 0.3', 'v: -0.3', 'cannot be negative'),
-        ('1.5*sin(3*t)', 'q', "simulation.inputs.torque depends on 'q'"),
+        ('1.5*sin(3*t)', 'torque', "simulation.inputs.torque depends on 'torque'"),
         ('{rate: 40}', '{rte: 40}', "Did you mean 'rate'?"),
         ('angles:', 'region: [v]\nangles:', 'must be an inequality'),
         ('angles:', 'format_version: 3\nnew_key: 1\nangles:', 'newer than the 2 that this release'),
