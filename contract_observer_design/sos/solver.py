@@ -131,6 +131,7 @@ class Solver:
     def __init__(self, name: str = 'clarabel') -> None:
         self.name = name
         self.endings: Counter[Ending] = Counter()
+        self.unsettled = False  # whether a search for the least noise has stopped short
 
     def decide(self, cost: Any, constraints: Sequence[Any], x: Any) -> Floats | None:
         """Solve a program that decides whether there is a solution, and count how it ends."""
@@ -146,11 +147,16 @@ class Solver:
         return answer
 
     def failure(self, consequence: str) -> list[str]:
-        """Return a sentence on the failures so far and what follows from them, or none."""
-        if not self.endings[Ending.FAILED]:
-            return []
-        other = next(name for name in SOLVERS if name != self.name)
-        return [
-            f'The solver {self.name} failed on {self.endings[Ending.FAILED]} of '
-            f'{self.endings.total()} programs, so {consequence}. Try --solver {other}.'
-        ]
+        """Return a sentence on each kind of failure so far and what follows from it, or none."""
+        other, found = next(name for name in SOLVERS if name != self.name), []
+        if self.endings[Ending.FAILED]:
+            found.append(
+                f'The solver {self.name} failed on {self.endings[Ending.FAILED]} of '
+                f'{self.endings.total()} programs, so {consequence}. Try --solver {other}.'
+            )
+        if self.unsettled:
+            found.append(
+                'The search for the gains that noise disturbs least stopped short, so '
+                f'{consequence}. Try another --rate, and check the simulation and the region.'
+            )
+        return found

@@ -2,39 +2,37 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-import warnings
+import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import cvxpy as cp
 import numpy as np
-from scipy import sparse
-from scipy.linalg import solve_continuous_are, solve_discrete_are
 
-from contract_observer.algebra.polynomial import Polynomial
-from contract_observer.plant import usual_step
 from contract_observer_design.analysis.calculus import Point, jacobian
-from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.kalman import Lyapunov, Trial, limits, transposed
+from contract_observer_design.analysis.noise import noisy_plant, sets_a_speed
 from contract_observer_design.arrays import Floats
 from contract_observer_design.sets import Problem
-from contract_observer_design.sets.conditions import CONDITIONS
 from contract_observer_design.sos import Interior, Solver
+from contract_observer_design.sos.cone import Cone
+from contract_observer_design.sos.descent import descend
 
-# The weight, in each pass, of the certificate's size. It holds down gains that noise does not see.
-_RIDGES = (1e-6, 1e-3)
-_NOISE_FLOOR = 0.02
+_STILL = 0.05  # of the mean rate. Where a rate all but vanishes, the error has no steady state.
 
 
 @dataclass(frozen=True)
-class _Linearised:
-    """The observer at typical points, in units of the expected error. The last axis is x."""
+class Quietest:
+    """The point of a cone that noise disturbs least."""
 
-    P: Floats
-    S: Floats  # the mean of the contraction condition at rate zero
-    G: Floats  # how the noises enter f
+    point: Floats
+    cost: float  # the logarithm of its mean square error, in units that the rate sets
+    excess: float  # the worst state's error over a Kalman filter's, in a `Trial`
+    settled: bool  # whether the search for it came to an end
+
+
+# The choice of a rate and a basis asks for the same answers as the choice of the gains.
+_answers: weakref.WeakKeyDictionary[Cone, dict[object, Quietest]] = weakref.WeakKeyDictionary()
 
 
 def least_noise(
@@ -44,110 +42,136 @@ def least_noise(
     points: Sequence[Point],
     solver: Solver,
 ) -> Floats:
-    """Minimise a convex bound on the mean square error that noise causes at typical points.
-
-    If the condition at rate zero exceeds W, the error's mean square in the norm of W is at most
-    trace(G'P^-1 G), where G carries the noise into f. On a linear plant, and where the rate does
-    not bind, this gives the Kalman filter's gain. Without any noise it gives small gains.
+    """Return the point of `quietest`, and tell the solver if that is in doubt.
 
     `noise` is as in a model file. The result's blocks have a mean eigenvalue of one.
     """
-    plant, law, cone, best = problem.plant, problem.laws[0], interior.cone, interior.point
+    best = quietest(problem, interior, noise, points)
+    solver.unsettled |= not best.settled
+    return best.point
+
+
+def quietest(
+    problem: Problem, interior: Interior, noise: Mapping[str, float], points: Sequence[Point]
+) -> Quietest:
+    """Minimise the mean square error that noise causes, with the plant held at typical points.
+
+    Each state's error counts in units of a Kalman filter's. On a linear plant, and where the rate
+    does not bind, this gives that filter's gain. Without any noise it gives small gains.
+    """
+    plant, cone = problem.plant, interior.cone
     if not points:
-        return cone.normalised(best)
-    P = cone.linear(problem.P)[0]
-    S = cone.linear(CONDITIONS[problem.kind](law.jacobians, Polynomial()), points).mean(axis=0)
-    sizes = 1 / np.sqrt((P @ best).diagonal())
-    rate = float(np.mean([point.value(law.rate) for point in points]))
-    speed = rate * (plant.period if plant.model.discrete else 1)
-    speed = speed or max(np.median((S @ best).diagonal()[: len(P)] * sizes**2), 1e-9)
-    levels = _noise(plant, noise, points, sizes, speed)
-    sizes = _expected_errors(plant, points, levels, rate, sizes)
-    d = np.tile(sizes, len(S) // len(P))
-    entries = np.hstack([jacobian(law.f, list(plant.g)), problem.E])
-    G = _fewer_columns(cone.linear(entries, points) * np.outer(sizes, levels)[:, :, None])
-    linear = _Linearised(P * np.outer(sizes, sizes)[:, :, None], S * np.outer(d, d)[:, :, None], G)
-    for ridge in _RIDGES:
-        found = _minimised(linear, interior, best, ridge, solver)
-        best = best if found is None else found
-    return cone.normalised(best)
+        return Quietest(cone.normalised(interior.point), math.inf, math.inf, False)
+    known = _answers.setdefault(cone, {})
+    key = (*sorted(noise.items()), *(point[x] for point in points for x in plant.signals))
+    if key not in known:
+        with np.errstate(all='ignore'):
+            cost = _SteadyError(problem, cone, noise, points)
+            found = descend(cone, interior.point, cost, cost.anchor)
+            known[key] = Quietest(found.point, found.cost, cost.excess(found.point), found.settled)
+    return known[key]
 
 
-def _noise(
-    plant: Plant, noise: Mapping[str, float], points: Sequence[Point], sizes: Floats, speed: float
-) -> Floats:
-    """Return the intensity on each measurement, then each state, filling what is omitted."""
-    model = plant.model
-    C = np.mean([abs(point.values_of(plant.C)) for point in points], axis=0)
-    usual = np.concatenate([(C * sizes).max(axis=1) / math.sqrt(speed), sizes * math.sqrt(speed)])
-    given = np.array([noise.get(name, 0.0) for name in (*plant.g, *plant.states)])
-    given[: len(C)] *= 1.0 if model.discrete else math.sqrt(usual_step(model))
-    known = (given > 0) & (usual > 0)
-    sensors = known & (np.arange(len(given)) < len(C))
-    known = sensors if sensors.any() else known
-    level = np.exp(np.log(given[known] / usual[known]).mean()) if known.any() else 1.0
-    usual[len(C) :] *= _NOISE_FLOOR
-    return np.where(given > 0, given, level * usual)
+@dataclass(frozen=True)
+class _Errors:
+    """An observer's error at each point: d' = M d + N w, with the steady covariance X."""
+
+    inverse: Floats  # of E
+    L: Floats
+    M: Floats
+    N: Floats
+    X: Floats
+    equation: Lyapunov
 
 
-def _expected_errors(
-    plant: Plant, points: Sequence[Point], noise: Floats, rate: float, sizes: Floats
-) -> Floats:
-    """Return the errors of a Kalman filter as fast as `rate`, or `sizes` where there is none."""
-    n, p, found = len(sizes), len(plant.g), []
-    sizes = sizes * np.exp(np.log(noise[p:] / sizes).mean())
-    Q = np.diag((noise[p:] / sizes) ** 2)
-    for point in points if p else ():
-        A = point.values_of(plant.A) * sizes / sizes[:, None]
-        C = point.values_of(plant.C) * sizes / np.maximum(noise[:p], 1e-300)[:, None]
-        with contextlib.suppress(ValueError, OverflowError), warnings.catch_warnings():
-            warnings.simplefilter('ignore')
-            if plant.model.discrete:
-                faster = A * math.exp(min(rate * plant.period, 2))
-                found.append(solve_discrete_are(faster.T, C.T, Q, np.eye(p)).diagonal())
-            else:
-                faster = A + rate / 2 * np.eye(n)
-                found.append(solve_continuous_are(faster.T, C.T, Q, np.eye(p)).diagonal())
-    found = [variances for variances in found if (variances > 0).all()]
-    return sizes * np.sqrt(np.median(found, axis=0)) if found else sizes
+class _SteadyError:
+    """The logarithm of the mean variance of the errors, each over a Kalman filter's.
+
+    Contraction makes M = E^-1 F stable at every point, so this is finite all over the cone.
+    """
+
+    def __init__(
+        self, problem: Problem, cone: Cone, noise: Mapping[str, float], points: Sequence[Point]
+    ) -> None:
+        plant, law = problem.plant, problem.laws[0]
+        rates = np.array([point.value(law.rate) for point in points])
+        noisy = noisy_plant(plant, noise, points, float(rates.mean()))
+        # Against a filter that may be slower, the state that the rate costs most would be all that
+        # counts.
+        least = 1 / noisy.length if sets_a_speed(plant, noise) else 0
+        limit = limits(noisy, np.maximum(rates / 2, least))
+        self._used = rates >= _STILL * rates.mean()
+        if np.isfinite(limit[self._used]).any():
+            self._used &= np.isfinite(limit[:, 0])
+        limit = np.where(np.isfinite(limit), limit, 1)[self._used]
+        usual = np.sqrt(np.median(limit, axis=0))
+        self._noisy, self._usual, units = noisy, usual, noisy.state_units * usual
+        self._weights, self._discrete = usual**2 / limit / limit.size, plant.model.discrete
+        self._B, self._D = noisy.B[self._used] / usual[:, None], noisy.D[self._used]
+        square = np.outer(units, units)[:, :, None]
+        self.anchor = np.trace(cone.linear(problem.P)[0] * square)
+        # E, F and the slope K of f in the measurements, side by side. The last axis is x.
+        matrices = np.hstack([problem.E, law.jacobians.F, jacobian(law.f, list(plant.g))])
+        linear = cone.linear(matrices, [p for p, used in zip(points, self._used) if used])
+        self.unknowns = np.flatnonzero(linear.any(axis=(0, 1, 2)))
+        sizes = np.outer(units, np.concatenate([units, units, noisy.sensor_units]))
+        self._linear = np.moveaxis(linear, 3, 0)[self.unknowns] * sizes
+        self._last: tuple[Floats, _Errors | None] | None = None
+
+    def excess(self, x: Floats) -> float:
+        """Return the worst state's error over a Kalman filter's, in a `Trial`."""
+        at, usual = self._errors(x), self._usual[:, None]
+        if at is None:
+            return math.inf
+        M, N = at.M * usual / usual.T, at.N * usual
+        return Trial.of(self._noisy).excess(M, N, np.flatnonzero(self._used))
+
+    def value(self, x: Floats) -> float:
+        """Return the cost."""
+        errors = self._errors(x)
+        mean = self._mean(errors) if errors else math.inf
+        return math.log(mean) if 0 < mean < math.inf else math.inf
+
+    def slopes(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the gradient, Gauss and Newton's part of the Hessian, and the rest.
+
+        That is the mean's Hessian over the mean. The logarithm's own curvature is left out.
+        """
+        at, n = self._errors(x), len(self._usual)
+        assert at  # a descent only stands where the cost is finite
+        Y = at.equation.adjoint(self._weights[:, :, None] * np.eye(n)) * (2 / self._mean(at))
+        # What each unknown does to M and L. The axes are unknown, point, row and column.
+        dE, dF, dK = np.split(at.inverse @ self._linear, [n, 2 * n], axis=3)
+        dM, dL = dF - dE @ at.M, dK - dE @ at.L
+        D = transposed(self._D)
+        by_M, by_L = at.M @ at.X if self._discrete else at.X, -at.N @ D
+        drive = dM @ transposed(by_M) + dL @ transposed(by_L)
+        dX = at.equation.changes(drive + transposed(drive))
+        bend = _inner(Y @ dL, dL @ (self._D @ D))
+        if self._discrete:
+            bend += _inner(Y @ dM, dM @ at.X)
+        rest = _inner(Y @ dM, at.M @ dX if self._discrete else dX)
+        rest -= _inner(Y @ dE, transposed(drive))
+        return np.tensordot(drive, Y, 3), bend, rest + rest.T
+
+    def _mean(self, errors: _Errors) -> float:
+        return float((errors.X.diagonal(axis1=1, axis2=2) * self._weights).sum())
+
+    def _errors(self, x: Floats) -> _Errors | None:
+        if self._last is None or not np.array_equal(self._last[0], x):
+            n = len(self._usual)
+            E, F, K = np.split(np.tensordot(x[self.unknowns], self._linear, 1), [n, 2 * n], axis=2)
+            try:
+                inverse = np.linalg.inv(E)
+                M, L = inverse @ F, inverse @ K
+                N, equation = self._B - L @ self._D, Lyapunov(M, self._discrete)
+                X = equation.covariance(N @ transposed(N))
+                self._last = x, _Errors(inverse, L, M, N, X, equation)
+            except np.linalg.LinAlgError:
+                self._last = x, None
+        return self._last[1]
 
 
-def _fewer_columns(G: Floats) -> Floats:
-    """Merge the points' noise maps into as few columns as give the same sum of G G'."""
-    _, n, _, size = G.shape
-    columns = G.transpose(0, 2, 1, 3).reshape(-1, n, size)
-    mix, singular, _ = np.linalg.svd(columns.reshape(len(columns), -1), full_matrices=False)
-    kept = mix[:, singular > 1e-9 * singular[0]][:, : 4 * n + 8]
-    return np.einsum('ck,cix->ikx', kept, columns)
-
-
-def _minimised(
-    linear: _Linearised, interior: Interior, guess: Floats, ridge: float, solver: Solver
-) -> Floats | None:
-    """Solve the program once, scaled so that its terms are of order one at a guess."""
-    cone, n = interior.cone, len(linear.P)
-    guess = cone.normalised(guess)
-    S0, P0, G0 = linear.S @ guess, linear.P @ guess, linear.G @ guess
-    slack = (S0[:n, :n] - S0[:n, n:] @ np.linalg.pinv(S0[n:, n:]) @ S0[n:, :n]).diagonal()
-    start = np.trace(G0.T @ np.linalg.pinv(P0) @ G0)
-    if min(slack.min(), P0.diagonal().min(), start) <= 0:
-        return None
-    W = np.diag(np.arange(len(S0)) < n) * np.exp(np.log(slack).mean())
-    level, weight = np.exp(np.log(P0.diagonal()).mean()), S0.diagonal().mean()
-    x = cp.Variable(cone.size)
-
-    def matrix(array: Floats) -> Any:
-        return cp.reshape(array.reshape(-1, cone.size) @ x, array.shape[:2], order='C')
-
-    constraints, bounds = [*cone.constraints(x), matrix(linear.S / weight) >> W / weight], []
-    for k in range(0, G0.shape[1], n):  # blocks of n columns make the least work for the solver
-        G = matrix(linear.G[:, k : k + n] / math.sqrt(start * level))
-        bounds.append(cp.Variable((G.shape[1],) * 2, symmetric=True))
-        constraints.append(cp.bmat([[bounds[-1], G.T], [G, matrix(linear.P / level)]]) >> 0)
-    diagonals = sparse.vstack([b[:: k + 1] for b, k in zip(cone.blocks, cone.orders, strict=True)])
-    weights = 1 / (abs(diagonals @ guess) + 0.01 * diagonals @ interior.point)
-    cost = sum(map(cp.trace, bounds)) + ridge * (weights @ diagonals / len(weights)) @ x
-    found = solver.minimise(cost, constraints, x).point
-    if found is None or not cone.trace @ found > 0:
-        return None
-    return found if cone.margin(found) > -1e-5 * (cone.trace @ found) else None
+def _inner(left: Floats, right: Floats) -> Floats:
+    """Return the inner product of each array of one stack with each of another."""
+    return left.reshape(len(left), -1) @ right.reshape(len(right), -1).T

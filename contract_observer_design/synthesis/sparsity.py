@@ -11,12 +11,17 @@ import cvxpy as cp
 import numpy as np
 
 from contract_observer.algebra.polynomial import Polynomial
+from contract_observer_design.analysis.points import typical_points
 from contract_observer_design.arrays import Floats
 from contract_observer_design.sets import Problem
 from contract_observer_design.sos import Interior, Solver, strict_interior
 from contract_observer_design.sos.program import split
+from contract_observer_design.synthesis.objectives import quietest
 
-_NEGLIGIBLE = 1e-4  # of a scaled coefficient, against the largest
+_SMALL, _NEGLIGIBLE = 2e-2, 1e-4  # of a scaled coefficient, against the largest
+_HARMLESS = 0.01  # the share of the mean square error that fewer terms may cost
+_QUICK = 200  # unknowns of a program that takes no time to solve again
+_WORTH_THE_WAIT = 0.2  # the share of its coefficients that a larger one must lose
 
 
 def sparsest(problem: Problem, interior: Interior, solver: Solver) -> Interior:
@@ -41,9 +46,22 @@ def sparsest(problem: Problem, interior: Interior, solver: Solver) -> Interior:
 
 
 def tidied(problem: Problem, interior: Interior, point: Floats, solver: Solver) -> Interior | None:
-    """Fix at zero the coefficients that are only the solver's noise, if there are any."""
-    small = _small(interior, _unknowns([*problem.laws[0].f, *problem.e]), point, _NEGLIGIBLE)
-    return _without(problem, small, solver) if small else None
+    """Fix at zero the small coefficients, if there are some and the error is no larger for it."""
+    unknowns, plant = _unknowns([*problem.laws[0].f, *problem.e]), problem.plant
+    points, kept = typical_points(plant), problem.program.equations
+
+    def cost(interior: Interior) -> float:
+        return quietest(problem, interior, plant.model.noise, points).cost
+
+    quick, tried = interior.cone.size <= _QUICK, None
+    for threshold in (_SMALL, _NEGLIGIBLE) if quick else (_NEGLIGIBLE,):
+        small = _small(interior, unknowns, point, threshold)
+        if small != tried and len(small) > (0 if quick else _WORTH_THE_WAIT * len(unknowns)):
+            leaner = _without(problem, tried := small, solver)
+            if leaner and cost(leaner) <= cost(interior) + _HARMLESS:
+                return leaner
+            problem.program.equations = kept
+    return None
 
 
 def _unknowns(polynomials: Iterable[Polynomial]) -> list[int]:
