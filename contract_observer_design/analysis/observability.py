@@ -16,6 +16,7 @@ from contract_observer_design.analysis.calculus import Point
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats
 
+_ROUNDING = 1e-12
 _WIDEST_SPREAD = 1e5  # of a point's entries above the usual; beyond it, rank says nothing
 
 
@@ -42,8 +43,13 @@ def hidden_modes(plant: Plant, points: Sequence[Point], tolerance: float) -> lis
             unseen = unseen @ staying
         if unseen.shape[1]:
             values, vectors = np.linalg.eig(unseen.T @ A @ unseen)
+            if abs(leaving).max() > _ROUNDING * size:
+                # What is only nearly hidden has a share of the fast modes, which can outweigh a
+                # slow decay. Its own mode is the nearest of the plant's.
+                own = np.linalg.eigvals(A)
+                values = own[abs(values[:, None] - own).argmin(axis=1)]
             decays = -_exponents(plant, values).real
-            decays[abs(decays) < 1e-12 * (1 if plant.model.discrete else size)] = 0
+            decays[abs(decays) < _ROUNDING * (1 if plant.model.discrete else size)] = 0
             slowest = np.isclose(decays, decays.min(), rtol=1e-6, atol=0)
             weights = abs(unseen @ vectors[:, slowest]).max(axis=1)
             states = (x for x, w in zip(plant.states, weights, strict=True) if w > 0.05)
