@@ -7,6 +7,7 @@ intensity. In discrete time, read the next value for d'.
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import statistics
 from collections.abc import Mapping, Sequence
@@ -18,9 +19,11 @@ from contract_observer.plant import usual_duration, usual_step
 from contract_observer_design.analysis.calculus import Point, jacobian
 from contract_observer_design.analysis.observability import natural_rates
 from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.points import typical_points
 from contract_observer_design.arrays import Floats
 
 _FLOOR = 0.02  # the noise of a state that is given none, against one that the sensors just show
+_WIDEST = 80  # the logarithm of a unit. Only a simulation that explodes asks for more.
 _SHORTEST_RUN = 20  # time constants of the plant's own motion
 
 
@@ -82,10 +85,16 @@ def noisy_plant(
     direct = np.diag([*np.where(on_states > 0, on_states / states, floor), *np.ones(p)])
     read = _input_noise(plant, noise, points) * per_sample / np.append(states, sensors)[:, None]
     both = np.concatenate([np.broadcast_to(direct, (len(points), n + p, n + p)), read], axis=2)
-    sizes = np.sqrt(np.mean([[point[x] ** 2 for x in plant.states] for point in points], axis=0))
-    return NoisyPlant(
-        A, both[:, :n], C, both[:, n:], states, sensors, period, length, sizes / states
-    )
+    sizes = np.hypot.reduce([[point[x] for x in plant.states] for point in points], initial=0)
+    sizes /= states * math.sqrt(len(points))
+    return NoisyPlant(A, both[:, :n], C, both[:, n:], states, sensors, period, length, sizes)
+
+
+@functools.lru_cache(maxsize=4)
+def error_units(plant: Plant) -> tuple[float, ...]:
+    """Return the rough proportions of the states' errors, or none without a typical point."""
+    points = typical_points(plant)
+    return tuple(noisy_plant(plant, plant.model.noise, points, 0).state_units) if points else ()
 
 
 def _input_noise(plant: Plant, noise: Mapping[str, float], points: Sequence[Point]) -> Floats:
@@ -114,5 +123,6 @@ def _balanced_units(
     given[:n] *= not on_sensors.any()
     design = np.vstack([unit[rows] - unit[columns], unit[given > 0]])
     logs = np.log(np.append(entries[rows, columns], given[given > 0]))
-    units = np.exp(np.linalg.lstsq(design, logs, rcond=None)[0]) if len(logs) else unit.sum(axis=0)
+    fitted = np.linalg.lstsq(design, logs, rcond=None)[0] if len(logs) else np.zeros(len(unit))
+    units = np.exp(fitted.clip(-_WIDEST, _WIDEST))
     return units[:n], units[n:]

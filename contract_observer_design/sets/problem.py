@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer_design.analysis.calculus import jacobian
+from contract_observer_design.analysis.noise import error_units
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.analysis.relations import simplified
 from contract_observer_design.arrays import Polynomials, vector
@@ -52,7 +53,7 @@ class Problem:
         self.bounds = {name: plant.bounds[name] for name in self._clipped()}
         self.ranges = plant.observer_ranges(self.bounds, basis.linear)
         n = len(plant.states)
-        self.P = program.positive_matrix(n)
+        self.P = program.positive_matrix(n, [unit**-2 for unit in error_units(plant)])
         self.floor = self.well_posed = None
         if kind == 'ct1':
             self.e = self.P @ vector(map(Polynomial.of, plant.states))

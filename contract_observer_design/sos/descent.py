@@ -67,7 +67,10 @@ def descend(cone: Cone, start: Floats, cost: Cost, anchor: Floats) -> Descent:
     value = cost.value(x)
     for _ in range(_MOST_ROUNDS if math.isfinite(value + barrier.value(x)) else 0):
         before = value
-        x, decrement = _centre(x, cost, barrier, anchor + barrier.pressure(x), gap)
+        try:
+            x, decrement = _centre(x, cost, barrier, anchor + barrier.pressure(x), gap)
+        except np.linalg.LinAlgError:
+            break
         value = cost.value(x)
         if decrement == math.inf:
             break

@@ -73,6 +73,7 @@ class SosProgram:
         self.count = 0
         self.equations: list[Equation] = []
         self.blocks: list[Block] = []
+        self.expected: dict[int, float] = {}  # the rough size of some diagonal entries
 
     def unknown(self) -> Polynomial:
         """Return a new free coefficient."""
@@ -83,9 +84,13 @@ class SosProgram:
         """Return a polynomial with a new free coefficient for each monomial."""
         return Polynomial.sum(self.unknown() * Polynomial.of(monomial) for monomial in basis)
 
-    def positive_matrix(self, size: int) -> Polynomials:
-        """Return a new matrix that is symmetric and positive definite."""
+    def positive_matrix(self, size: int, diagonal: Sequence[float] = ()) -> Polynomials:
+        """Return a new matrix that is symmetric and positive definite.
+
+        `diagonal` gives the rough proportions of its diagonal, for where no equation does.
+        """
         unknowns = self._block(size, strict=True)
+        self.expected.update(zip(unknowns.diagonal().tolist(), diagonal))
         return np.vectorize(lambda k: Polynomial.of(f'#{k}'), otypes=[object])(unknowns)
 
     def positive_diagonal(self, size: int) -> Polynomials:

@@ -3,12 +3,14 @@
 A change of units, of states or of time, multiplies each equation, each free unknown and each row of
 a block by some factor. Least squares on the coefficients' logarithms finds the factors that bring
 all coefficients nearest to one. They are rounded to powers of ten, which keeps decimals short.
+Parts that no equation ties together would keep the user's units, so the program's expected sizes
+settle those.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +21,7 @@ from contract_observer_design.arrays import Floats
 from contract_observer_design.sos.program import Equation, SosProgram
 
 _REWEIGHTINGS = 4
+_TIE_BREAK = 1e-4  # the weight of an expected size, against that of a coefficient
 
 
 @dataclass(frozen=True)
@@ -45,12 +48,13 @@ def find_scales(program: SosProgram, equations: Sequence[Equation]) -> Scales:
         for k, c in equation.items()
         if len(equation) > 1
     ]
-    sizes: Floats = np.zeros(program.count)
+    expected = {k: math.log10(size) / 2 for k, size in program.expected.items()}
+    sizes: Floats = np.array([expected.get(k, 0.0) for k in range(program.count)])
     if entries:
         equation, unknown, logs = map(np.array, zip(*entries, strict=True))
         columns = np.column_stack([equation, halves[unknown]]).ravel()
         rows = np.repeat(np.arange(len(logs)), 3)
-        sizes = _fit(sparse.csr_matrix((np.ones(len(rows)), (rows, columns))), -logs)
+        sizes = _fit(sparse.csr_matrix((np.ones(len(rows)), (rows, columns))), -logs, expected)
     sizes = sizes[: program.count] - sizes[program.blocks[0].unknowns.diagonal()].max()
     return Scales(
         np.where(in_block, np.rint(sizes)[halves].sum(axis=1), np.rint(2 * sizes)).astype(int),
@@ -58,12 +62,15 @@ def find_scales(program: SosProgram, equations: Sequence[Equation]) -> Scales:
     )
 
 
-def _fit(matrix: Floats, target: Floats) -> Floats:
+def _fit(matrix: Floats, target: Floats, expected: Mapping[int, float]) -> Floats:
     """Least squares, where a coefficient that ends up small counts for little: it does no harm."""
-    weights = np.ones(len(target))
+    weights, ridge = np.ones(len(target)), np.full(matrix.shape[1], 1e-9)
+    pull = np.zeros(len(ridge))
+    for k, value in expected.items():
+        ridge[k], pull[k] = _TIE_BREAK, _TIE_BREAK * value
     for _ in range(_REWEIGHTINGS):
         weighted = sparse.diags(weights) @ matrix
-        normal = matrix.T @ weighted + 1e-9 * sparse.identity(matrix.shape[1])
-        solution = spsolve(normal.tocsc(), weighted.T @ target, permc_spec='MMD_AT_PLUS_A')
+        normal = matrix.T @ weighted + sparse.diags(ridge)
+        solution = spsolve(normal.tocsc(), weighted.T @ target + pull, permc_spec='MMD_AT_PLUS_A')
         weights = 1 / (1 + 4 * np.minimum(matrix @ solution - target, 0) ** 2)
     return solution
