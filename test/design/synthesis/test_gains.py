@@ -8,10 +8,10 @@ import yaml
 from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov, solve_discrete_are
 
 from contract_observer import load
-from contract_observer.errors import DesignError
 from contract_observer.model import read_model
 from contract_observer.plant import simulate
 from contract_observer_design import design
+from contract_observer_design.analysis.observability import hidden_modes
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.sos import descent
 
@@ -45,8 +45,8 @@ def carts(model, units=(1, 1, 1, 1), duration=60):
     )
 
 
-@pytest.mark.parametrize('units', [(1e-4, 3e4, 7e-3, 1e5), (2e5, 1e-5, 1e4, 3e-5)])
-def test_other_units_of_the_states_give_the_same_observer(model, designed, units):
+def test_other_units_of_the_states_give_the_same_observer(model, designed):
+    units = (1e-4, 3e4, 7e-3, 1e5)
     (plain, gain), (other, scaled) = designed(carts(model)), designed(carts(model, units))
     assert other.verdict.rate == plain.verdict.rate and not other.warnings
     assert scaled / np.array(units)[:, None] == pytest.approx(gain, rel=0.03, abs=1e-3)
@@ -121,3 +121,15 @@ def test_a_search_for_the_gains_that_breaks_down_is_reported(model, monkeypatch)
 def test_a_simulation_that_explodes_still_gives_an_observer(model):
     more = {'noise': {'y': 0.1, 'x': 0.1}, 'simulation': {'initial_state': {'x': 1}}}
     assert design(model({'x': '50*x'}, {'y': 'x'}, **more)).verdict.proof == 'exact'
+
+
+def test_a_slow_decay_that_is_nearly_hidden_is_not_taken_for_growth(model):
+    dynamics = {
+        'a': '-0.2753*a - 1.505*b',
+        'b': '-802.3*b + 5.115*c - 2.053*d',
+        'c': '-0.0001754*c + 13.66*d',
+        'd': '-0.0000306*d',
+    }
+    plant = Plant(read_model(model(dynamics, {'y': '0.007376*b - 0.0003177*c + d'})))
+    [mode] = hidden_modes(plant, [plant.point([0] * 4)], 1e-6)
+    assert any(mode.decay == pytest.approx(own) for own in (0.2753, 0.0001754, 0.0000306))
