@@ -117,7 +117,7 @@ def limits(plant: NoisyPlant, forgetting: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Trial:
+class WrongStart:
     """A run from a wrong start, by whose second half a rate is judged.
 
     A rate that is too slow leaves some of the start there, and one that is too fast adds noise.
@@ -129,7 +129,7 @@ class Trial:
     least: Floats  # the variances, at each point, of a Kalman filter that remembers one run
 
     @classmethod
-    def of(cls, plant: NoisyPlant) -> Trial:
+    def of(cls, plant: NoisyPlant) -> WrongStart:
         """Start each state its own size away, or else far against the filter's error."""
         least = limits(plant, np.full(len(plant.A), 1 / plant.length))
         start = np.maximum(plant.sizes, _FAR * np.sqrt(least.min(axis=0)))
@@ -150,12 +150,12 @@ class Trial:
 
 
 def trade_offs(plant: NoisyPlant) -> Iterator[tuple[float, float]]:
-    """Yield the decay rates of ever faster filters, each with its excess in a `Trial`.
+    """Yield the decay rates of ever faster filters, each with its excess after a `WrongStart`.
 
     A memory that fades faster moves the slow poles and hardly the others, which is nearly the
     cheapest way to a rate.
     """
-    trial = Trial.of(plant)
+    trial = WrongStart.of(plant)
     seen = np.flatnonzero(np.isfinite(trial.least[:, 0]))
     seen = seen[:: max(1, len(seen) // _FEW_POINTS)]
     A, B, C, D = (M[seen] for M in (plant.A, plant.B, plant.C, plant.D))

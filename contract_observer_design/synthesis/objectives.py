@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_observer_design.analysis.calculus import Point, jacobian
-from contract_observer_design.analysis.kalman import Lyapunov, Trial, limits, transposed
+from contract_observer_design.analysis.kalman import Lyapunov, WrongStart, limits, transposed
 from contract_observer_design.analysis.noise import noisy_plant, sets_a_speed
-from contract_observer_design.arrays import Floats
+from contract_observer_design.arrays import Floats, Integers
 from contract_observer_design.sets import Problem
 from contract_observer_design.sos import Interior, Solver
 from contract_observer_design.sos.cone import Cone
@@ -27,7 +27,7 @@ class Quietest:
 
     point: Floats
     cost: float  # the logarithm of its mean square error, in units that the rate sets
-    excess: float  # the worst state's error over a Kalman filter's, in a `Trial`
+    excess: float  # the worst state's error over a Kalman filter's, after a `WrongStart`
     settled: bool  # whether the search for it came to an end
 
 
@@ -113,18 +113,18 @@ class _SteadyError:
         # E, F and the slope K of f in the measurements, side by side. The last axis is x.
         matrices = np.hstack([problem.E, law.jacobians.F, jacobian(law.f, list(plant.g))])
         linear = cone.linear(matrices, [p for p, used in zip(points, self._used) if used])
-        self.unknowns = np.flatnonzero(linear.any(axis=(0, 1, 2)))
+        self.unknowns: Integers = np.flatnonzero(linear.any(axis=(0, 1, 2)))
         sizes = np.outer(units, np.concatenate([units, units, noisy.sensor_units]))
         self._linear = np.moveaxis(linear, 3, 0)[self.unknowns] * sizes
         self._last: tuple[Floats, _Errors | None] | None = None
 
     def excess(self, x: Floats) -> float:
-        """Return the worst state's error over a Kalman filter's, in a `Trial`."""
+        """Return the worst state's error over a Kalman filter's, after a `WrongStart`."""
         at, usual = self._errors(x), self._usual[:, None]
         if at is None:
             return math.inf
         M, N = at.M * usual / usual.T, at.N * usual
-        return Trial.of(self._noisy).excess(M, N, np.flatnonzero(self._used))
+        return WrongStart.of(self._noisy).excess(M, N, np.flatnonzero(self._used))
 
     def value(self, x: Floats) -> float:
         """Return the cost."""
