@@ -160,7 +160,8 @@ def trade_offs(plant: NoisyPlant) -> Iterator[tuple[float, float]]:
     seen = seen[:: max(1, len(seen) // _FEW_POINTS)]
     A, B, C, D = (M[seen] for M in (plant.A, plant.B, plant.C, plant.D))
     for fading in _FASTER ** np.arange(_MOST_FILTERS if len(seen) else 0) / plant.length:
-        gains = [best.gain for k in seen if (best := kalman(plant, k, fading) or kalman(plant, k))]
+        filters = (kalman(plant, k, fading) or kalman(plant, k) for k in seen.tolist())
+        gains = [best.gain for best in filters if best]
         if len(gains) < len(seen):
             return
         M, N = A - np.array(gains) @ C, B - np.array(gains) @ D
