@@ -26,7 +26,8 @@ def simulated_points(plant: Plant) -> list[Point]:
         duration = usual_duration(model)
         if model.sample_time:
             duration = min(duration, 5000 * float(model.sample_time))
-        step = None if model.discrete else duration / 100
+        # A held input is held for its own sample time, or feedback through it could be unstable.
+        step = None if model.discrete or model.input_timing == 'ahead' else duration / 100
         with contextlib.suppress(InputError):
             for sample in simulate(model, duration, step=step, noisy=False):
                 found.append(plant.point((*sample.state, *sample.inputs)))
