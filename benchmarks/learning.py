@@ -49,10 +49,10 @@ def report(label: str, figure: str, met: bool) -> bool:
     return met
 
 
-def timed(work, *arguments):
+def timed(work, *arguments, **keywords):
     """Return the CPU seconds of a call, and its result."""
     start = time.process_time()
-    result = work(*arguments)
+    result = work(*arguments, **keywords)
     return time.process_time() - start, result
 
 
@@ -147,7 +147,7 @@ def logs(arguments: argparse.Namespace) -> list[bool]:
     if not folder.is_dir():
         print('logs: skipped. Set CONTRACT_OBSERVER_DATA to the folder of the recordings.')
         return results
-    designed = load(config_folder() / 'pendulum.observer.yaml')
+    designed = load(config_folder() / 'pendulum.observer.yaml', filter=False)
     for name in LOGS:
         path, options = folder / f'{name}.csv', LogOptions(map={'v': 'velocity'})
         [log] = logged_runs(PENDULUM, load_log(path, PENDULUM, options), name, [])
@@ -159,7 +159,7 @@ def logs(arguments: argparse.Namespace) -> list[bool]:
             ('with velocity', first, 1.05),
             ('without', replace(first, references={}), 1.10),
         ):
-            file = learn_observer(PENDULUM, [segment]).file
+            file = learn_observer(PENDULUM, [segment], filter=False).file
             ours = velocity_error(Observer(file, check(file)), log)
             figure = f"{ours:.4f} rad/s against the EKF's {ekf:.4f} ({ours / ekf - 1:+.1%})"
             results.append(report(f'{name}, {label}', figure, ours <= most * ekf))
@@ -167,11 +167,11 @@ def logs(arguments: argparse.Namespace) -> list[bool]:
 
 
 def shipped(arguments: argparse.Namespace) -> list[bool]:
-    """Learn each shipped plant from simulation. Errors are geometric means over the states."""
+    """Learn each shipped plant's observer from simulation. Errors are geometric means."""
     results = []
     for name in plants():
         model = read_model(config_folder() / f'{name}.yaml')
-        seconds, outcome = timed(learn_observer, model)
+        seconds, outcome = timed(learn_observer, model, filter=False)
         steady, transient = (
             np.exp(np.mean([np.log(change.after / change.before) for change in errors.values()]))
             for errors in (outcome.errors, outcome.transient_errors)

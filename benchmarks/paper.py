@@ -55,12 +55,11 @@ def follow(observer: Observer, run: Segment, start) -> np.ndarray:
 
 
 def proved(file: ObserverFile, rule: str = 'trapezoid') -> Observer:
-    """Load a proved observer alone. It must have an exact proof."""
-    file = file.without_filter()
+    """Load the paper's observer alone, which must have an exact proof."""
     verdict = check(file)
     if verdict.proof != 'exact':
         sys.exit(verdict.summary())
-    return Observer(file, verdict, rule)
+    return Observer(file.without_filter(), verdict, rule)
 
 
 def cubic_observers(model: Model) -> Family:
@@ -80,6 +79,11 @@ def by_the_bound(family: Family, run: Segment) -> Observer:
     [data] = trajectories(family.model, [run], [])
     steps = steps_along(family, data, data.targets, 'trapezoid')
     return proved(family.proved(least_bound(family, steps, np.ones(len(family.model.states)))))
+
+
+def learned(model: Model, runs: list[Segment], rule: str) -> Observer:
+    """Learn as `learn` does, without its filter. Given no runs, it simulates its own."""
+    return proved(learn_observer(model, runs, rule=rule, filter=False).file, rule)
 
 
 def convergence(model: Model, file: ObserverFile, images: Path) -> None:
@@ -116,9 +120,9 @@ def example(model: Model, fastest: ObserverFile, images: Path) -> bool:
     observers = {
         'rate-optimal': proved(fastest),
         'least bound': by_the_bound(cubics, training[0]),
-        'learn, 1 run': proved(learn_observer(model, training[:1], rule='trapezoid').file),
-        'learn, 40 runs': proved(learn_observer(model, rule='trapezoid').file),
-        'learn, defaults': proved(learn_observer(model).file, 'midpoint'),
+        'learn, 1 run': learned(model, training[:1], 'trapezoid'),
+        'learn, 40 runs': learned(model, [], 'trapezoid'),
+        'learn, midpoint': learned(model, [], 'midpoint'),
     }
 
     def squares(observer, start):
@@ -144,9 +148,11 @@ def example(model: Model, fastest: ObserverFile, images: Path) -> bool:
     others = [squares(by_the_bound(cubics, run), starts['the true state']) for run in training[1:]]
     pairs = (shares(errors, baseline) for errors in others)
     print('Least bound on four other runs:', ', '.join(f'x{a:.2f} and x{b:.2f}' for a, b in pairs))
-    learned = (errors for name, errors in results['the true state'].items() if 'learn' in name)
-    pairs = (shares(errors, baseline) for errors in learned)
-    return all(median <= 1 / 2 and worst <= 1 / 3 for median, worst in pairs)
+    near, far = (
+        [shares(found, errors['rate-optimal']) for name, found in errors.items() if 'learn' in name]
+        for errors in results.values()
+    )
+    return all(median <= 1 / 2 and worst <= 1 / 3 for median, worst in near) and np.max(far) <= 1
 
 
 def boxes(panel, groups) -> None:
@@ -227,7 +233,9 @@ def main() -> int:
     model = read_model(EXAMPLE)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / 'fastest.yaml'
-        design = contract_observer_design.design(EXAMPLE, path, rate=1, degree=3, sparse=True)
+        design = contract_observer_design.design(
+            EXAMPLE, path, rate=1, degree=3, sparse=True, filter=False
+        )
         print(design.verdict.summary(), *design.equations, sep='\n  ')
         convergence(model, read_observer(path), arguments.images)
         met = example(model, read_observer(path), arguments.images)

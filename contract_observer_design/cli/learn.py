@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from contract_observer.step.rules import RULES
 from contract_observer_design.cli.flags import MANY, add_log_arguments, call
 from contract_observer_design.cli.report import aligned, emit, figure, observer_lines
-from contract_observer_design.learning import Learned, learn
+from contract_observer_design.learning import Change, Learned, learn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--set', metavar='ct1|ct2|dt', help='the observer set, as for design')
     add('--degree', metavar='N', help='the degree, as for design')
     add('--solver', metavar='clarabel|scs', help='the solver, as for design')
-    add('--no-filter', dest='filter', action='store_false', default=None, help='add no filter')
+    add(
+        '--no-filter',
+        dest='filter',
+        action='store_false',
+        default=None,
+        help='write the proved observer alone, without a Kalman filter',
+    )
     add('--plot', metavar='FILE', help='plot the errors before and after: .png, .svg or .pdf')
     add_log_arguments(parser)
 
@@ -50,20 +56,18 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _lines(result: Learned, arguments: argparse.Namespace) -> Iterator[str]:
     yield from observer_lines(result.verdict, result.basis, result.equations)
-    if result.noise and arguments.data:
+    if result.noise:
         levels = ', '.join(f'{name}: {level:.3g}' for name, level in result.noise.items())
-        yield f'Fitted to the logs: noise: {{{levels}}}, input_timing: {result.input_timing}'
+        yield ''
+        yield f'Its Kalman filter, {"fitted to the logs" if arguments.data else "from the model"}:'
+        yield f'  noise: {{{levels}}}'
+        yield f'  input_timing: {result.input_timing}'
     source = 'logged' if arguments.data else 'simulated'
     yield ''
     yield f'RMS errors on the {result.held_back} of {result.samples} {source} samples held back:'
-    table = [['state', 'designed', 'learned', 'transient, designed', 'transient, learned']]
-    table[0] += ['with the filter'] if result.noise else []
-    for state, steady in result.errors.items():
-        early = result.transient_errors[state]
-        figures = [steady.before, steady.after, early.before, early.after]
-        figures += [] if steady.filtered is None else [steady.filtered]
-        table.append([state + ('' if steady.referenced else '*'), *map(figure, figures)])
-    yield from aligned(table)
+    yield from _table(result.errors)
+    yield 'RMS errors in the transient, after wrong first guesses:'
+    yield from _table(result.transient_errors)
     if not all(change.referenced for change in result.errors.values()):
         yield '* No reference: estimated from a reconstruction of the state.'
     yield ''
@@ -71,3 +75,12 @@ def _lines(result: Learned, arguments: argparse.Namespace) -> Iterator[str]:
     yield f'Wrote {arguments.output}{stored}' + (
         f', and {arguments.plot}' if arguments.plot else ''
     )
+
+
+def _table(errors: Mapping[str, Change]) -> Iterator[str]:
+    filtered = any(change.filtered is not None for change in errors.values())
+    table = [['state', 'designed observer', 'learned observer'] + ['with its filter'] * filtered]
+    for state, change in errors.items():
+        figures = (x for x in (change.before, change.after, change.filtered) if x is not None)
+        table.append([state + ('' if change.referenced else '*'), *map(figure, figures)])
+    yield from aligned(table)

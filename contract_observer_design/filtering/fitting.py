@@ -1,6 +1,7 @@
 """Fits a filter to logs: its noise, the timing of its inputs, and its rule for outliers.
 
-With references it lowers the error against them. Without any it makes the readings most likely.
+It makes the readings most likely. With references it also lowers the error against them, and takes
+that result if it is better by more than chance.
 """
 
 from __future__ import annotations
@@ -28,6 +29,11 @@ _WORTHWHILE, _CLEARLY = 0.002, 0.015
 # The last search is held near its start, so that a level which the data says nothing of stays.
 _PRIOR, _REACH, _MOST_RUNS = 5e-4, 4.0, 200
 _FAINT = 0.01  # of an input's own motion: its noise at first, if the model gives none
+# A fit to references gains about this much, over the number of samples, from their chance alone.
+_CHANCE = 10
+_FEW = 200  # samples
+_BAND, _HELD = 1.96, 0.95  # a Gaussian's band, in deviations, and the share that it holds
+_MOST_SURPRISING = 1.3  # the innovations' size over their covariance's; the runtime complains at 2
 
 
 @dataclass(frozen=True)
@@ -51,11 +57,14 @@ def fitted_filter(
     """Improve a filter on the samples that are marked as `fitted`."""
     model, search = file.model, _Search(file, start, data, fitted, on_run)
     first = search.best
-    plain = search.descend(first)
-    if search.has_references:
+    likely = search.descend(first)
+    if search.use_references():
+        plain = search.descend(first)
         # The likelihood is a Gaussian's, so only references can judge a rule for outliers.
         search.descend(replace(first, outliers=1.0))
         search.offer(plain, -_CLEARLY)
+        # Errors change little with the levels of noise, so they tell those less well.
+        search.offer(likely, -_CHANCE / search.samples)
     search.calibrate()
     # What costs time in each step must earn it.
     for name in (name for name in model.inputs if name not in model.noise):
@@ -88,12 +97,17 @@ class _Search:
         self._counted = np.concatenate([x & (np.arange(len(x)) > len(x) // 10) for _, x in pieces])
         self._targets = np.concatenate([part.targets for part in self._data])[self._counted]
         self._referenced = rms(self._targets) > 0
-        self.has_references = bool(self._referenced.any())
+        self.samples, self._by_references = len(self._targets), False
         motion = np.concatenate([part.inputs for part in data]).std(axis=0)
         faint = {name: size_of(_FAINT * x) for name, x in zip(file.model.inputs, motion) if x}
         self._start = replace(start, noise=faint | dict(start.noise))
         self.best = _Choice({k: float(x) for k, x in self._start.noise.items()}, start.input_timing)
         self._least = self._cost(self.best)
+
+    def use_references(self) -> bool:
+        """Judge by the error from now on, if there are references. `descend` must come next."""
+        self._by_references = bool(self._referenced.any())
+        return self._by_references
 
     def descend(self, choice: _Choice) -> _Choice:
         """Start again from a choice, with coarse moves of one setting and then fine ones of all."""
@@ -141,11 +155,18 @@ class _Search:
     def calibrate(self) -> None:
         """Scale all noise alike, which hardly moves the estimate, so that the covariance is honest.
 
-        It must cover the innovations, and the errors against any references too.
+        Its bands must hold the errors against any references, and it must cover the innovations.
+        Where every state has a reference, the innovations need only raise no alarm.
         """
         found = self._run(self.best)
-        errors = (found.estimates - self._targets) / np.sqrt(found.variances)
-        sizes = [rms(np.sqrt(found.surprises).reshape(-1, 1)), rms(errors.reshape(-1, 1))]
+        errors = abs(found.estimates - self._targets) / np.sqrt(found.variances)
+        [innovations] = rms(np.sqrt(found.surprises).reshape(-1, 1))
+        sizes = [innovations / (_MOST_SURPRISING if self._referenced.all() else 1)]
+        if self._by_references:
+            # Neighbouring errors are alike, so in a short log the innovations tell more.
+            trust = self.samples / (self.samples + _FEW)
+            wanted = np.nanquantile(errors, _HELD) / _BAND
+            sizes.append(wanted**trust * innovations ** (1 - trust))
         if 0 < (factor := float(np.max(sizes))) < math.inf:
             outliers = self.best.outliers and self.best.outliers / factor
             self.best = replace(self.best.scaled(list(self.best.noise), factor), outliers=outliers)
@@ -164,7 +185,7 @@ class _Search:
 
     def _cost(self, choice: _Choice) -> float:
         found, known = self._run(choice), self._referenced
-        if self.has_references:
+        if self._by_references:
             shares = rms(found.estimates - self._targets)[known] / rms(self._targets)[known]
             cost = math.log(math.hypot(*shares) + 1e-300)
         else:

@@ -41,12 +41,13 @@ def _least_bounds(family: Family, training: TrainingSet, start: Floats) -> Itera
     if not pieces:
         return
     steps = Steps.joined([steps_along(family, *piece, loss.rule) for piece in pieces])
+    W = loss.steady.weights / loss.steady.floors
     for growth in _GROWTHS:
-        x = least_bound(family, steps, loss.weights / loss.floors, 0.03, start, growth)
+        x = least_bound(family, steps, W, 0.03, start, growth)
         if x is None:
             return
         yield (fit := loss.fit(family, x))
-        if fit.cost < training.cost_from_truth(fit) + _UNSETTLED:
+        if training.cost_of_guessing(fit) < _UNSETTLED:
             return
 
 

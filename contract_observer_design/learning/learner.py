@@ -17,7 +17,7 @@ from contract_observer_design.learning.data import simulated, trajectories
 from contract_observer_design.learning.filter_stage import with_fitted_filter
 from contract_observer_design.learning.outcome import Outcome, outcome_of
 from contract_observer_design.learning.training import training_set
-from contract_observer_design.learning.transients import transients
+from contract_observer_design.learning.transients import transients, with_transient_cost
 from contract_observer_design.learning.trials import runnable
 from contract_observer_design.logs import Segment
 from contract_observer_design.report.progress import progress
@@ -80,6 +80,7 @@ def learn_observer(
         found = designer.find(search)
         designed = runnable(_exact(designer.finish(search, found), search), rule)
         training = training_set(designed, data, random, bar.update)
+        training = with_transient_cost(training, designed, random)
         choice = Choice(search, found, designed, training)
         best = choice.best(may_be_slower=rate is None)
         starts = transients(training, best.observer, random)

@@ -49,11 +49,12 @@ class Change:
 
 @dataclass(frozen=True)
 class PairedRun:
-    """One run of both observers, to be drawn."""
+    """One run of both observers, to be drawn, and of the whole estimator if it has a filter."""
 
     trial: Trial
     before: Floats
     after: Floats
+    filtered: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -95,25 +96,26 @@ def outcome_of(
     `add_filter` takes the file and the states whose references are in doubt. It may warn.
     """
     file = replace(learned.file, made=made)
-    trials = training.loss.trials
+    trials = training.loss.steady.trials
     steady = list(map(PairedRun, trials, training.designed_runs, estimates(learned, trials)))
     transient = list(map(PairedRun, starts, *(estimates(o, starts) for o in (designed, learned))))
     held = errors(trials, [pair.after for pair in steady], held=True)
-    changes = _changes(file, training, steady)
-    misfits = dict(_misfits(file, training, changes))
+    misfits = dict(_misfits(file, training, _changes(file, training, steady)))
     if training.referenced.all() and not misfits:
         file = replace(file, covariance=_covariance(held))
     file, warnings = add_filter(file, misfits)
     if file.filter:
-        runs = estimates(runnable(file, learned.rule), trials)
-        filtered = _changes(file, training, [replace(x, after=z) for x, z in zip(steady, runs)])
-        changes = {x: replace(old, filtered=filtered[x].after) for x, old in changes.items()}
+        whole = runnable(file, learned.rule)
+        steady, transient = (
+            [replace(pair, filtered=estimates(whole, [pair.trial])[0]) for pair in pairs]
+            for pairs in (steady, transient)
+        )
     notes = [*notes, *_doubts(learned, made, training), *misfits.values(), *warnings]
     return Outcome(
         file=file,
         samples=sum(map(len, training.paths)),
         held_back=len(held),
-        errors=changes,
+        errors=_changes(file, training, steady),
         transient_errors=_changes(file, training, transient),
         notes=tuple(dict.fromkeys(notes)),
         steady=steady,
@@ -130,7 +132,9 @@ def _changes(
         return list(map(float, np.sqrt(mean_squares(rows) + training.variances + unknown)))
 
     before, after = rms([pair.before for pair in pairs]), rms([pair.after for pair in pairs])
-    changes = map(Change, before, after, training.referenced.tolist())
+    whole = [pair.filtered for pair in pairs if pair.filtered is not None]
+    filtered = rms(whole) if whole else [None] * len(before)
+    changes = map(Change, before, after, training.referenced.tolist(), filtered)
     return dict(zip(file.model.states, changes, strict=True))
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from contract_observer.files import PathLike
 from contract_observer_design.learning.data import stretches
 from contract_observer_design.learning.outcome import Outcome, PairedRun
-from contract_observer_design.report.plots import ESTIMATE, REFERENCE, figure, literal
+from contract_observer_design.report.plots import ESTIMATE, PALETTE, REFERENCE, figure, literal
 
 _MOST_POINTS = 6000
-_SHADE = '#fdf0d5'
+_SHADE, _FILTERED = '#fdf0d5', PALETTE[1]
 
 
 def plot_outcome(path: PathLike, outcome: Outcome) -> None:
@@ -31,7 +31,7 @@ def plot_outcome(path: PathLike, outcome: Outcome) -> None:
             left.set_ylabel(literal(f'error of {state}{against}'))
         axes[0].set_title('On the data; shaded parts were held back')
         axes[1].set_title('After a wrong first guess')
-        axes[1].legend(['designed', 'learned'])
+        axes[1].legend()
         for last in axes[-2:]:
             last.set_xlabel('time (s)')
 
@@ -40,9 +40,14 @@ def _draw(axes: Any, pair: PairedRun, state: int) -> None:
     trial = pair.trial
     rows = np.flatnonzero((trial.fitted | trial.held) & ~np.isnan(trial.data.targets[:, state]))
     rows = rows[:: 1 + len(rows) // _MOST_POINTS]
-    for run, colour in ((pair.before, REFERENCE), (pair.after, ESTIMATE)):
-        error = (run - trial.data.targets)[rows, state]
-        axes.plot(trial.data.time[rows], error, color=colour, linewidth=0.8)
+    for run, colour, label in (
+        (pair.before, REFERENCE, 'designed observer'),
+        (pair.after, ESTIMATE, 'learned observer'),
+        (pair.filtered, _FILTERED, 'learned, with its filter'),
+    ):
+        if run is not None:
+            error = (run - trial.data.targets)[rows, state]
+            axes.plot(trial.data.time[rows], error, color=colour, linewidth=0.8, label=label)
 
 
 def _shade(axes: Any, pair: PairedRun) -> None:

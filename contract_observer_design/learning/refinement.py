@@ -45,17 +45,18 @@ def refine(family: Family, loss: Loss, fit: Fit, rounds: int = 25, enough: float
 def local_model(family: Family, loss: Loss, fit: Fit) -> Quadratic:
     """Return 1 plus the cost's change, if the estimates were linear in theta."""
     size = len(family.subspace)
-    fitted = errors(loss.trials, fit.runs, held=False)
-    counts = np.maximum((~np.isnan(fitted)).sum(axis=0), 1)
-    weights = np.sqrt(2 * loss.weights / (mean_squares(fitted) + loss.floors) / counts)
     gradient, hessian = np.zeros(size), np.zeros((size, size))
-    for trial, z in zip(loss.trials, fit.runs, strict=True):
-        slopes = sensitivities(family, fit.x, trial.data, z, loss.rule)
-        misses = ((z - trial.data.targets) * weights)[1:]
-        counted = trial.fitted[1:, None] & ~np.isnan(misses)
-        J = (slopes * weights[:, None])[counted]
-        gradient += misses[counted] @ J
-        hessian += J.T @ J
+    for term, runs in loss.terms(fit.runs):
+        fitted = errors(term.trials, runs, held=False)
+        counts = np.maximum((~np.isnan(fitted)).sum(axis=0), 1)
+        weights = np.sqrt(2 * term.weights / (mean_squares(fitted) + term.floors) / counts)
+        for trial, z in zip(term.trials, runs, strict=True):
+            slopes = sensitivities(family, fit.x, trial.data, z, loss.rule)
+            misses = ((z - trial.data.targets) * weights)[1:]
+            counted = trial.fitted[1:, None] & ~np.isnan(misses)
+            J = (slopes * weights[:, None])[counted]
+            gradient += misses[counted] @ J
+            hessian += J.T @ J
     return Quadratic(family.subspace @ fit.x, 1.0, gradient, hessian)
 
 
@@ -64,7 +65,8 @@ def _metric_change(family: Family, loss: Loss, fit: Fit) -> Floats:
 
     The gains are E^-1 times coefficients, so the local model holds only while this is small.
     """
-    z, u = fit.runs[-1], loss.trials[-1].data.inputs
+    last = len(loss.steady.trials) - 1
+    z, u = fit.runs[last], loss.trials[last].data.inputs
     rows = np.linspace(0, len(z) - 1, _POINTS).astype(int)
     slopes = family.e(z[rows], u[rows]).by_state
     by_theta = np.einsum('imp,kjm->kpij', family.tensor[:, : family.e_columns], slopes)

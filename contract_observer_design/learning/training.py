@@ -18,6 +18,7 @@ from contract_observer_design.learning.smoother import reconstruct
 from contract_observer_design.learning.trials import (
     Fit,
     Loss,
+    Term,
     Trial,
     errors,
     estimates,
@@ -43,12 +44,15 @@ class TrainingSet:
     variances: Floats  # the variance of each reconstructed target; zero for a reference
     spread: Floats  # how far each state moves
     noise: Mapping[str, float]  # what the reconstruction found, if there was one
-    loss: Loss  # its trials start from the true state and from a wrong guess, in turn
-    designed_runs: Sequence[Floats]  # the designed observer's estimates in those trials
+    loss: Loss  # its steady trials start from the true state and from a wrong guess, in turn
+    designed_runs: Sequence[Floats]  # the designed observer's estimates in all its trials
 
-    def cost_from_truth(self, fit: Fit) -> float:
-        """Return a fit's cost without the trials that start from a wrong guess."""
-        return replace(self.loss, trials=self.loss.trials[::2]).of(fit.runs[::2])
+    def cost_of_guessing(self, fit: Fit) -> float:
+        """Return what wrong guesses add to a fit's cost, beyond the designed transient."""
+        (steady, runs), *others = self.loss.terms(fit.runs)
+        from_truth = replace(steady, trials=steady.trials[::2]).of(runs[::2])
+        designed = self.designed_runs[len(runs) :]
+        return fit.cost - from_truth - sum(term.of(designed) for term, _ in others)
 
     def fitted_pieces(self, samples: int) -> list[tuple[Segment, Floats]]:
         """Return about so many samples, in the region and not held back, with their paths."""
@@ -94,9 +98,8 @@ def training_set(
     # state, because following that sensor would then pass for accuracy.
     read = np.isin(np.arange(len(referenced)), list(read_states(designed.model).values()))
     weights = np.where(referenced, 1.0, np.where(read, _READ, _UNREAD))
-    loss = Loss(
-        trials, weights / weights.sum(), floors + (1e-9 * spread) ** 2, designed.rule, on_run
-    )
+    steady = Term(trials, weights / weights.sum(), floors + (1e-9 * spread) ** 2)
+    loss = Loss(steady, designed.rule, on_run)
     region = Functions(designed.model, designed.model.equations.region)
     sides = (region(path, part.inputs).values for part, path in zip(data, paths, strict=True))
     inside = [np.asarray((values >= 0).all(axis=1)) for values in sides]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,8 +69,8 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Loss:
-    """The weighted mean over the states of log(mean square error + floor), in some trials.
+class Term:
+    """The weighted sum over the states of log(1 + mean square error / floor), in some trials.
 
     The logarithm makes it free of units: a tenth off one state's error is worth a tenth off
     another's.
@@ -79,13 +79,37 @@ class Loss:
     trials: Sequence[Trial]
     weights: Floats
     floors: Floats
+
+    def of(self, runs: Sequence[Floats], held: bool = False) -> float:
+        """Return the cost of the estimates in these trials."""
+        squares = mean_squares(errors(self.trials, runs, held))
+        return float(self.weights @ np.log1p(squares / self.floors))
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The cost of steady running, plus that of the first moments after wrong guesses."""
+
+    steady: Term
     rule: str
     on_run: Callable[[], object] = lambda: None
+    transient: Term | None = None
+
+    @property
+    def trials(self) -> list[Trial]:
+        """The trials of both terms, in the order that runs have."""
+        return [*self.steady.trials, *(self.transient.trials if self.transient else ())]
+
+    def terms(self, runs: Sequence[Floats]) -> Iterator[tuple[Term, Sequence[Floats]]]:
+        """Yield each term with its own runs."""
+        count = len(self.steady.trials)
+        yield self.steady, runs[:count]
+        if self.transient:
+            yield self.transient, runs[count:]
 
     def of(self, runs: Sequence[Floats], held: bool = False) -> float:
         """Return the cost of some estimates."""
-        squares = mean_squares(errors(self.trials, runs, held))
-        return float(self.weights @ np.log(squares + self.floors))
+        return sum(term.of(own, held) for term, own in self.terms(runs))
 
     def held_back(self, observer: Observer) -> float:
         """Return an observer's cost on the samples held back."""

@@ -54,11 +54,10 @@ def family_of(model_path):
     from contract_observer_design.sos import Solver
 
     @functools.cache
-    def make(kind, name=None):
-        plant, rate = (
-            Plant(read_model(model_path(name or KINDS[kind]))),
-            Polynomial.of(Fraction(1, 10)),
-        )
+    def make(kind, name=None, timing=None):
+        changes = [('noise:', f'input_timing: {timing}\nnoise:')] if timing else []
+        plant = Plant(read_model(model_path(name or KINDS[kind], *changes)))
+        rate = Polynomial.of(Fraction(1, 10))
         problem = Problem(plant, kind, constant_gains(plant, rate), [rate], plant.model.sample_time)
         return Family.of(problem, Solver())
 

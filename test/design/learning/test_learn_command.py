@@ -1,6 +1,7 @@
 """`learn` as a user meets it: simulations, logs with and without references, and poor data."""
 
 import dataclasses
+import functools
 import json
 
 import numpy as np
@@ -22,6 +23,8 @@ from contract_observer_design.logs import LogOptions, Segment, load_log
 
 # The model's noise is wrong by a factor of 100, so the designed gains are far too high.
 MISTUNED = ('noise: {y: 0.05, v: 0.2}', 'noise: {y: 0.005, v: 2}')
+
+learn_gains = functools.partial(learn_observer, filter=False)
 
 
 def true_errors(observer, segment, start=(1.0, 0.0)):
@@ -53,7 +56,7 @@ def truth(model_path):
     """The real plant, a log of it, a longer run to test on, and the errors of its own design."""
     path = model_path('linear')
     model, output = read_model(path), path.with_name('designed.yaml')
-    contract_observer_design.design(path, output, rate=0.5)
+    contract_observer_design.design(path, output, rate=0.5, filter=False)
     log, test = simulated_segment(model, 1, 60.0), simulated_segment(model, 2, 200.0)
     return log, test, rms(true_errors(contract_observer.load(output), test))
 
@@ -65,7 +68,7 @@ def mistuned(model_path):
 
 @pytest.fixture(scope='module')
 def taught(mistuned, truth):
-    return learn_observer(mistuned, [truth[0]])
+    return learn_gains(mistuned, [truth[0]])
 
 
 def test_a_log_with_references_recovers_the_gains_of_the_true_noise(taught, truth):
@@ -78,7 +81,7 @@ def test_a_log_with_references_recovers_the_gains_of_the_true_noise(taught, trut
 def test_fewer_references_or_none_do_almost_as_well(mistuned, truth, kept):
     log, test, best = truth
     partial = dataclasses.replace(log, references={name: log.references[name] for name in kept})
-    outcome = learn_observer(mistuned, [partial])
+    outcome = learn_gains(mistuned, [partial])
     found = rms(true_errors(running(outcome.file), test))
     assert (found < 1.1 * best).all()
     assert [change.after for change in outcome.errors.values()] == pytest.approx(found, rel=0.25)
@@ -100,7 +103,7 @@ def test_what_is_held_back_does_not_move_the_gains(mistuned, truth, taught):
     assert held.mean() == pytest.approx(0.25, abs=0.03)
     noise = 0.03 * held * np.random.default_rng(0).standard_normal(len(held))
     spoiled = dataclasses.replace(log, references={k: v + noise for k, v in log.references.items()})
-    outcome = learn_observer(mistuned, [spoiled])
+    outcome = learn_gains(mistuned, [spoiled])
     assert outcome.errors['q'].after > 1.3 * taught.errors['q'].after
     ours, theirs = (true_errors(running(o.file), log) for o in (outcome, taught))
     assert ours == pytest.approx(theirs, abs=1e-3)
@@ -115,13 +118,13 @@ def test_uneven_steps_absent_measurements_gaps_and_several_logs_are_learned_from
         references = {'v': np.where(rows % 3, np.nan, log.references['v'][rows])}
         segments.append(Segment(0, time, log.inputs[rows], y, references))
     assert len(trajectories(mistuned, segments, [])) == 3
-    file = learn_observer(mistuned, segments).file
+    file = learn_gains(mistuned, segments).file
     assert (rms(true_errors(running(file), test)) < 1.12 * best).all()
 
 
 def test_a_discrete_plant_learned_from_simulation_nears_the_kalman_predictor(model_path):
     path = model_path('map', (' + 0.2*tanh(v)', ''))
-    result = contract_observer_design.learn(path, path.with_name('learned.yaml'))
+    result = contract_observer_design.learn(path, path.with_name('learned.yaml'), filter=False)
     A, C = np.array([[0.9, 0.3], [-0.3, 0.5]]), np.array([[1.0, 0.0]])
     best = np.sqrt(solve_discrete_are(A.T, C.T, np.diag([0.05, 0.1]) ** 2, [[0.04]]).diagonal())
     test = simulated_segment(read_model(path), 5, 500.0)
@@ -132,7 +135,7 @@ def test_a_discrete_plant_learned_from_simulation_nears_the_kalman_predictor(mod
 
 def test_a_least_rate_binds_and_the_models_own_does_not(model_path, truth):
     model = read_model(model_path('linear', ('noise:', 'design: {rate: 8}\nnoise:')))
-    free, bound = (learn_observer(model, [truth[0]], rate=rate) for rate in (None, 8))
+    free, bound = (learn_gains(model, [truth[0]], rate=rate) for rate in (None, 8))
     assert 0.4 <= check(free.file).rate < 8 <= check(bound.file).rate
     assert free.errors['v'].after < 0.9 * bound.errors['v'].after
     assert bound.errors['v'].after <= 1.02 * bound.errors['v'].before
@@ -146,29 +149,31 @@ def test_a_few_per_cent_of_accuracy_do_not_buy_most_of_the_rate(model_path, trut
     model, log = read_model(model_path('linear', ('noise:', 'design: {rate: 8}\nnoise:'))), truth[0]
     random = np.random.default_rng(0)
     noisy = {k: v + 0.3 * random.standard_normal(len(v)) for k, v in log.references.items()}
-    outcome = learn_observer(model, [dataclasses.replace(log, references=noisy)])
+    outcome = learn_gains(model, [dataclasses.replace(log, references=noisy)])
     assert check(outcome.file).rate >= 8
     assert not any('rate' in note for note in outcome.notes)
 
 
-def test_many_runs_of_the_papers_example_halve_the_error_of_the_fastest_observer():
+def test_the_papers_example_halves_the_fastest_observers_error_and_starts_no_worse():
     """Under the trapezoid rule some of their wrong guesses ring, if the cubic gains are huge.
 
-    The fastest observer's mean square error is 0.0100, and the paper's learned one has half.
+    The fastest observer's mean square error is 0.0100, and the paper's learned one has half. From
+    a guess of zero it is 3.06.
     """
     model = read_model(config_folder() / 'fan_arcak.yaml')
     runs = [simulated_segment(model, seed) for seed in range(20)]
-    file = learn_observer(model, runs[:10], rule='trapezoid', rate=0.8).file
-    observer, start = Observer(file, check(file), 'trapezoid'), model.simulation.initial_state
-    squares = [np.sum(rms(true_errors(observer, run, start)) ** 2) for run in runs[10:]]
-    assert np.median(squares) < 0.0100 / 2
+    file = learn_gains(model, runs[:10], rule='trapezoid', rate=0.8).file
+    observer = Observer(file, check(file), 'trapezoid')
+    for start, most in ((model.simulation.initial_state, 0.0100 / 2), ((0, 0, 0), 3.06)):
+        squares = [np.sum(rms(true_errors(observer, run, start)) ** 2) for run in runs[10:]]
+        assert np.median(squares) < most
 
 
 def test_noise_on_an_input_is_learned_from_and_explains_the_noise_that_it_causes(model_path):
     """The input's noise gives v 0.2, which is far more than the model has on v itself."""
     model = read_model(model_path('linear', ('v: 0.2}', 'v: 0.001, u: 0.9}')))
     log, test = (simulated_segment(model, seed, 60.0) for seed in (1, 2))
-    outcome = learn_observer(model, [dataclasses.replace(log, references={})])
+    outcome = learn_gains(model, [dataclasses.replace(log, references={})])
     A, C = np.array([[0, 1], [-2, -0.3]]), np.array([[1.0], [0.0]])
     best = solve_continuous_are(A.T, C, np.diag([0, 0.9**2 * 0.05]), [[0.05**2 * 0.05]])
     assert (rms(true_errors(running(outcome.file), test)) < 1.15 * np.sqrt(best.diagonal())).all()
@@ -189,6 +194,8 @@ def test_the_command_reports_plots_and_repeats_itself(model_path, truth, tmp_pat
     assert (report['set'], report['proof']) == ('ct1', 'exact')
     assert report['rate'] == contract_observer_design.verify(tmp_path / 'a.yaml', path).rate
     assert f'{report["errors"]["v"]["after"]:.4g}' in text
+    assert f'{report["transient_errors"]["v"]["filtered"]:.4g}' in text
+    assert f'input_timing: {report["input_timing"]}' in text
     assert 'q*' in text and 'v*' not in text
     assert (tmp_path / 'errors.png').read_bytes().startswith(b'\x89PNG')
     assert read_observer(tmp_path / 'a.yaml').made['by'] == 'learn'
@@ -225,7 +232,7 @@ def test_wrapped_angles_give_the_same_data_as_whole_ones():
 )
 def test_data_that_cannot_teach_is_refused_with_the_cause(mistuned, truth, spoil, message):
     with pytest.raises(InputError, match=message):
-        learn_observer(mistuned, [spoil(truth[0])])
+        learn_gains(mistuned, [spoil(truth[0])])
 
 
 def test_doubtful_data_is_learned_from_with_a_warning(mistuned, truth):
@@ -247,7 +254,7 @@ def test_a_plant_at_rest_gets_a_warning_and_a_moving_one_none(mistuned, truth, t
 
 def test_a_discrete_model_refuses_a_log_at_another_rate(model_path, truth):
     with pytest.raises(InputError, match=r'every 0\.1 s.*sample_time 0\.05'):
-        learn_observer(read_model(model_path('map')), [truth[0][::2]])
+        learn_gains(read_model(model_path('map')), [truth[0][::2]])
 
 
 @pytest.mark.parametrize(
@@ -278,7 +285,7 @@ def test_a_real_pendulum_without_references_beats_finite_differences_threefold(d
     model = read_model(config_folder() / 'pendulum.yaml')
     [log] = load_log(data / 'pendulum/ddp.csv', model, LogOptions(map={'v': 'velocity'})).segments
     first = dataclasses.replace(log[:1500], references={})
-    observer = running(learn_observer(model, [first]).file)
+    observer = running(learn_gains(model, [first]).file)
     v = np.array(list(map(observer.step, log.time, log.inputs, log.measurements)))[:, 1]
     differences = np.diff(log.measurements[:, 0]) / np.diff(log.time)
     reference = log.references['v'][1500:]
