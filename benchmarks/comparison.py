@@ -39,6 +39,8 @@ from contract_observer_design.comparison.runs import (  # noqa: E402
     simulated_run,
     simulated_runs,
 )
+from contract_observer_design.comparison.scaled_plant import ScaledPlant  # noqa: E402
+from contract_observer_design.comparison.tuning import tuned_ekf  # noqa: E402
 
 DATA = Path(os.environ.get('CONTRACT_OBSERVER_DATA') or ROOT.parent / 'shared' / 'data')
 OURS, FILTERS = ('designed', 'learned'), ('EKF', 'UKF')
@@ -258,23 +260,33 @@ def print_logs(results):
         )
 
 
+def timed_parts(name):
+    """Return a plant's shipped file, its scaled plant, its tuned EKF, and a run to time them on."""
+    path = shipped.plant(name).observer
+    observer = load(path)
+    training, [run, *_] = simulated_runs(observer.model, seed=0)
+    with quietly():
+        plant = ScaledPlant(observer, training, simulated=True)
+        return path, plant, tuned_ekf(plant, training), run
+
+
 def measure_python(name, arguments):
-    _, evaluation, [run, *_] = simulated_evaluation(name, arguments)
-    start = known_start(run, evaluation.plant.model)
-    return step_times(evaluation.observers | evaluation.filters, run, start)
+    path, plant, ekf, run = timed_parts(name)
+    timed = {'proved observer': load(path, filter=False), 'whole step': load(path), 'EKF': ekf}
+    return step_times(timed, run, known_start(run, plant.model))
 
 
 def measure_c(name, arguments):
-    paths, evaluation, [run, *_] = simulated_evaluation(name, arguments)
-    return eigen_ekf.step_times(paths, evaluation.plant, evaluation.filters['EKF'], run)
+    return eigen_ekf.step_times(*timed_parts(name))
 
 
 def print_times(title, per_second, results):
+    ours = ('proved observer', 'whole step')
     rows = [
-        [plant, *(per_second * x for x in times.values()), *(times['EKF'] / times[x] for x in OURS)]
+        [plant, *(per_second * x for x in times.values()), *(times[x] / times['EKF'] for x in ours)]
         for plant, times in results.items()
     ]
-    names, ratios = next(iter(results.values())), [f'EKF / {name}' for name in OURS]
+    names, ratios = next(iter(results.values())), [f'{name} / EKF' for name in ours]
     medians = [statistics.median(row[k] for row in rows) for k in (-2, -1)]
     table(title, ['Plant', *names, *ratios], [*rows, ['Median', *[''] * len(names), *medians]])
 
@@ -284,7 +296,7 @@ def measure_export(name, arguments):
     plant, differences = shipped.plant(name), []
     model = read_model(plant.model)
     scripts = [c_driver.ordinary_script(model, 500), c_driver.rough_script(model)]
-    for path in observers_of(plant, name, (), arguments).values():
+    for path in [plant.observer]:
         with tempfile.TemporaryDirectory() as folder:
             c_driver.build(path, folder, [*c_driver.CPP, '-fsyntax-only'])
             program = c_driver.build(path, folder, [*c_driver.C, *c_driver.SANITIZERS])

@@ -1,6 +1,6 @@
-// Times two exported observers and a fixed-size Eigen EKF on the same samples, which come as rows
-// of doubles on stdin. eigen_ekf.py writes the three headers. It prints the seconds for a step of
-// each, and then the EKF's last estimate.
+// Times the proved observer alone, the whole step and a fixed-size Eigen EKF on the same samples,
+// which come as rows of doubles on stdin. eigen_ekf.py writes the three headers. It prints the
+// seconds for a step of each, and then the last estimate of each.
 #include <Eigen/Dense>
 #include <algorithm>
 #include <cstdio>
@@ -8,11 +8,11 @@
 #include <ctime>
 #include <vector>
 
-#include "designed.h"
-#include "learned.h"
+#include "alone.h"
 #include "model.h"
+#include "whole.h"
 
-enum { N = DESIGNED_STATES, INPUTS = DESIGNED_INPUTS, M = DESIGNED_MEASUREMENTS };
+enum { N = WHOLE_STATES, INPUTS = WHOLE_INPUTS, M = WHOLE_MEASUREMENTS };
 enum { ROUNDS = 30, STEPS_IN_A_ROUND = 30000 };
 
 template <int Rows, int Columns = 1> using Matrix = Eigen::Matrix<double, Rows, Columns>;
@@ -84,16 +84,17 @@ int main()
 {
     std::vector<Sample> run;
     for (Sample sample; std::fread(&sample, sizeof sample, 1, stdin) == 1;) run.push_back(sample);
-    Exported<designed_observer, designed_reset, designed_step> designed;
-    Exported<learned_observer, learned_reset, learned_step> learned;
+    Exported<alone_observer, alone_reset, alone_step> alone;
+    Exported<whole_observer, whole_reset, whole_step> whole;
     Ekf ekf;
     // They take turns, so that a busy machine slows them alike.
     double least[] = {1, 1, 1};
     for (int round = 0; round < ROUNDS; ++round) {
-        least[0] = std::min(least[0], seconds(designed, run));
-        least[1] = std::min(least[1], seconds(learned, run));
+        least[0] = std::min(least[0], seconds(alone, run));
+        least[1] = std::min(least[1], seconds(whole, run));
         least[2] = std::min(least[2], seconds(ekf, run));
     }
     for (double time : least) std::printf("%g ", time);
-    for (int i = 0; i < N; ++i) std::printf("%.17g ", ekf.x[i]);
+    for (const double *x : {alone.state.estimate, whole.state.estimate, ekf.x.data()})
+        for (int i = 0; i < N; ++i) std::printf("%.17g ", x[i]);
 }

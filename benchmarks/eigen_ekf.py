@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from contract_observer import load
 from contract_observer.algebra.expression import jacobian, substitute, symbol
 from contract_observer.step.program import Program
 from contract_observer_design import export
@@ -20,7 +21,7 @@ from contract_observer_design.comparison.runs import follow, known_start
 
 EIGEN = Path(os.environ.get('EIGEN3_INCLUDE_DIR') or '/usr/include/eigen3')
 COMPILER = ['c++', '-std=c++17', '-O2', '-DNDEBUG']
-AGREEMENT = 1e-3  # of a state's usual size, between this EKF and FilterPy's
+AGREEMENT = 1e-3  # of a state's usual size, between C and Python
 
 
 def available():
@@ -57,23 +58,26 @@ def model_header(plant, tuning, start):
     return '\n'.join([*lines, c_source(programs, REALS['double']), ''])
 
 
-def step_times(paths, plant, ekf, run):
-    """Return the seconds for a step of the 'designed' and the 'learned' observer, and the 'EKF'.
+def step_times(path, plant, ekf, run):
+    """Return the seconds for a step of the 'proved observer', the 'whole step' and the 'EKF'.
 
-    `ekf` is FilterPy's, which lends its tuning. Raises RuntimeError if the two EKFs disagree.
+    `ekf` is FilterPy's, which lends its tuning. Raises RuntimeError if what was timed does not end
+    where its twin in Python does.
     """
     start = known_start(run, plant.model)
+    twins = {'proved observer': load(path, filter=False), 'whole step': load(path), 'EKF': ekf}
     with tempfile.TemporaryDirectory() as scratch:
         folder, source = Path(scratch), Path(__file__).with_suffix('.cpp')
-        for name, path in paths.items():
-            export(path, folder / f'{name}.h')
+        export(path, folder / 'alone.h', filter=False)
+        export(path, folder / 'whole.h')
         (folder / 'model.h').write_text(model_header(plant, ekf.tuning, start))
         program = folder / 'timer'
         subprocess.run([*COMPILER, '-I', EIGEN, '-I', folder, source, '-o', program], check=True)
         rows = np.array([[t, *u, *y] for t, u, y in run.samples]).tobytes()
         done = subprocess.run([program], input=rows, stdout=subprocess.PIPE, check=True)
-    designed, learned, theirs, *estimate = map(float, done.stdout.split())
-    difference = (abs(estimate - follow(run, ekf, start)[-1]) / plant.sizes).max()
-    if not difference <= AGREEMENT:
-        raise RuntimeError(f"{plant.model.name}: Eigen's EKF is {difference:.2g} from FilterPy's.")
-    return {'designed': designed, 'learned': learned, 'EKF': theirs}
+    times, estimates = np.split(np.array(done.stdout.split(), float), [len(twins)])
+    for (name, twin), estimate in zip(twins.items(), estimates.reshape(len(twins), -1)):
+        difference = (abs(estimate - follow(run, twin, start)[-1]) / plant.sizes).max()
+        if not difference <= AGREEMENT:
+            raise RuntimeError(f'{plant.model.name}: the {name} is {difference:.2g} from Python.')
+    return dict(zip(twins, times.tolist()))

@@ -20,19 +20,27 @@ _FARTHEST_WALK = 6
 
 
 def tuned_filters(plant: ScaledPlant, training: Sequence[Segment]) -> dict[str, Filter]:
-    """Return the EKF and the UKF.
+    """Return the EKF and the UKF, which starts from the EKF's tuning."""
+    ekf = tuned_ekf(plant, training)
+    with progress('tuning the UKF', unit=' trials') as bar:
+        search = _CoordinateSearch(Unscented, plant, training, ekf.tuning, bar)
+        search.offer(spread=1.0)
+        search.walk(*_ratio(plant), 1.5)
+    return {'EKF': ekf, 'UKF': Unscented(plant, search.best)}
+
+
+def tuned_ekf(plant: ScaledPlant, training: Sequence[Segment]) -> Filter:
+    """Return the EKF with the least steady error.
 
     A simulation's noise is known, so only the noise that the model leaves at zero and the overall
-    ratio are searched. On logs every deviation is. The UKF starts from the EKF's tuning.
+    ratio are searched. On logs every deviation is.
     """
-    training = [run[: max(200, _TRAINING_SAMPLES // len(training))] for run in training]
-    model, n, simulated = plant.model, len(plant.sizes), plant.simulated
+    model, simulated = plant.model, plant.simulated
     signals = [*model.states, *model.measurements]
     unknown = [k for k, name in enumerate(signals) if not (simulated and model.noise.get(name))]
-    ratio = (range(n), _SURELY if simulated else _WORTHWHILE)
-    groups = [ratio, *(([k], _WORTHWHILE) for k in unknown)]
+    groups = [_ratio(plant), *(([k], _WORTHWHILE) for k in unknown)]
 
-    with progress('tuning the filters', unit=' trials') as bar:
+    with progress('tuning the EKF', unit=' trials') as bar:
         start = Tuning(_first_noise(plant, training))
         search = _CoordinateSearch(Extended, plant, training, start, bar)
         for factor in (10, 2) if simulated else (30, 5, 5, 2, 1.4):
@@ -45,10 +53,12 @@ def tuned_filters(plant: ScaledPlant, training: Sequence[Segment]) -> dict[str, 
         if not model.discrete:
             # The cheaper rule is taken unless it costs accuracy, which keeps the timing fair.
             search.offer(margin=1 / _WORTHWHILE, order=2)
-        unscented = _CoordinateSearch(Unscented, plant, training, search.best, bar)
-        unscented.offer(spread=1.0)
-        unscented.walk(*ratio, 1.5)
-    return {'EKF': Extended(plant, search.best), 'UKF': Unscented(plant, unscented.best)}
+    return Extended(plant, search.best)
+
+
+def _ratio(plant: ScaledPlant) -> tuple[Iterable[int], float]:
+    """Return the deviations of the process noise, and the gain that a change of them all needs."""
+    return range(len(plant.sizes)), _SURELY if plant.simulated else _WORTHWHILE
 
 
 class _CoordinateSearch:
@@ -62,7 +72,8 @@ class _CoordinateSearch:
         start: Tuning,
         bar: Progress,
     ) -> None:
-        self._kind, self._plant, self._runs, self._bar = kind, plant, runs, bar
+        self._kind, self._plant, self._bar = kind, plant, bar
+        self._runs = [run[: max(200, _TRAINING_SAMPLES // len(runs))] for run in runs]
         self._costs: dict[Tuning, float] = {}
         self.best = start
 
