@@ -54,6 +54,10 @@ def _lines(result: Comparison) -> Iterator[str]:
         table.append([f'RMS error of {signal}', *(_figure(row.errors[signal]) for row in rows)])
     table.append(['steady error, % of size', *(_figure(100 * row.steady) for row in rows)])
     table.append(['transient error, % of size', *(_figure(100 * row.transient) for row in rows)])
+    if not all(math.isnan(row.coverage) for row in rows):
+        table.append(['% within the 95% bands', *(_figure(100 * row.coverage) for row in rows)])
+    if any(row.restarts is not None for row in rows):
+        table.append(['restarts after the transient', *(_count(row.restarts) for row in rows)])
     if result.starts:
         table.append(
             [f'diverged, of {result.starts} far starts', *(_count(r.diverged) for r in rows)]

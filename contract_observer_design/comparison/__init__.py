@@ -1,4 +1,4 @@
-"""`compare`: proved observers against finite differences, an EKF and a UKF."""
+"""`compare`: our estimators against finite differences, an EKF and a UKF."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from contract_observer.errors import DesignError, InputError
 from contract_observer.files import PathLike, as_paths
 from contract_observer.model import Model, read_model
 from contract_observer.observer import Observer, load
-from contract_observer_design.comparison.evaluation import DIFFERENCES, Evaluation, Row
+from contract_observer_design.comparison.evaluation import ALONE, DIFFERENCES, Evaluation, Row
 from contract_observer_design.comparison.filters import Tuning
 from contract_observer_design.comparison.picture import draw
 from contract_observer_design.comparison.runs import halves, logged_runs, simulated_runs
@@ -35,7 +35,8 @@ class Comparison:
         scored: 'states' against references, or 'predictions' of the next measurement.
         starts: The far starts of each estimator.
         rows: By estimator: 'designed' and 'learned' or the given files' names, 'EKF', 'UKF', and
-            'differences' where they apply.
+            'differences' where they apply. A file with a filter has a second row, such as
+            'designed alone', for its proved observer alone.
         tunings: By filter.
         warnings: What a user should know, as sentences.
     """
@@ -93,7 +94,7 @@ def compare(
         >>> henon = shipped.plant('henon')
         >>> result = compare(henon.model, observers=[henon.observer], starts=10)
         >>> list(result.rows), result.rows['henon'].diverged
-        (['henon', 'EKF', 'UKF', 'differences'], 0)
+        (['henon', 'henon alone', 'EKF', 'UKF', 'differences'], 0)
     """
     logs, files = as_paths(data), as_paths(observers)
     if starts < 0 or seed < 0:
@@ -106,7 +107,7 @@ def compare(
     given = _labelled(plant, files)
     runs = _logged(plant, logs, options, warnings) if logs else _simulated(plant, seed)
     chosen = given or _made(plant, runs.training if logs else (), warnings)
-    evaluation = Evaluation(chosen, runs.training, simulated=not logs)
+    evaluation = Evaluation(_with_observers_alone(chosen), runs.training, simulated=not logs)
     rows = evaluation.rows(runs.test, starts, seed)
     if plot is not None:
         draw(plot, evaluation, runs.test, rows, starts)
@@ -128,6 +129,18 @@ def _labelled(model: Model, files: Sequence[PathLike]) -> dict[str, Observer]:
         label = Path(path).name.removesuffix('.yaml').removesuffix('.observer')
         taken = label in (*found, 'EKF', 'UKF', DIFFERENCES)
         found[str(path) if taken else label] = observer
+    return found
+
+
+def _with_observers_alone(chosen: Mapping[str, Observer]) -> dict[str, Observer]:
+    found = {}
+    for name, observer in chosen.items():
+        found[name] = observer
+        if observer.uncertainty() is not None:
+            label = name + ALONE
+            while label in chosen:
+                label += "'"
+            found[label] = Observer(observer.file.without_filter(), observer.verdict)
     return found
 
 

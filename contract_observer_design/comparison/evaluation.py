@@ -14,6 +14,7 @@ import numpy as np
 from contract_observer.observer import Observer
 from contract_observer_design.comparison import far_starts
 from contract_observer_design.comparison.differences import Differences
+from contract_observer_design.comparison.health import health
 from contract_observer_design.comparison.runs import (
     BREAKDOWNS,
     StateEstimator,
@@ -26,6 +27,7 @@ from contract_observer_design.logs.segment import Segment, StepArguments
 from contract_observer_design.report.progress import progress
 
 DIFFERENCES = 'differences'
+ALONE = ' alone'  # ends the name of a file's proved observer, where it runs without the filter
 # Enough samples to average over the motion, in stretches too short for the load to change.
 _TIMED_SAMPLES, _STRETCH = 1500, 150
 
@@ -41,6 +43,9 @@ class Row:
         diverged: The far starts that broke down, or ended further away than they began.
         astray: The other far starts that were not back in time. Both are None if not tried.
         step_time: The CPU seconds of one step.
+        coverage: The share of the references that lie within the 95% bands of its covariance,
+            after the transient. NaN without a covariance, or without references.
+        restarts: How often the tether restarted the filter after the transient. None without one.
     """
 
     errors: Mapping[str, float]
@@ -49,6 +54,8 @@ class Row:
     diverged: int | None
     astray: int | None
     step_time: float
+    coverage: float = math.nan
+    restarts: int | None = None
 
 
 @contextmanager
@@ -93,12 +100,13 @@ class Evaluation:
             for name, estimator in estimators.items():
                 errors = plant.steady_errors(estimator, test)
                 early = plant.transient_errors(estimator, test)
-                counts: list[int | None] = [None, None]
+                lost: tuple[int | None, int | None] = (None, None)
                 if starts and name != DIFFERENCES:
                     found = far_starts.outcomes(plant, estimator, far, guesses)
-                    counts = [found['diverged'], found['astray']]
+                    lost = (found['diverged'], found['astray'])
                 figures = (plant.relative(errors, test), plant.relative(early, test))
-                rows[name] = Row(errors, *figures, counts[0], counts[1], times[name])
+                said = health(plant, estimator, test)
+                rows[name] = Row(errors, *figures, *lost, times[name], said.coverage, said.restarts)
                 bar.update()
         return rows
 

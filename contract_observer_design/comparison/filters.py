@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
 
+from contract_observer_design.arrays import Floats
 from contract_observer_design.comparison.scaled_plant import ScaledPlant
 
 
@@ -20,9 +21,12 @@ class Tuning:
     Attributes:
         noise: A standard deviation for each state and then for each measurement, as in a model.
         order: Of the Runge-Kutta rule.
-        held: Whether the inputs hold until the next sample. If not, they are interpolated.
+        held: Whether the inputs hold until the next sample, as with `input_timing: ahead`.
         confined: Whether the estimate is projected into the model's region.
         spread: The alpha of the UKF's sigma points.
+        averaged: Whether each input is its mean since the last sample, as with `input_timing:
+            behind`. Inputs that are neither held nor averaged are interpolated.
+        input_noise: A standard deviation per sample for each input. Empty if all are exact.
     """
 
     noise: tuple[float, ...]
@@ -30,18 +34,28 @@ class Tuning:
     held: bool = False
     confined: bool = True
     spread: float = 0.1
+    averaged: bool = False
+    input_noise: tuple[float, ...] = ()
+
+
+def timed(tuning: Tuning, input_timing: str) -> Tuning:
+    """Return a tuning that takes the inputs as a model's `input_timing` says."""
+    return replace(tuning, held=input_timing == 'ahead', averaged=input_timing == 'behind')
 
 
 class Filter:
-    """What both filters share. The first covariance is that of the states' usual sizes."""
+    """What the EKF and the UKF share. `first` has the deviations of a guess, or the usual sizes."""
 
     core: Any
 
-    def __init__(self, plant: ScaledPlant, tuning: Tuning) -> None:
+    def __init__(self, plant: ScaledPlant, tuning: Tuning, first: Floats | None = None) -> None:
         self.tuning, self._predictor = tuning, plant.predictors[tuning.order]
         variances, n = np.square(tuning.noise), len(plant.sizes)
-        self._Q, self.core.R = np.diag(variances[:n]), np.diag(variances[n:])
-        self._first_covariance = np.diag(plant.sizes**2)
+        self._Q, self._R = np.diag(variances[:n]), np.diag(variances[n:])
+        self.core.R = self._R
+        self._input_variances = np.square(tuning.input_noise) if any(tuning.input_noise) else None
+        self._feedthrough = self._predictor.feedthrough if any(tuning.input_noise) else None
+        self._first_covariance = np.diag((plant.sizes if first is None else first) ** 2)
         self._project = plant.project if tuning.confined and plant.limits_states else None
         self._time: float | None = None
         self._u: list[float] = []
@@ -59,8 +73,13 @@ class Filter:
         else:
             h = t - self._time
             self.core.Q = self._Q if self._predictor.discrete else self._Q * h
-            self._predict(self._u, self._u if self.tuning.held else u, h)
+            start = u if self.tuning.averaged else self._u
+            self._predict(start, start if self.tuning.held else u, h)
         self._time, self._u = t, u
+        if self._feedthrough is not None:
+            D = np.reshape(self._feedthrough(self.core.x.tolist(), u)[0], (len(y), -1))
+            D[[value is None for value in y]] = 0
+            self.core.R = self._R + D * self._input_variances @ D.T
         if None not in y:
             self._update(np.array(y), u, None)
         elif any(value is not None for value in y):
@@ -72,6 +91,19 @@ class Filter:
         if not math.isfinite(sum(estimate)):
             raise OverflowError
         return estimate
+
+    def uncertainty(self) -> Floats:
+        """Return the covariance of the estimate."""
+        return np.array(self.core.P)
+
+    def _linearise(self, start: list[float], end: list[float], h: float) -> tuple[Any, Any]:
+        """Return the next state and its Jacobian, and add the inputs' noise to the process's."""
+        x = self.core.x.tolist()
+        if self._input_variances is None:
+            return self._predictor.linearise(x, start, end, h)
+        after, F, G = self._predictor.linearise_fully(x, start, end, h)
+        self.core.Q = self.core.Q + G * self._input_variances @ G.T
+        return after, F
 
     def _confine(self, u: list[float]) -> None:
         if self._project is not None:
@@ -101,12 +133,12 @@ class _GivenPrediction(ExtendedKalmanFilter):
 class Extended(Filter):
     """The extended Kalman filter, with analytic Jacobians."""
 
-    def __init__(self, plant: ScaledPlant, tuning: Tuning) -> None:
+    def __init__(self, plant: ScaledPlant, tuning: Tuning, first: Floats | None = None) -> None:
         self.core = _GivenPrediction(len(plant.sizes), len(plant.model.measurements))
-        super().__init__(plant, tuning)
+        super().__init__(plant, tuning, first)
 
     def _predict(self, start: list[float], end: list[float], h: float) -> None:
-        after, self.core.F = self._predictor.linearise(self.core.x.tolist(), start, end, h)
+        after, self.core.F = self._linearise(start, end, h)
         self.core.predict(after)
 
     def _update(self, y: np.ndarray, u: list[float], mask: np.ndarray | None) -> None:
@@ -120,16 +152,18 @@ class Extended(Filter):
 class Unscented(Filter):
     """The unscented Kalman filter, with van der Merwe's sigma points."""
 
-    def __init__(self, plant: ScaledPlant, tuning: Tuning) -> None:
+    def __init__(self, plant: ScaledPlant, tuning: Tuning, first: Floats | None = None) -> None:
         n, measured = len(plant.sizes), len(plant.model.measurements)
         points = MerweScaledSigmaPoints(n, tuning.spread, 2.0, 0.0, sqrt_method=_square_root)
         self.core = UnscentedKalmanFilter(n, measured, 0.0, self._expected, self._advance, points)
-        super().__init__(plant, tuning)
+        super().__init__(plant, tuning, first)
 
     def _begin(self) -> None:
         self.core.sigmas_f = self.core.points_fn.sigma_points(self.core.x, self.core.P)
 
     def _predict(self, start: list[float], end: list[float], h: float) -> None:
+        if self._input_variances is not None:
+            self._linearise(start, end, h)
         mild = self._predictor.is_mild(self.core.x.tolist(), start, h)
         self.core.predict(h, start=start, end=end, mild=mild)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -44,12 +45,12 @@ class Predictor:
         renamed = dict(zip(model.states + model.inputs, map(variable, self._x + self._u)))
         self._a = substitute(model.dynamics.values(), renamed)
         self._A = [entry for row in jacobian(self._a, self._x) for entry in row]
-        g = substitute(model.measurements.values(), renamed)
+        self._g = g = substitute(model.measurements.values(), renamed)
         self.measure = self._compile(g)
         self.measure_slopes = self._compile([x for row in jacobian(g, self._x) for x in row])
         speed = number(0) if self.discrete else self._speed_of(self._A, model.sample_time)
         self._speed = self._compile([speed])
-        after, transition = (self._a, self._A) if self.discrete else self._runge_kutta(order)
+        after, transition = self._equations = self._stepped(order)
         self._substep = self._compile(after, stepping=True)
         self._linearised = self._compile(after, transition, [speed], stepping=True)
 
@@ -79,6 +80,34 @@ class Predictor:
             product = np.array(transition).reshape(shape) @ product
         return results[-1][0], product
 
+    def linearise_fully(
+        self, x: Vector, start: Vector, end: Vector, h: float
+    ) -> tuple[Vector, Any, Any]:
+        """Do as `linearise`, and add the Jacobian in an offset of the inputs."""
+        if self.discrete:
+            results = [self._driven(x, start, end, (h,))]
+        else:
+            results = self._substeps(self._driven, x, start, end, h)
+        F, G = np.eye(self._size), np.zeros((self._size, len(start)))
+        for _, transition, entering in results:
+            step = np.reshape(transition, F.shape)
+            F, G = step @ F, step @ G + np.reshape(entering, G.shape)
+        return results[-1][0], F, G
+
+    @functools.cached_property
+    def feedthrough(self) -> Callable[..., Any] | None:
+        """The Jacobian of the measurements in the inputs, or None if they read no input."""
+        if all(g.symbols.isdisjoint(self._u) for g in self._g):
+            return None
+        return self._compile([x for row in jacobian(self._g, self._u) for x in row])
+
+    @functools.cached_property
+    def _driven(self) -> Callable[..., Any]:
+        after, transition = self._equations
+        ends = (jacobian(after, [f'{end}{name}' for name in self._u]) for end in ('', 'end_'))
+        entering = [a + b for rows in zip(*ends) for a, b in zip(*rows)]
+        return self._compile(after, transition, entering, stepping=True)
+
     def _substeps(
         self, substep: Callable[..., Any], x: Vector, start: Vector, end: Vector, h: float
     ) -> list[Any]:
@@ -96,8 +125,10 @@ class Predictor:
                 break
         return results
 
-    def _runge_kutta(self, order: int) -> tuple[list[Expr], list[Expr]]:
-        """Return the next state, and I + hA + (hA)^2/2 for A at the midpoint."""
+    def _stepped(self, order: int) -> tuple[list[Expr], list[Expr]]:
+        """Return the next state and its transition: I + hA + (hA)^2/2, for A at the midpoint."""
+        if self.discrete:
+            return self._a, self._A
         h, n = variable('h'), range(self._size)
         x, slopes, points = list(map(variable, self._x)), [[number(0)] * self._size], []
         for place, _ in _STAGES[order]:

@@ -47,6 +47,11 @@ def known_start(run: Segment, model: Model) -> list[float]:
     return np.nan_to_num([first.get(name, 0.0) for name in model.states]).tolist()
 
 
+def first_readings(run: Segment, model: Model) -> list[float]:
+    """Return each state's first direct reading, or else zero."""
+    return known_start(replace(run, references={}), model)
+
+
 def follow(run: Segment, estimator: StateEstimator, start: Sequence[float]) -> Floats:
     """Return an estimator's estimates, which are infinite from where it breaks down."""
     estimates = np.full((len(run), len(start)), math.inf)

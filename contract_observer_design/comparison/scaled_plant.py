@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,13 @@ from contract_observer.observer import Observer
 from contract_observer.step.system import system_of
 from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.comparison.prediction import Predictor, scaled_projection
-from contract_observer_design.comparison.runs import BREAKDOWNS, StateEstimator, follow, known_start
+from contract_observer_design.comparison.runs import (
+    BREAKDOWNS,
+    StateEstimator,
+    first_readings,
+    follow,
+    known_start,
+)
 from contract_observer_design.logs.segment import Segment
 
 
@@ -73,7 +78,7 @@ class ScaledPlant:
     def steady_errors(self, estimator: StateEstimator, runs: Sequence[Segment]) -> dict[str, float]:
         """Return each scored signal's RMS error after the transient."""
         # From the true state, an observer that ignored the sensors would do well on a quiet plant.
-        starts = [known_start(replace(run, references={}), self.model) for run in runs]
+        starts = [first_readings(run, self.model) for run in runs]
         return self._pooled(estimator, runs, starts, self.settled)
 
     def transient_errors(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from contract_observer_design.comparison.filters import Extended, Filter, Tuning, Unscented
+from contract_observer_design.comparison.filters import Extended, Filter, Tuning, Unscented, timed
 from contract_observer_design.comparison.scaled_plant import ScaledPlant, rms
 from contract_observer_design.logs.segment import Segment
 from contract_observer_design.report.progress import Progress, progress
@@ -17,85 +18,109 @@ _WORTHWHILE = 0.995  # a smaller gain is more likely a fit to the training noise
 _SURELY = 0.96  # what it takes to overrule the noise that a simulation is known to have
 _TRAINING_SAMPLES = 10_000
 _FARTHEST_WALK = 6
+_INPUT_SHARES = (0.01, 0.1, 1)  # of an input's usual size, from which a search for its noise starts
 
 
 def tuned_filters(plant: ScaledPlant, training: Sequence[Segment]) -> dict[str, Filter]:
-    """Return the EKF and the UKF, which starts from the EKF's tuning."""
+    """Return the EKF and the UKF."""
     ekf = tuned_ekf(plant, training)
-    with progress('tuning the UKF', unit=' trials') as bar:
-        search = _CoordinateSearch(Unscented, plant, training, ekf.tuning, bar)
-        search.offer(spread=1.0)
-        search.walk(*_ratio(plant), 1.5)
-    return {'EKF': ekf, 'UKF': Unscented(plant, search.best)}
+    return {'EKF': ekf, 'UKF': tuned_ukf(plant, training, ekf.tuning)}
 
 
 def tuned_ekf(plant: ScaledPlant, training: Sequence[Segment]) -> Filter:
     """Return the EKF with the least steady error.
 
     A simulation's noise is known, so only the noise that the model leaves at zero and the overall
-    ratio are searched. On logs every deviation is.
+    ratio are searched. On logs every deviation is, and the timing of the inputs.
     """
     model, simulated = plant.model, plant.simulated
-    signals = [*model.states, *model.measurements]
+    signals = [*model.states, *model.measurements, *(() if simulated else model.inputs)]
     unknown = [k for k, name in enumerate(signals) if not (simulated and model.noise.get(name))]
     groups = [_ratio(plant), *(([k], _WORTHWHILE) for k in unknown)]
+    on_inputs = tuple(model.noise.get(name, 0.0) for name in model.inputs)
+    start = timed(Tuning(_first_noise(plant, training), input_noise=on_inputs), model.input_timing)
 
     with progress('tuning the EKF', unit=' trials') as bar:
-        start = Tuning(_first_noise(plant, training))
-        search = _CoordinateSearch(Extended, plant, training, start, bar)
-        for factor in (10, 2) if simulated else (30, 5, 5, 2, 1.4):
+        search = _CoordinateSearch(_steady_error(Extended, plant, training), start, bar)
+        for turn, factor in enumerate((10, 2) if simulated else (30, 5, 5, 2, 1.4)):
             for group in groups:
                 search.walk(*group, factor)
-            if not simulated and model.inputs:
-                search.offer(held=not search.best.held)
+            if not simulated and model.inputs and not model.discrete:
+                for timing in ('instant', 'ahead', 'behind'):
+                    search.offer(timed(search.best, timing))
+            if not simulated and turn == 1:
+                for other in _blaming_inputs(search.best, plant, training):
+                    search.offer(other)
         if plant.limits_states:
-            search.offer(confined=False)
+            search.offer(replace(search.best, confined=False))
         if not model.discrete:
             # The cheaper rule is taken unless it costs accuracy, which keeps the timing fair.
-            search.offer(margin=1 / _WORTHWHILE, order=2)
+            search.offer(replace(search.best, order=2), margin=1 / _WORTHWHILE)
     return Extended(plant, search.best)
 
 
-def _ratio(plant: ScaledPlant) -> tuple[Iterable[int], float]:
+def tuned_ukf(plant: ScaledPlant, training: Sequence[Segment], start: Tuning) -> Filter:
+    """Return the UKF with the least steady error, searching from the EKF's tuning."""
+    with progress('tuning the UKF', unit=' trials') as bar:
+        search = _CoordinateSearch(_steady_error(Unscented, plant, training), start, bar)
+        search.offer(replace(start, spread=1.0))
+        search.walk(*_ratio(plant), 1.5)
+    return Unscented(plant, search.best)
+
+
+def _ratio(plant: ScaledPlant) -> tuple[Container[int], float]:
     """Return the deviations of the process noise, and the gain that a change of them all needs."""
     return range(len(plant.sizes)), _SURELY if plant.simulated else _WORTHWHILE
 
 
-class _CoordinateSearch:
-    """Changes one thing at a time, and keeps what lowers the steady error."""
+def _steady_error(
+    kind: Callable[[ScaledPlant, Tuning], Filter], plant: ScaledPlant, training: Sequence[Segment]
+) -> Callable[[Tuning], float]:
+    runs = [run[: max(200, _TRAINING_SAMPLES // len(training))] for run in training]
+    return lambda tuning: plant.relative(plant.steady_errors(kind(plant, tuning), runs), runs)
 
-    def __init__(
-        self,
-        kind: Callable[[ScaledPlant, Tuning], Filter],
-        plant: ScaledPlant,
-        runs: Sequence[Segment],
-        start: Tuning,
-        bar: Progress,
-    ) -> None:
-        self._kind, self._plant, self._bar = kind, plant, bar
-        self._runs = [run[: max(200, _TRAINING_SAMPLES // len(runs))] for run in runs]
+
+def _scaled(tuning: Tuning, group: Container[int], scale: float) -> Tuning:
+    """Scale some deviations, which are numbered through `noise` and then `input_noise`."""
+    every, count = (*tuning.noise, *tuning.input_noise), len(tuning.noise)
+    # Rounded, so that a step back finds the cost that is already known.
+    every = tuple(float(f'{x * scale ** (k in group):.6g}') for k, x in enumerate(every))
+    return replace(tuning, noise=every[:count], input_noise=every[count:])
+
+
+def _blaming_inputs(
+    tuning: Tuning, plant: ScaledPlant, training: Sequence[Segment]
+) -> Iterator[Tuning]:
+    """Give noise to the inputs that have none, beside that of the states or in its place."""
+    sizes = [rms(column) for column in np.vstack([run.inputs for run in training]).T]
+    for share, rest in itertools.product(_INPUT_SHARES, (1, 0.1) if sizes else ()):
+        noise = tuple(given or share * size for given, size in zip(tuning.input_noise, sizes))
+        yield _scaled(replace(tuning, input_noise=noise), range(len(plant.sizes)), rest)
+
+
+class _CoordinateSearch:
+    """Changes one thing at a time, and keeps what lowers an error."""
+
+    def __init__(self, error: Callable[[Tuning], float], start: Tuning, bar: Progress) -> None:
+        self._error, self._bar = error, bar
         self._costs: dict[Tuning, float] = {}
         self.best = start
 
-    def offer(self, margin: float = _WORTHWHILE, **changes: object) -> bool:
-        other = replace(self.best, **changes)  # type: ignore[arg-type]
+    def offer(self, other: Tuning, margin: float = _WORTHWHILE) -> bool:
         better = self._cost(other) < margin * self._cost(self.best)
         self.best = other if better else self.best
         return better
 
-    def walk(self, group: Iterable[int], margin: float, factor: float) -> None:
+    def walk(self, group: Container[int], margin: float, factor: float) -> None:
         """Scale some deviations up, or else down, for as long as that helps."""
         for scale in (factor, 1 / factor):
             for _ in range(_FARTHEST_WALK):
-                noise = [x * (scale if k in group else 1) for k, x in enumerate(self.best.noise)]
-                # Rounded, so that a step back finds the cost that is already known.
-                if not self.offer(margin, noise=tuple(float(f'{x:.6g}') for x in noise)):
+                if not self.offer(_scaled(self.best, group, scale), margin):
                     break
 
     def _cost(self, tuning: Tuning) -> float:
         if tuning not in self._costs:
-            errors = self._plant.steady_errors(self._kind(self._plant, tuning), self._runs)
-            cost = self._plant.relative(errors, self._runs)
+            cost = self._error(tuning)
             self._costs[tuning] = math.inf if math.isnan(cost) else cost
             self._bar.update()
         return self._costs[tuning]

@@ -51,13 +51,13 @@ def _smoothed_slope(time, values):
     return np.interp(time, grid, slopes)
 
 
-def from_any_heading(data, count=24, skip=400):
-    """Run the wheeled robot's designed observer over its whole log from headings all around.
+def from_any_heading(data, count=24, skip=400, filter=True):
+    """Run the wheeled robot's designed estimator over its whole log from headings all around.
 
     Returns the worst run's median error of heading, against the true direction of travel while the
     robot drives, and the worst RMS error of position. Both leave the first rows out.
     """
-    run, observer = read(data, 'labyrinth'), load(plant_of('labyrinth').observer)
+    run, observer = read(data, 'labyrinth'), load(plant_of('labyrinth').observer, filter=filter)
     truth = (run.references['x'] + 1j * run.references['y'])[skip:]
     travel, driving = np.gradient(truth), run.inputs[skip:, 0] > 0.1
     headings, positions = [], []

@@ -11,15 +11,17 @@ pytest.importorskip('filterpy', reason='needs filterpy: pip install ".[compare]"
 
 import recordings
 
-from contract_observer import load, shipped
+from contract_observer import Observer, load, shipped
 from contract_observer.errors import InputError
 from contract_observer.model import read_model
+from contract_observer.proof import check
 from contract_observer_design import compare, design, simulate
 from contract_observer_design.cli import main
 from contract_observer_design.comparison import far_starts, runs, tuning
 from contract_observer_design.comparison.differences import Differences
 from contract_observer_design.comparison.evaluation import quietly
 from contract_observer_design.comparison.filters import Extended, Tuning, Unscented
+from contract_observer_design.comparison.health import health
 from contract_observer_design.comparison.prediction import Predictor
 from contract_observer_design.comparison.runs import follow, known_start
 from contract_observer_design.comparison.scaled_plant import ScaledPlant
@@ -114,9 +116,28 @@ def test_tuning_on_a_log_recovers_from_noise_that_is_wrong_a_hundredfold(cart):
     plant.model = dataclasses.replace(plant.model, noise={'v': 30, 'first': 0.02})
     other = [runs.simulated_run(read_model(cart / 'cart.yaml'), 1, 1000)]
     plant.simulated = False
-    tuned = tuning.tuned_filters(plant, [run])['EKF']
+    tuned = tuning.tuned_ekf(plant, [run])
     best = plant.steady_errors(Extended(plant, TRUE_NOISE), other)
     assert plant.steady_errors(tuned, other) == pytest.approx(best, rel=0.15)
+
+
+def test_bands_that_are_half_as_wide_as_they_should_be_hold_two_thirds_of_the_truth(cart):
+    plant, _ = scaled_plant_of(cart / 'cart.observer.yaml')
+    bold = Extended(plant, Tuning(tuple(x / 1.96 for x in TRUE_NOISE.noise)))
+    found = health(plant, bold, [runs.simulated_run(plant.model, 1, 2000)])
+    assert found.coverage == pytest.approx(math.erf(0.5**0.5), abs=0.04)
+
+
+def test_restarts_count_only_after_the_transient(cart):
+    plant, run = scaled_plant_of(cart / 'cart.observer.yaml')
+    file = plant.file
+    deaf = {name: 1000 if name in file.model.measurements else 1e-6 for name in file.model.noise}
+    spec = dataclasses.replace(file.filter, noise=deaf)
+    observer = Observer(dataclasses.replace(file, filter=spec), check(file))
+    counted = health(plant, observer, [run]).restarts
+    observer.reset(runs.first_readings(run, plant.model))
+    flags = [observer.step(*sample) and observer.status().restarted for sample in run.samples]
+    assert 0 < counted == sum(flags[151:]) < sum(flags)
 
 
 class Scaling:
@@ -186,9 +207,14 @@ def test_the_command_simulates_a_model_and_plots_the_results(cart, capsys, monke
     words = [cart / 'cart.yaml', '--observer', cart / 'cart.observer.yaml', '--starts', 3]
     assert main(['compare', *map(str, words), '--plot', str(cart / 'c.svg'), '--json']) == 0
     rows = json.loads(capsys.readouterr().out)['rows']
-    assert list(rows) == ['cart', 'EKF', 'UKF', 'differences']
-    assert rows['cart']['steady'] == pytest.approx(rows['EKF']['steady'], rel=0.15)
-    assert [row['diverged'] for row in rows.values()] == [0, 0, 0, None]
+    assert list(rows) == ['cart', 'cart alone', 'EKF', 'UKF', 'differences']
+    assert rows['cart']['steady'] == pytest.approx(rows['EKF']['steady'], rel=0.02)
+    assert rows['cart alone']['steady'] == pytest.approx(rows['EKF']['steady'], rel=0.15)
+    assert rows['cart alone']['transient'] > 1.1 * rows['cart']['transient']
+    assert [row['diverged'] for row in rows.values()] == [0, 0, 0, 0, None]
+    assert [row['restarts'] for row in rows.values()] == [0, None, None, None, None]
+    honest = pytest.approx(0.95, abs=0.03)
+    assert [row['coverage'] for row in rows.values()] == [honest, None, honest, honest, None]
     # Two independent readings of deviation 0.05, 0.05 s apart, and a little of the motion.
     assert rows['differences']['errors']['v'] == pytest.approx(math.sqrt(2), rel=0.15)
     assert 'steady error' in (cart / 'c.svg').read_text()
@@ -196,8 +222,11 @@ def test_the_command_simulates_a_model_and_plots_the_results(cart, capsys, monke
 
 def test_without_observer_files_one_is_designed_and_one_learned(cart):
     rows = compare(cart / 'cart.yaml', [cart / '1.csv', cart / '2.csv'], starts=0).rows
-    assert list(rows) == ['designed', 'learned', 'EKF', 'UKF', 'differences']
-    assert max(rows['designed'].steady, rows['learned'].steady) < rows['differences'].steady / 3
+    *ours, _, _, differences = rows.values()
+    names = [name for name in rows if name != 'learned alone']
+    assert names == ['designed', 'designed alone', 'learned', 'EKF', 'UKF', 'differences']
+    assert ('learned alone' in rows) == (rows['learned'].restarts is not None)
+    assert max(row.steady for row in ours) < differences.steady / 3
 
 
 def test_the_scored_log_has_no_part_in_the_tuning(cart):
@@ -224,7 +253,7 @@ def test_a_log_without_references_is_scored_by_its_next_measurements(cart, capsy
     assert 'first half of' in printed and 'scored by the next measurement' in printed
     [line] = [line for line in printed.splitlines() if line.startswith('RMS error of second')]
     # No prediction can beat the sensor's own noise.
-    assert [float(cell) for cell in line.split()[4:7]] == pytest.approx([0.055] * 3, rel=0.3)
+    assert [float(cell) for cell in line.split()[4:8]] == pytest.approx([0.055] * 4, rel=0.3)
 
 
 def test_what_cannot_be_compared_is_refused_before_any_work(cart, tmp_path):
@@ -249,11 +278,13 @@ def test_on_the_acrobot_the_velocity_error_is_within_a_tenth_of_a_tuned_ekf_s(da
     training, test = [run[600:1200]], [run[1200:]]
     plant, _ = scaled_plant_of(path, training)
     with quietly():
-        kalman = tuning.tuned_filters(plant, training)['EKF']
-    ours, theirs = (plant.steady_errors(x, test).values() for x in (load(path), kalman))
-    assert math.hypot(*ours) <= 1.1 * math.hypot(*theirs)
+        kalman = tuning.tuned_ekf(plant, training)
+    estimators = (load(path), load(path, filter=False), kalman)
+    *ours, theirs = (math.hypot(*plant.steady_errors(x, test).values()) for x in estimators)
+    assert max(ours) <= 1.1 * theirs
 
 
-def test_in_the_labyrinth_the_robot_finds_its_heading_and_beats_the_fixes(data):
-    heading, position = recordings.from_any_heading(data, count=6)
+@pytest.mark.parametrize('filter', [True, False])
+def test_in_the_labyrinth_the_robot_finds_its_heading_and_beats_the_fixes(data, filter):
+    heading, position = recordings.from_any_heading(data, count=6, filter=filter)
     assert heading < 0.3 and position < 0.162
