@@ -41,7 +41,8 @@ struct Ekf {
         if (last) {
             const double h = now.t - last->t;
             Matrix<N, N> F;
-            name_predict(x.data(), last->u(), now.u(), &h, x.data(), F.data());
+            const double *start = AVERAGED ? now.u() : last->u(), *end = HELD ? start : now.u();
+            name_predict(x.data(), start, end, &h, x.data(), F.data());
             P = F * P * F.transpose();
             P.diagonal() += (DISCRETE ? 1 : h) * Matrix<N>::Map(PROCESS_VARIANCES);
         }

@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from contract_observer.algebra.expression import jacobian, substitute, symbol
 from contract_observer.step.program import Program
 from contract_observer_design import export
 from contract_observer_design.c_export.code import REALS, c_source
+from contract_observer_design.comparison.filters import Extended
 from contract_observer_design.comparison.prediction import Predictor
 from contract_observer_design.comparison.runs import follow, known_start
 
@@ -33,7 +35,7 @@ class ModelCode(Predictor):
 
     def programs(self, model, order):
         n, point = len(self._x), {'x': self._x, 'u': self._u}
-        after, F = (self._a, self._A) if model.discrete else self._runge_kutta(order)
+        after, F = self._stepped(order)
         step = point | {'end': [f'end_{name}' for name in self._u], 'length': ['h']}
         columns = [entry for j in range(n) for entry in F[j::n]]
         yield Program(step, (), {'after': after, 'F': columns}, 'predict')
@@ -51,26 +53,28 @@ def model_header(plant, tuning, start):
         'PROCESS_VARIANCES': variances[:n],
         'MEASUREMENT_VARIANCES': variances[n:],
     }
-    lines = ['typedef double name_real;', f'constexpr bool DISCRETE = {int(model.discrete)};']
+    flags = {'DISCRETE': model.discrete, 'HELD': tuning.held, 'AVERAGED': tuning.averaged}
+    lines = ['typedef double name_real;']
+    lines += [f'constexpr bool {name} = {int(value)};' for name, value in flags.items()]
     for name, values in constants.items():
         lines.append(f'constexpr double {name}[] = {{{", ".join(map(str, map(float, values)))}}};')
     programs = ModelCode(model).programs(model, tuning.order)
     return '\n'.join([*lines, c_source(programs, REALS['double']), ''])
 
 
-def step_times(path, plant, ekf, run):
-    """Return the seconds for a step of the 'proved observer', the 'whole step' and the 'EKF'.
+def step_times(path, plant, tuning, run):
+    """Return the seconds for a step of the proved observer 'alone', the 'whole' and the 'EKF'.
 
-    `ekf` is FilterPy's, which lends its tuning. Raises RuntimeError if what was timed does not end
-    where its twin in Python does.
+    Raises RuntimeError if what was timed does not end where its twin in Python does.
     """
     start = known_start(run, plant.model)
-    twins = {'proved observer': load(path, filter=False), 'whole step': load(path), 'EKF': ekf}
+    ekf = Extended(plant, replace(tuning, input_noise=()))  # the lean EKF takes inputs as exact
+    twins = {'alone': load(path, filter=False), 'whole': load(path), 'EKF': ekf}
     with tempfile.TemporaryDirectory() as scratch:
         folder, source = Path(scratch), Path(__file__).with_suffix('.cpp')
         export(path, folder / 'alone.h', filter=False)
         export(path, folder / 'whole.h')
-        (folder / 'model.h').write_text(model_header(plant, ekf.tuning, start))
+        (folder / 'model.h').write_text(model_header(plant, tuning, start))
         program = folder / 'timer'
         subprocess.run([*COMPILER, '-I', EIGEN, '-I', folder, source, '-o', program], check=True)
         rows = np.array([[t, *u, *y] for t, u, y in run.samples]).tobytes()
@@ -79,5 +83,5 @@ def step_times(path, plant, ekf, run):
     for (name, twin), estimate in zip(twins.items(), estimates.reshape(len(twins), -1)):
         difference = (abs(estimate - follow(run, twin, start)[-1]) / plant.sizes).max()
         if not difference <= AGREEMENT:
-            raise RuntimeError(f'{plant.model.name}: the {name} is {difference:.2g} from Python.')
+            raise RuntimeError(f'{plant.model.name}: {name!r} is {difference:.2g} from Python.')
     return dict(zip(twins, times.tolist()))
