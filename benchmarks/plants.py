@@ -3,7 +3,8 @@
     python benchmarks/plants.py [PLANT ...] [--starts 200] [--plots docs/images]
 
 It prints the table of docs/gallery.md, and exits with 1 if a plant misses a target. Times are the
-CPU seconds of a whole command, its start included. decay.py says how the decay is measured.
+CPU seconds of a whole command, its start included. decay.py says how the decay is measured. The
+promised rate is the proved observer's, so that runs alone. comparison.py has the estimate's starts.
 """
 
 import argparse
@@ -17,14 +18,17 @@ from pathlib import Path
 import numpy as np
 from decay import Decay
 
-from contract_observer import shipped
+from contract_observer import load, shipped
 from contract_observer.algebra.expression import symbol
+from contract_observer.file import read_observer
 from contract_observer.plant import simulate
 from contract_observer.step.python_code import compile_formula
-from contract_observer_design.report.plots import ERROR, ESTIMATE, REFERENCE, figure
+from contract_observer_design.report.plots import ERROR, ESTIMATE, PALETTE, REFERENCE, figure
+from contract_observer_design.synthesis.certificate import save
 
 DESIGN_SECONDS, CHECK_SECONDS = 60, 1
 LATE_ERROR = 0.01  # of a state's usual size
+ALONE = PALETTE[2]  # the colour of the proved observer
 
 # For each plot: a state or an output, its label, and the seconds to show.
 SHOWN = {
@@ -56,8 +60,9 @@ def measure(plant: shipped.ShippedPlant, count: int, plots: Path | None) -> bool
     """Print a plant's row, and tell whether it meets every target."""
     with tempfile.TemporaryDirectory() as folder:
         fresh, design_time = command('design', plant.model, '-o', Path(folder) / 'fresh.yaml')
+        save(read_observer(plant.observer).without_filter(), Path(folder) / 'alone.yaml')
+        decay = Decay(Path(folder) / 'alone.yaml')
     verdict, check_time = command('verify', plant.observer, '--model', plant.model)
-    decay = Decay(plant.observer)
     runs = [decay.follow(start) for start in decay.starts(count)]
     shares = [decay.left(run) for run in runs]
     paces, errors = list(map(decay.pace, shares)), list(map(decay.late_error, runs))
@@ -69,35 +74,40 @@ def measure(plant: shipped.ShippedPlant, count: int, plots: Path | None) -> bool
         flush=True,
     )
     if plots:
-        draw(plots / f'{plant.name}.png', decay, np.array(shares))
+        draw(plots / f'{plant.name}.png', plant, decay, np.array(shares))
     quick = design_time <= DESIGN_SECONDS and check_time <= CHECK_SECONDS
     return quick and good == count and fresh['proof'] == verdict['proof'] == 'exact'
 
 
-def draw(path: Path, decay: Decay, shares: np.ndarray) -> None:
+def draw(path: Path, plant: shipped.ShippedPlant, decay: Decay, shares: np.ndarray) -> None:
     with figure(path, columns=2, share_x=False) as (left, right):
         left.figure.set_size_inches(6.6, 2.3)
-        draw_noisy_run(left, decay)
+        draw_noisy_run(left, plant)
         bands = np.maximum([shares.min(axis=0), shares.max(axis=0)], 1e-99)
-        right.fill_between(decay.time, *bands, color=ESTIMATE, alpha=0.4, label='far starts')
+        right.fill_between(decay.time, *bands, color=ALONE, alpha=0.4, label='far starts')
         right.plot(decay.time, decay.promise, '--', color=ERROR, label='promise')
         right.set(yscale='log', ylim=(1e-10, 3), xlabel='time (s)', ylabel='distance left')
         for axes in (left, right):
             axes.set_axisbelow(True)
-            axes.legend(loc='lower center', bbox_to_anchor=(0.5, 0.97), ncol=2)
+            tight = {'columnspacing': 0.8, 'handlelength': 1.2, 'handletextpad': 0.4}
+            axes.legend(loc='lower center', bbox_to_anchor=(0.5, 0.97), ncol=3, **tight)
     shrink(path)
 
 
-def draw_noisy_run(axes, decay: Decay) -> None:
-    model, observer = decay.file.model, decay.observer
+def draw_noisy_run(axes, plant: shipped.ShippedPlant) -> None:
+    whole, alone = load(plant.observer), load(plant.observer, filter=False)
+    model = whole.model
     name, label, duration = SHOWN.get(model.name, (model.states[-1], model.states[-1], None))
     shown = compile_formula({'x': model.states}, [model.outputs.get(name) or symbol(name)])
     samples = list(simulate(model, duration))
-    observer.reset()
-    estimates = [shown(observer.step(s.time, s.inputs, s.measurements)) for s in samples]
     time = [s.time for s in samples]
     axes.plot(time, [shown(s.state) for s in samples], c=REFERENCE, linewidth=2.6, label='truth')
-    axes.plot(time, estimates, color=ESTIMATE, label='proved observer')
+    for observer, colour, text in (
+        (alone, ALONE, 'proved observer'),
+        (whole, ESTIMATE, 'estimate'),
+    ):
+        estimates = [shown(observer.step(s.time, s.inputs, s.measurements)) for s in samples]
+        axes.plot(time, estimates, color=colour, label=text)
     axes.set(xlabel='time (s)', ylabel=label)
 
 

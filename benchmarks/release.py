@@ -4,7 +4,8 @@
 
 Both run the released observer files side by side, in Python and as exported C. Each line gives the
 largest difference of the estimates, relative where they exceed 1, and today's time over the
-release's. It needs the git history and a C compiler.
+release's. Both headers are compiled into the release's own C driver, as into a user's program. It
+needs the git history and a C compiler.
 """
 
 import argparse
@@ -23,41 +24,37 @@ import contract_observer
 from contract_observer import shipped
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path.append(str(ROOT / 'test' / 'design' / 'c_export'))
-import c_driver  # noqa: E402
-
 ROUNDS = 25
 
 
-def released_package(folder: Path):
-    """Import the runtime from another checkout, beside today's."""
+def released_modules(folder: Path):
+    """Import another checkout's runtime beside today's, and the module that runs its C driver."""
 
     def take_modules() -> dict:
-        names = [name for name in sys.modules if name.partition('.')[0] == 'contract_observer']
+        names = [name for name in sys.modules if name.startswith('contract_observer')]
         return {name: sys.modules.pop(name) for name in names}
 
-    today = take_modules()
-    sys.path.insert(0, str(folder))
-    package = importlib.import_module('contract_observer')
-    sys.path.pop(0)
+    today, [driver] = take_modules(), folder.glob('test/**/c_driver.py')
+    sys.path[:0] = [str(folder), str(driver.parent)]
+    modules = [importlib.import_module(name) for name in ('contract_observer', 'c_driver')]
+    del sys.path[:2]
     take_modules()
     sys.modules.update(today)
-    return package
+    return modules
 
 
-def build(checkout: Path, observer: Path, folder: Path) -> Path:
+def build(checkout: Path, observer: Path, source: Path, folder: Path) -> Path:
     """Export with one checkout's command, and compile the driver around the header."""
     folder.mkdir()
     export = [sys.executable, '-m', 'contract_observer_design', 'export', observer]
     environment = os.environ | {'PYTHONPATH': str(checkout)}
     options = {'cwd': checkout, 'env': environment, 'check': True, 'capture_output': True}
     subprocess.run([*export, '-o', folder / 'subject.h'], **options)
-    source = Path(c_driver.__file__).with_name('driver.c')
     subprocess.run(['cc', '-O2', '-I', folder, source, '-o', folder / 'run', '-lm'], check=True)
     return folder / 'run'
 
 
-def scripts(model) -> dict[str, list]:
+def scripts(c_driver, model) -> dict[str, list]:
     """Return an ordinary run, and one for each kind of sample that takes the careful step."""
     start, *steps = c_driver.ordinary_script(model, 300)
     random, size = np.random.default_rng(0), abs(np.array(start.state)) + 0.1
@@ -75,7 +72,7 @@ def run_python(observer, script: list) -> tuple[np.ndarray, float]:
     """Return the estimates, and the CPU seconds that they took."""
     rows, began = [], time.process_time()
     for line in script:
-        if isinstance(line, c_driver.Reset):
+        if hasattr(line, 'state'):
             observer.reset(line.state)
         else:
             rows.append(observer.step(line.t, line.u, line.y))
@@ -83,7 +80,7 @@ def run_python(observer, script: list) -> tuple[np.ndarray, float]:
     return np.array(rows), seconds
 
 
-def side_by_side(runs: list) -> str:
+def side_by_side(c_driver, runs: list) -> str:
     """Alternate two runs, and return the difference of their estimates and their ratio of times."""
     ratios = []
     for _ in range(ROUNDS):
@@ -93,26 +90,31 @@ def side_by_side(runs: list) -> str:
     return f'{c_driver.mismatch(*estimates):9.1e} {np.median(ratios):5.2f}'
 
 
-def compare(name: str, release: Path, old_package) -> None:
+def compare(name: str, release: Path, old_package, c_driver) -> None:
     """Print one plant's lines."""
     path = release / 'config' / f'{name}.observer.yaml'
-    programs = [build(tree, path, release / f'{name}{k}') for k, tree in enumerate((ROOT, release))]
+    trees, source = enumerate((ROOT, release)), Path(c_driver.__file__).with_name('driver.c')
+    programs = [build(tree, path, source, release / f'{name}{k}') for k, tree in trees]
     packages = (contract_observer, old_package)
     midpoint, trapezoid = (
         [p.load(path, rule) for p in packages] for rule in ('midpoint', 'trapezoid')
     )
-    observer = midpoint[0]
+    observer = midpoint[1]
 
     def in_python(observers: list, script: list) -> str:
-        return side_by_side([lambda each=each: run_python(each, script) for each in observers])
+        return side_by_side(
+            c_driver, [lambda each=each: run_python(each, script) for each in observers]
+        )
 
     def in_c(program: Path, script: list) -> tuple[np.ndarray, float]:
         estimates = c_driver.run_c(program, observer, script).estimates
         return estimates, c_driver.time_c(program, observer, script, 2)
 
-    every = scripts(observer.model)
+    every = scripts(c_driver, observer.model)
     for kind, script in every.items():
-        c = side_by_side([lambda each=each, script=script: in_c(each, script) for each in programs])
+        c = side_by_side(
+            c_driver, [lambda each=each, script=script: in_c(each, script) for each in programs]
+        )
         print(f'{name:18} {kind:11} {in_python(midpoint, script)} {c}', flush=True)
     print(f'{name:18} {"trapezoid":11} {in_python(trapezoid, every["ordinary"])}')
 
@@ -125,10 +127,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(['git', '-C', ROOT, 'archive', arguments.commit])
         subprocess.run(['tar', '-x', '-C', folder], input=archive, check=True)
-        old_package = released_package(Path(folder))
+        old_package, c_driver = released_modules(Path(folder))
         print(f'{"":30} {"Python":>9} {"time":>5} {"C":>9} {"time":>5}')
         for name in arguments.plants:
-            compare(name, Path(folder), old_package)
+            compare(name, Path(folder), old_package, c_driver)
 
 
 if __name__ == '__main__':

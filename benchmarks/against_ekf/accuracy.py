@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import recordings
 
 from against_ekf.cases import DATA, case_of
-from against_ekf.report import at_most, figure, ratio, table
+from against_ekf.report import at_most, ratio, table
 from contract_observer_design.comparison.differences import Differences
 from contract_observer_design.comparison.filters import Extended
 from contract_observer_design.comparison.tuning import tuned_ukf
@@ -109,7 +109,7 @@ def print_wins(title, first, ours, steady, transient):
         for row, x in errors.items():
             best = min((name for name in PEERS if not math.isnan(x.get(name, math.nan))), key=x.get)
             if not x[ours] <= CLEARLY * x[best]:
-                rows.append([row, kind, best, figure(x[ours] / x[best])])
+                rows.append([row, kind, best, ratio(x[ours] / x[best])])
     table(title, [first, 'Error', 'Best peer', f'{ours} / peer'], rows or [['None', '', '', '']], 3)
 
 

@@ -12,6 +12,13 @@ from contract_observer_design import design
 PLANTS = Path(os.environ.get('CONTRACT_OBSERVER_PLANTS') or SHARED / 'plants')
 NAMES = ('ship_dp', 'thermal', 'altitude', 'balancer')
 LIMIT = 3  # times the EKF's steady error
+# Two of the models have no observer without a region.
+REGIONS = {
+    'altitude': ['-500 <= h <= 5000'],
+    'balancer': ['-0.5 <= th <= 0.5', '-3 <= v <= 3', '-5 <= w <= 5'],
+}
+# The balancer falls without feedback, so the torque of an LQR is added to its input.
+FEEDBACK = {'balancer': ('T: tau ', 'T: tau + 0.093*x + 0.82*th + 0.22*v + 0.08*w ')}
 
 
 @dataclass(frozen=True)
@@ -28,10 +35,19 @@ class Result:
         return any("times a Kalman filter's steady error" in text for text in self.warnings)
 
 
+def completed(name):
+    """Return a model's text, with what it needs to be designed for and simulated."""
+    text = (PLANTS / f'{name}.yaml').read_text()
+    if name in FEEDBACK:
+        text = text.replace(*FEEDBACK[name])
+    return f'{text}\nregion: {REGIONS[name]}\n' if name in REGIONS else text
+
+
 def measure(name, arguments):
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, 'observer.yaml')
-        warnings = design(PLANTS / f'{name}.yaml', path).warnings
+        model, path = Path(folder, f'{name}.yaml'), Path(folder, 'observer.yaml')
+        model.write_text(completed(name))
+        warnings = design(model, path).warnings
         case = simulated_case(name, path, arguments.keep)
         return Result(*map(case.steady, (case.designed, case.alone, case.ekf)), warnings)
 

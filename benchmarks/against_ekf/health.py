@@ -1,6 +1,6 @@
 """Whether the 95% bands hold the truth, and whether a healthy run restarts the filter."""
 
-from collections import Counter
+import math
 
 from against_ekf.cases import case_of
 from against_ekf.report import Target, at_most, figure, table
@@ -14,7 +14,9 @@ EARLY, LATE = 'Restarts in the first tenth', 'Later restarts'
 
 def restarts(observer, runs):
     """Count them over each run from three starts: none, the first readings, and zero."""
-    counts = Counter({EARLY: 0, LATE: 0})
+    if observer.uncertainty() is None:  # without a filter, no count can meet the target
+        return {EARLY: math.nan, LATE: math.nan}
+    counts = {EARLY: 0, LATE: 0}
     for run in runs:
         for start in (None, first_readings(run, observer.model), [0.0] * len(observer.states)):
             observer.reset(start)

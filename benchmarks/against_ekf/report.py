@@ -44,7 +44,7 @@ def at_most(what, values, limit, show=ratio):
 
 def print_targets(targets):
     rows = [
-        [x.what, x.wanted, x.measured, f'no: {", ".join(x.misses)}' if x.misses else 'yes']
+        [x.what, x.wanted, x.measured, f'no: {"; ".join(x.misses)}' if x.misses else 'yes']
         for x in targets
     ]
     table('Targets', ['Figure', 'Target', 'Measured', 'Met'], rows, words=4)

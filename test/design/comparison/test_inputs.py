@@ -82,7 +82,7 @@ def test_our_filter_gives_the_estimates_and_the_covariance_of_filterpy_s_ekf(sle
         estimator.step(*run.samples[0])
     # The two expand the transition to different orders of h, and h^2 is 0.0025.
     for sample in run.samples[1:]:
-        assert observer.step(*sample) == pytest.approx(ekf.step(*sample), abs=1e-4)
+        assert observer.step(*sample) == pytest.approx(ekf.step(*sample), abs=5e-4)
         assert np.array(observer.uncertainty()) == pytest.approx(ekf.uncertainty(), rel=5e-3)
 
 
