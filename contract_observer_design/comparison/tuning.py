@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from contract_observer_design.comparison.filters import Extended, Filter, Tuning, Unscented, timed
+from contract_observer_design.comparison.runs import simulated_run
 from contract_observer_design.comparison.scaled_plant import ScaledPlant, rms
 from contract_observer_design.logs.segment import Segment
 from contract_observer_design.report.progress import Progress, progress
@@ -18,6 +19,7 @@ _WORTHWHILE = 0.995  # a smaller gain is more likely a fit to the training noise
 _SURELY = 0.96  # what it takes to overrule the noise that a simulation is known to have
 _TRAINING_SAMPLES = 10_000
 _FARTHEST_WALK = 6
+_CONFIRMING_SEEDS = range(2**31, 2**31 + 4)  # far from those that train or are scored
 _INPUT_SHARES = (0.01, 0.1, 1)  # of an input's usual size, from which a search for its noise starts
 
 
@@ -51,6 +53,7 @@ def tuned_ekf(plant: ScaledPlant, training: Sequence[Segment]) -> Filter:
             if not simulated and turn == 1:
                 for other in _blaming_inputs(search.best, plant, training):
                     search.offer(other)
+        search.best = _confirmed(Extended, plant, search.best, start)
         if plant.limits_states:
             search.offer(replace(search.best, confined=False))
         if not model.discrete:
@@ -64,8 +67,22 @@ def tuned_ukf(plant: ScaledPlant, training: Sequence[Segment], start: Tuning) ->
     with progress('tuning the UKF', unit=' trials') as bar:
         search = _CoordinateSearch(_steady_error(Unscented, plant, training), start, bar)
         search.offer(replace(start, spread=1.0))
+        before = search.best
         search.walk(*_ratio(plant), 1.5)
-    return Unscented(plant, search.best)
+    return Unscented(plant, _confirmed(Unscented, plant, search.best, before))
+
+
+def _confirmed(kind: type[Filter], plant: ScaledPlant, found: Tuning, before: Tuning) -> Tuning:
+    """Let a tuning overrule a simulation's true noise only if it wins on further simulations too.
+
+    A run holds little of a slow state's noise, so a wrong level often wins on it by luck.
+    """
+    model = plant.model
+    levels = zip(model.states, found.noise, before.noise)
+    if not plant.simulated or all(a == b for name, a, b in levels if model.noise.get(name)):
+        return found
+    error = _steady_error(kind, plant, [simulated_run(model, seed) for seed in _CONFIRMING_SEEDS])
+    return found if error(found) < _SURELY * error(before) else before
 
 
 def _ratio(plant: ScaledPlant) -> tuple[Container[int], float]:
@@ -74,7 +91,7 @@ def _ratio(plant: ScaledPlant) -> tuple[Container[int], float]:
 
 
 def _steady_error(
-    kind: Callable[[ScaledPlant, Tuning], Filter], plant: ScaledPlant, training: Sequence[Segment]
+    kind: type[Filter], plant: ScaledPlant, training: Sequence[Segment]
 ) -> Callable[[Tuning], float]:
     runs = [run[: max(200, _TRAINING_SAMPLES // len(training))] for run in training]
     return lambda tuning: plant.relative(plant.steady_errors(kind(plant, tuning), runs), runs)

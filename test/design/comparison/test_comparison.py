@@ -121,6 +121,13 @@ def test_tuning_on_a_log_recovers_from_noise_that_is_wrong_a_hundredfold(cart):
     assert plant.steady_errors(tuned, other) == pytest.approx(best, rel=0.15)
 
 
+def test_the_luck_of_one_short_simulation_does_not_overrule_the_true_noise(cart):
+    plant, _ = scaled_plant_of(cart / 'cart.observer.yaml')
+    sensors = {'first': 0.02, 'second': 0.05}  # and no disturbance comes in this run
+    run = runs.simulated_run(dataclasses.replace(plant.model, noise=sensors), 0, 100)
+    assert tuning.tuned_ekf(plant, [run]).tuning.noise == TRUE_NOISE.noise
+
+
 def test_bands_that_are_half_as_wide_as_they_should_be_hold_two_thirds_of_the_truth(cart):
     plant, _ = scaled_plant_of(cart / 'cart.observer.yaml')
     bold = Extended(plant, Tuning(tuple(x / 1.96 for x in TRUE_NOISE.noise)))
