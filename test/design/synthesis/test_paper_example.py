@@ -27,7 +27,7 @@ def truth():
 @pytest.fixture(scope='module')
 def path(config, tmp_path_factory):
     path = tmp_path_factory.mktemp('paper') / 'observer.yaml'
-    design(config / 'fan_arcak.yaml', path, rate=0.99)
+    design(config / 'fan_arcak.yaml', path, rate=0.99, filter=False)
     return path
 
 

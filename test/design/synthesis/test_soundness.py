@@ -63,7 +63,7 @@ def test_a_proved_observer_contracts_at_points_out_to_a_million(config, oracle, 
 def places(value, path=()):
     if isinstance(value, dict | list):
         for key in value if isinstance(value, dict) else range(len(value)):
-            if key not in ('made', 'noise', 'simulation', 'design', 'format_version'):
+            if key not in ('made', 'noise', 'simulation', 'design', 'format_version', 'filter'):
                 yield from places(value[key], (*path, key))
     elif re.search(r'\d', str(value)):
         yield path
