@@ -111,7 +111,7 @@ def _read(root: Node, operations: Operations) -> Model:
         ),
         noise=_deviations(scope, keys['noise'], (*measured, *states, *inputs)),
         input_timing=input_timing(given.get('input_timing'), discrete),
-        initial_deviation=_deviations(scope, keys['initial_deviation'], states),
+        initial_deviation=_first_deviations(scope, keys['initial_deviation'], states),
         simulation=_simulation(scope, keys['simulation'], states, inputs),
         design=keys['design'].mapping(optional=_DESIGN_KEYS),
         names=scope.names,
@@ -195,6 +195,10 @@ def _deviations(scope: Scope, node: Node, signals: tuple[str, ...]) -> dict[str,
         if found[name] < 0:
             raise entry.error('is a standard deviation, so it cannot be negative.')
     return found
+
+
+def _first_deviations(scope: Scope, node: Node, states: tuple[str, ...]) -> dict[str, float]:
+    return {x: float(_positive(scope, entry)) for x, entry in node.mapping(optional=states).items()}
 
 
 def _simulation(

@@ -48,11 +48,11 @@ class TetherClaim:
             f'({innovations}).'
         )
         if guarantee:
+            moving = ', and the integral of the rate grows' * (guarantee == 'converges_in_motion')
             yield (
                 "Filter: nothing is proved of it or its covariance. While the plant's signals stay "
-                'bounded, the estimate converges whenever the proved observer does, whatever the '
-                "filter does. The rate and the norm are that observer's: the estimate's own error "
-                'may rise on the way.'
+                f'bounded{moving}, the estimate converges whatever the filter does. The rate and '
+                "the norm are the proved observer's: the estimate's own error may rise on the way."
             )
 
 

@@ -15,6 +15,7 @@ from contract_observer.step.matrices import dot
 from contract_observer.step.precision import DOUBLE, Precision
 from contract_observer.step.program import Matrix, Vector
 
+_BLIND = 16  # times the guard of an update, since a prediction's terms may cancel
 _WRITTEN_OUT = 9  # states; the code grows with their cube
 
 
@@ -40,7 +41,7 @@ class Covariance:
     def __init__(self, code: Builder, variables: Vector, size: int, precision: Precision) -> None:
         self.code, self.n, self.looped = code, size, size > _WRITTEN_OUT
         self.guard = 4 * size * precision.rounding
-        # In double, the states' noise is far above what a prediction's rounding takes.
+        # In double, the states' noise is far above what one prediction's rounding takes.
         self.coarse = precision.rounding > DOUBLE.rounding
         self.P: Sequence[Any] = unpacked(variables, size)
         if self.looped:
@@ -73,6 +74,10 @@ class Covariance:
         for k, variance in enumerate(variances):
             if variance is not ZERO:
                 self.code.assign(self.P[k][k], self.P[k][k] + variance)
+
+    def keep_positive(self) -> None:
+        """Guard a step without an update. Many of them can stretch P along a single line."""
+        self.add_diagonal([_BLIND * self.guard * self.P[k][k] for k in range(self.n)])
 
     def add_outer(self, a: Vector, b: Vector) -> None:
         """Add a b', for two vectors of one direction."""

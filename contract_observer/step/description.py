@@ -102,8 +102,8 @@ class Step(abc.ABC):
             end = Waypoint(z, [ZERO] * len(z))
         else:
             old, new = held_inputs(system.input_timing, last.u, now.u)
-            before = Forcing(old, last.y, now.known, last.age)
-            end = self.integrate(Waypoint(self.z, last.ahead), before, replace(now, u=new))
+            before = self.under(Forcing(last.u, last.y, now.known, last.age), old)
+            end = self.integrate(Waypoint(self.z, last.ahead), before, self.under(now, new))
             if new is not now.u:
                 end = replace(end, z=self.inside(end.z, now.u))
         z, ahead = end.z, end.slope
@@ -120,6 +120,15 @@ class Step(abc.ABC):
         memory = Memory(ahead, now.u, kept, near, turns, readings, age)
         report = Report(self.iterations, self.correction, end.damped, self.held, margins, now.known)
         return self.code.finish(z=z, memory=flatten(memory), report=flatten(report))
+
+    def under(self, sample: Forcing, u: Vector) -> Forcing:
+        """Return what the sensors would have read under the inputs that act within the step."""
+        parts = (self.system.at(self.system.feedthrough, self.z, x) for x in (u, sample.u))
+        y = [
+            value if acting is read else self.clipped(k, value + acting - read)
+            for k, (value, acting, read) in enumerate(zip(sample.y, *parts, strict=True))
+        ]
+        return replace(sample, u=u, y=y)
 
     def turns(self, place: int, k: int) -> Expr:
         """Return the whole turns that unwrap an angle. A first reading is on the sensor's turn."""

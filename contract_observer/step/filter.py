@@ -18,7 +18,20 @@ from contract_observer.step.builder import Builder
 from contract_observer.step.covariance import Covariance, diagonal, packed
 from contract_observer.step.matrices import between, difference, dot, identity, moved
 from contract_observer.step.precision import Precision
-from contract_observer.step.program import Matrix, Program, Vector, both, larger, negation
+from contract_observer.step.program import (
+    Matrix,
+    Program,
+    Vector,
+    both,
+    choose,
+    either,
+    formula,
+    larger,
+    names,
+    negation,
+    smaller,
+    symbols,
+)
 from contract_observer.step.projection import projection_program
 from contract_observer.step.system import System, held_inputs
 
@@ -31,6 +44,10 @@ _STAGES: Mapping[int, Sequence[tuple[Fraction | int, Fraction | int]]] = {
 _LONGEST = 1.5  # sample times in a substep, so that jitter alone does not split a step
 _GAP_SUBSTEPS = 64  # into which its length alone can cut a gap
 _MOST_SUBSTEPS = 256  # which bounds the work of one sample
+# A step that is so many times as long as the last is a gap, in which the inputs are in doubt. The
+# doubt grows with each missed sample, and at so many of them it is the input's own size.
+_GAP, _UNKNOWN_AFTER = 2.5, 20
+WILD = 100.0**2  # a surprise that is a glitch, unless the next reading confirms it
 _SEARCHES = 30  # for the state that fits the first readings
 
 
@@ -73,7 +90,8 @@ class FilterCode:
         """From (elapsed, before, u, y, fresh, x, P, settings) to (x, P, surprises, spreads).
 
         `before` is the last sample's u. A spread is the variance that an innovation should have,
-        and a surprise is its square over that.
+        and a surprise is its square over that. `fresh` is 0 for a reading to leave out, 1 for one
+        to take, and 2 for one to take unless it is wild.
         """
         code = Builder('filter')
         [h], before = code.argument('elapsed', 1), code.argument('before', len(self.system.u))
@@ -84,6 +102,8 @@ class FilterCode:
             self._map(code, x, P, before, noise)
         else:
             self._flow(code, x, P, h, held_inputs(self.spec.input_timing, before, u), noise)
+        with code.when(add(fresh) <= 0):
+            P.keep_positive()
         surprises, spreads = self._update(code, x, P, u, y, fresh, noise)
         self._confine(code, x, u)
         return code.finish(x=x, P=P.values(), surprises=surprises, spreads=spreads)
@@ -128,6 +148,30 @@ class FilterCode:
                 code.assign_all([*x, least, width], [*tried, found, 16 * width])
                 code.leave_if(gained < 1)
         return code.finish(x=x)
+
+    def doubt_gap(
+        self, code: Builder, P: Vector, x: Vector, h: Expr, last: Expr, before: Vector, u: Vector
+    ) -> None:
+        """Widen a packed covariance ahead of a gap, by what unseen inputs may do within it."""
+        if self.system.discrete or not u:
+            return
+        usual = larger(last, self._usual_step)
+        with code.when(both(h > _GAP * usual, last > 0)):
+            share = code.let(smaller((h / usual - 1) * (1 / _UNKNOWN_AFTER), 1), 'share')
+            pushes = [share * h * larger(abs(a), abs(b)) for a, b in zip(before, u, strict=True)]
+            [added] = room = code.room_for(self._pushed)
+            with code.attempt(self._pushed, x, u, pushes, into=room):
+                places = (k for k, (i, j) in enumerate(packed(self.n)) if i == j)
+                for k, more, most in zip(places, added, self.first_variances, strict=True):
+                    code.assign(P[k], P[k] + choose(more <= most, more, most))
+
+    @functools.cached_property
+    def _pushed(self) -> Program:
+        """From (z, u, pushes) to each state's variance under those integrals of the inputs."""
+        system, pushes = self.system, names('push.', len(self.system.u))
+        rows = jacobian(system.a, system.u)
+        added = [add((b * push) ** 2 for b, push in zip(row, symbols(pushes))) for row in rows]
+        return formula({'z': system.z, 'u': system.u, 'pushes': pushes}, {'added': added}, 'pushed')
 
     def _squared_length(self, move: Vector) -> Expr:
         return add(x * x / first for x, first in zip(move, self.first_variances, strict=True))
@@ -230,12 +274,15 @@ class FilterCode:
                 code.assign(spread, variance + own)
                 weight = code.let(1 / spread, 'weight')
                 code.assign(surprise, miss * miss * weight)
-                with code.when(surprise * noise.outliers > 1):  # Huber's rule, as further noise
-                    factor = code.let(call('sqrt', surprise * noise.outliers), 'factor')
-                    code.assign_all([own, weight], [own + (factor - 1) * spread, weight / factor])
-                gain = code.let_all((weight * entry for entry in image), 'gain')
-                P.shrink(H, image, gain, code.let(own * weight, 'left'))
-                code.assign_all(x, moved(x, miss, gain))
+                with code.when(either(surprise <= WILD, fresh[k] <= 1)):
+                    with code.when(surprise * noise.outliers > 1):  # Huber's rule, as more noise
+                        factor = code.let(call('sqrt', surprise * noise.outliers), 'factor')
+                        code.assign_all(
+                            [own, weight], [own + (factor - 1) * spread, weight / factor]
+                        )
+                    gain = code.let_all((weight * entry for entry in image), 'gain')
+                    P.shrink(H, image, gain, code.let(own * weight, 'left'))
+                    code.assign_all(x, moved(x, miss, gain))
         return surprises, spreads
 
     def _confine(self, code: Builder, x: Vector, u: Vector) -> None:

@@ -105,6 +105,7 @@ class System:
     input_timing: str
     a: list[Expr]  # the plant's dynamics
     g: list[Expr]
+    feedthrough: list[Expr]  # the terms of g that have no state, if inputs are held
     outputs: list[Expr]
     region: list[Expr]  # each is at least zero
     enforced: list[int]  # the inequalities onto which the estimate is projected
@@ -192,6 +193,7 @@ def system_of(file: ObserverFile) -> System:
         input_timing=model.input_timing,
         a=substitute(model.dynamics.values(), renamed),
         g=substitute(model.measurements.values(), renamed),
+        feedthrough=expressions(_feedthrough(model)),
         outputs=substitute(model.outputs.values(), renamed),
         region=region,
         enforced=[k for k, p in enumerate(region) if explicit and not p.symbols.isdisjoint(z)],
@@ -200,6 +202,13 @@ def system_of(file: ObserverFile) -> System:
         angles=[k for k, name in enumerate(model.measurements) if name in model.angles],
         bounds=float_bounds(model, file.bounds),
     )
+
+
+def _feedthrough(model: Model) -> list[Polynomial]:
+    if model.input_timing == 'instant':
+        return [Polynomial()] * len(model.measurements)
+    parts = (map(Polynomial, ({m: c} for m, c in g.table.items() if m)) for g in model.equations.g)
+    return [Polynomial.sum(p for p in g if p.symbols().isdisjoint(model.states)) for g in parts]
 
 
 def float_bounds(

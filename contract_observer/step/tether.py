@@ -16,7 +16,7 @@ from contract_observer.algebra.expression import ONE, ZERO, Expr, add, number
 from contract_observer.file import Tether
 from contract_observer.step.builder import Builder
 from contract_observer.step.covariance import diagonal, packed, unpacked
-from contract_observer.step.filter import FilterCode
+from contract_observer.step.filter import WILD, FilterCode
 from contract_observer.step.matrices import between, difference, moved
 from contract_observer.step.memory import (
     Many,
@@ -59,9 +59,11 @@ class TetherMemory(Generic[Scalar, Many]):
     radius: Scalar
     surprise: Many  # for each measurement: its innovations' mean square, over what it should be
     worse: Many  # for how many readings in a row the filter has missed it by far more than z
+    settled: Many  # 1 for each measurement whose last reading was not wild
     awaited: Many  # 1 for each measurement that has not come since the tether was last tested
     given: Scalar  # 1 while the estimate is a start that the user gave
     restarted: Scalar  # 1 if this step restarted the filter
+    elapsed: Scalar  # the length of this step
 
 
 class TetherCode:
@@ -71,7 +73,7 @@ class TetherCode:
         self.filter, self.system, self.tether = filter, filter.system, tether
         self.own = memory_places(self.system)
         n, m = filter.n, filter.m
-        sizes = [n, n, len(packed(n)), None, m, m, m, None, None]
+        sizes = [n, n, len(packed(n)), None, m, m, m, m, None, None, None]
         self.places: TetherMemory[int, slice] = TetherMemory(*lay_out(sizes, length(self.own)))
         self.settings = [*map(number, filter.settings)]
         self.largest = filter.precision.largest
@@ -82,10 +84,14 @@ class TetherCode:
         given, memory = self._arguments(code, step)
         u, y, fresh, start = given['u'], given['y'], given['fresh'], given['z']
         with code.when(memory.given <= 0):
-            code.assign_all(start, filter.spec.initial_state)
+            guess = code.let_all(filter.spec.initial_state, 'guess')
             [located] = room = code.room_for(filter.locate)
-            with code.attempt(filter.locate, u, y, fresh, start, self.settings, into=room):
-                code.assign_all(start, located)
+            with code.attempt(filter.locate, u, y, fresh, guess, self.settings, into=room):
+                code.assign_all(guess, located)
+            # The filter's start must not stop a proved observer that can start from zero.
+            tried = ((given | {'z': guess})[key] for key in step.arguments)
+            with code.attempt(step, *tried, into=code.room_for(step)):
+                code.assign_all(start, guess)
         z, kept, report = code.call(step, *(given[key] for key in step.arguments))
         x, P = code.let_all(z, 'x'), code.let_all(diagonal(filter.first_variances), 'P')
         room = code.room_for(filter.begin)
@@ -97,7 +103,7 @@ class TetherCode:
         code.assign(radius, smaller(radius, self.largest))
         self._widen(code, radius, u, y, given['known'], z, [ZERO], z, u)
         calm, none = [ONE] * len(y), [ZERO] * len(y)
-        after = TetherMemory(z, x, P, radius, calm, none, none, memory.given, ZERO)
+        after = TetherMemory(z, x, P, radius, calm, none, none, none, memory.given, ZERO, ZERO)
         return code.finish(z=z, memory=[*kept, *flatten(after)], report=report)
 
     def following(self, step: Program) -> Program:
@@ -117,8 +123,10 @@ class TetherCode:
         misses = self._widen(code, radius, u, y, known, z, [h], last.z, before)
 
         x, P, lost = last.x, last.P, code.let(1, 'lost')
+        filter.doubt_gap(code, P, x, h, last.elapsed, before, u)
         moved_to, covariance, *news = room = code.room_for(filter.advance)
-        arguments = ([h], before, u, y, fresh, x, P, self.settings)
+        taken = [new * (1 + settled) for new, settled in zip(fresh, last.settled, strict=True)]
+        arguments = ([h], before, u, y, taken, x, P, self.settings)
         with code.attempt(filter.advance, *arguments, into=room):
             code.assign_all([*x, *P], [*moved_to, *covariance])
             variances = [row[k] for k, row in enumerate(unpacked(P, len(x)))]
@@ -133,7 +141,7 @@ class TetherCode:
         with code.when(lost > 0):
             code.assign_all([*x, *P], [*z, *self._restart_covariance(code, radius)])
             code.assign_all(last.worse, [0] * len(y))
-        after = replace(last, z=z, awaited=awaited, given=ZERO, restarted=lost)
+        after = replace(last, z=z, awaited=awaited, given=ZERO, restarted=lost, elapsed=h)
         return code.finish(z=x, memory=[*kept, *flatten(after)], report=report)
 
     def uncertainty(self) -> Program:
@@ -167,9 +175,12 @@ class TetherCode:
             code.assign(radius, radius / (1 + system.fading * h))
             return
         [found] = room = code.room_for(self._rate)
-        inputs = self._middle(before, u)
-        with code.attempt(self._rate, inputs, into=room), code.when(found[0] > 0):
-            code.assign(radius, radius / (1 + found[0] * h))
+        # A discrete plant's region need not hold the inputs between two samples.
+        inputs = before if system.discrete else self._middle(before, u)
+        unfaded = code.let(radius, 'unfaded')
+        code.assign(radius, 0)  # if the rate overflows
+        with code.attempt(self._rate, inputs, into=room):
+            code.assign(radius, unfaded / (1 + choose(found[0] > 0, found[0], 0) * h))
 
     def _widen(self, code: Builder, radius: Expr, *arguments: Vector) -> Vector:
         """Raise the radius to what a sample asks for. Returns the proved observer's innovations."""
@@ -191,6 +202,7 @@ class TetherCode:
     ) -> None:
         """Take note of the filter's innovation in a measurement, which z has missed by `miss`."""
         mean, worse, slack = memory.surprise[k], memory.worse[k], self.tether.slack
+        code.assign(memory.settled[k], choose(surprise <= WILD, 1, 0))
         counted = smaller(surprise, _MOST_SURPRISE * larger(mean, 1))
         code.assign(mean, mean + (counted - mean) * (1 / _MEAN_OF))
         allowed = slack**2 * larger(miss * miss, self.tether.innovations[k] ** 2)

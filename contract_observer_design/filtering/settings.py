@@ -72,10 +72,20 @@ def simulations(plant: Plant) -> list[Segment]:
 
 
 def first_guess(plant: Plant, paths: Sequence[Floats]) -> tuple[Fraction, ...]:
-    """Return zero for each state that may be zero, and for any other its mean in the paths."""
+    """Return zero for each state that may be zero, and for any other its mean in the paths.
+
+    A deviation that the model states is one from the start of its simulation.
+    """
+    model = plant.model
     means = np.concatenate(paths).mean(axis=0) if paths else np.zeros(len(plant.states))
     ranges = map(plant.ranges.of_variable, plant.states)
-    return tuple(rounded(0 if low <= 0 <= high else x, 4) for x, (low, high) in zip(means, ranges))
+    rows = zip(model.states, model.simulation.initial_state, means, ranges, strict=True)
+    return tuple(
+        rounded(start, 12)
+        if x in model.initial_deviation and low <= start <= high
+        else rounded(0 if low <= 0 <= high else mean, 4)
+        for x, start, mean, (low, high) in rows
+    )
 
 
 def first_deviations(plant: Plant, paths: Sequence[Floats]) -> tuple[Fraction, ...]:

@@ -1,10 +1,12 @@
 """What `design` makes of a model's noise, and the simulator's inputs."""
 
+import itertools
 import json
 import math
 
 import numpy as np
 import pytest
+import yaml
 
 from contract_observer import InputError, load
 from contract_observer.model import read_model
@@ -129,3 +131,37 @@ def test_a_plant_too_stiff_for_the_filter_gets_none_and_a_warning(designed):
 def test_a_simulation_that_leaves_the_region_at_once_still_gives_a_filter(designed):
     observer, warnings = designed(region=['a >= 6'])
     assert observer.uncertainty() and 'its tether is a guess' in warnings
+
+
+@pytest.mark.parametrize('timing', ['ahead', 'behind'])
+def test_a_held_input_in_a_measurement_leaves_the_proved_observer_exact(cart, tmp_path, timing):
+    """Under a held acceleration the midpoint rule is exact."""
+    design(cart(input_timing=timing, measurements={'p': 'x + a'}), tmp_path / 'o.yaml')
+    observer, x, v = load(tmp_path / 'o.yaml', filter=False), 0.0, 0.0
+    pushes = [5 * math.cos(0.14 * k) for k in range(201)]
+    for k, (a, following) in enumerate(itertools.pairwise(pushes)):
+        assert observer.step(0.02 * k, [a], [x + a]) == pytest.approx((x, v), abs=1e-9)
+        acting = a if timing == 'ahead' else following
+        x, v = x + 0.02 * v + 0.0002 * acting, v + 0.02 * acting
+
+
+def test_a_stated_deviation_is_about_the_simulations_start_and_is_never_zero(designed):
+    simulation = {'initial_state': {'x': 3, 'v': 293}, 'duration': 2}
+    observer, _ = designed(simulation=simulation, initial_deviation={'v': 5})
+    assert observer.step(0, [0], [3]) == pytest.approx((3, 293), rel=1e-3)
+    with pytest.raises(InputError, match=r'initial_deviation\.v must be more than zero'):
+        designed(initial_deviation={'v': 0})
+
+
+def test_a_discrete_tether_fades_though_the_region_has_no_input_between_two(designed, tmp_path):
+    plant = {'time': 'discrete', 'states': ['x'], 'dynamics': {'x': 'x + 0.1*a'}}
+    simulation = {'inputs': {'a': 1}, 'duration': 2}
+    designed(**plant, region=['a^2 >= 1'], simulation=simulation, design={'rate': 2})
+    document = yaml.safe_load((tmp_path / 'o.yaml').read_text())
+    document['tether']['rate'], document['filter']['noise']['p'] = {'a^2': 1}, 1e6
+    (tmp_path / 'deaf.yaml').write_text(yaml.safe_dump(document))
+    observer = load(tmp_path / 'deaf.yaml')
+    observer.reset([1])
+    for k in range(2001):
+        [estimate] = observer.step(0.02 * k, [(-1) ** k], [0.1 * (k % 2)])
+    assert abs(estimate) < 1e-9

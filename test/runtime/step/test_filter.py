@@ -2,6 +2,7 @@
 
 import json
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -118,7 +119,7 @@ def test_an_outlier_moves_the_estimate_no_more_than_its_threshold_does(linear):
 
     assert move(0.1, outliers=3) == move(0.1)
     assert (
-        move(5, outliers=3) == pytest.approx(move(50, outliers=3)) == pytest.approx(0.09, rel=0.1)
+        move(5, outliers=3) == pytest.approx(move(9, outliers=3)) == pytest.approx(0.09, rel=0.1)
     )
     assert move(5) > 1
 
@@ -198,3 +199,28 @@ def test_the_proved_observer_obeys_the_input_timing(linear, tmp_path, timing, be
     observer = load(tmp_path / 'linear.yaml', filter=False)
     observer.step(0, [0], [0])
     assert observer.step(0.01, [1], [0])[0] == pytest.approx(0.01 * best, rel=0.01)
+
+
+def test_a_lone_glitch_is_skipped_and_a_lasting_jump_is_followed(linear):
+    observer = linear([[-1]], [1], [[1]])
+    readings = [0.0] * 50 + [65535.0] + [0.0] * 5 + [50.0] * 2
+    estimates = [observer.step(0.01 * k, [0], [y])[0] for k, y in enumerate(readings)]
+    assert not any(estimates[:-1]) and estimates[-1] > 10
+
+
+def test_the_covariance_stays_positive_through_a_chaotic_outage():
+    observer = load(shipped.plant('henon').observer)
+    for k, sample in enumerate(simulate(observer.model, 3)):
+        observer.step(sample.time, [], sample.measurements if k < 100 else [None])
+        (a, b), (_, d) = (map(Fraction, row) for row in observer.uncertainty())
+        assert a * d > b * b
+
+
+def test_the_bands_allow_for_an_input_that_switched_within_a_gap(linear):
+    """u is 10 at both ends of the gap and -10 within it, so x ends 20 (1 - exp(-0.3)) too low."""
+    observer = linear([[-1]], [1], [[1]], noise={'y0': 0.1}, initial_deviation={'x0': 10})
+    for k in range(300):
+        observer.step(0.01 * k, [10], [10])
+    truth = 10 - 20 * (1 - math.exp(-0.3))
+    [estimate] = observer.step(3.29, [10], [truth])
+    assert abs(estimate - truth) < 3 * observer.uncertainty()[0][0] ** 0.5 < 0.31
