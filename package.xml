@@ -27,6 +27,7 @@
   <exec_depend>std_srvs</exec_depend>
 
   <test_depend>python3-pytest</test_depend>
+  <test_depend>python3-sympy</test_depend>
   <test_depend>rmw_fastrtps_cpp</test_depend>
 
   <export>

@@ -20,6 +20,7 @@ DESIGN = [
     'rosbags>=0.11.9',
     'scipy>=1.8.0',
     'scs>=3.2.4.post1',
+    'sympy>=1.9',
     'tqdm>=4.57.0',
 ]
 # Jazzy's rclpy as wheels, for a machine without ROS. They must not be installed over a real one.

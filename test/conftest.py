@@ -15,7 +15,17 @@ TESTS = Path(__file__).resolve().parent
 
 # The modules that each of setup.py's extras brings. A folder of tests needs the extra of its name.
 EXTRAS = {
-    'design': ('clarabel', 'cvxpy', 'flint', 'matplotlib', 'rosbags', 'scipy', 'scs', 'tqdm'),
+    'design': (
+        'clarabel',
+        'cvxpy',
+        'flint',
+        'matplotlib',
+        'rosbags',
+        'scipy',
+        'scs',
+        'sympy',
+        'tqdm',
+    ),
     'ros': ('rclpy', 'diagnostic_msgs', 'nav_msgs', 'sensor_msgs', 'std_srvs'),
     'compare': ('filterpy',),
 }

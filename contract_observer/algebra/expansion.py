@@ -68,7 +68,7 @@ class Expansion:
         self.constant_calls = False  # whether a call's argument has turned out constant
         self._tables: dict[Expr, Table] = {}
         self._reciprocals: dict[Expr, Table] = {}
-        self._provable: set[Expr] = set()
+        self._provable: set[tuple[Expr, bool]] = set()
 
     def attempt(self, expression: Expr) -> Polynomial | str:
         """Return the polynomial, or the reason why there is none."""
@@ -89,9 +89,9 @@ class Expansion:
             raise InputError(result)
         return result
 
-    def for_proof(self, expression: Expr) -> Polynomial:
-        """Return the polynomial, if it has only functions that a proof can cover."""
-        self._require_provable(expression)
+    def for_proof(self, expression: Expr, measured: bool = False) -> Polynomial:
+        """Return the polynomial, if a proof can cover its functions. A measurement has more."""
+        self._require_provable(expression, measured)
         return self.polynomial(expression)
 
     def direction(self, expression: Expr) -> Polynomial:
@@ -102,17 +102,18 @@ class Expansion:
             table = self._times(table, {(): 1 / abs(largest)})
         return self._settled(table)
 
-    def _require_provable(self, node: Expr) -> None:
-        if node in self._provable:
+    def _require_provable(self, node: Expr, measured: bool) -> None:
+        if (node, measured) in self._provable:
             return
         for arg in node.args:
-            self._require_provable(arg)
-        if node.op in FUNCTIONS and node.op not in PLANT_FUNCTIONS:
+            self._require_provable(arg, measured)
+        record = FUNCTIONS.get(node.op)
+        if record and node.op not in PLANT_FUNCTIONS and not (measured and record.in_measurements):
             arguments = [self.polynomial(arg) for arg in node.args]
             self._pay_for_text(arguments)
             shown = ', '.join(map(str, arguments))[:200]
-            raise InputError(f'uses {node.op}({shown}), {FUNCTIONS[node.op].instead.format(shown)}')
-        self._provable.add(node)
+            raise InputError(f'uses {node.op}({shown}), {record.instead.format(shown)}')
+        self._provable.add((node, measured))
 
     def _table(self, node: Expr) -> Table:
         if node not in self._tables:

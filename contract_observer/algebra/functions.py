@@ -76,6 +76,7 @@ class Function:
     equations: tuple[Equation, ...] = ()
     companion: str = ''  # a function that its equations need, even if the plant lacks it
     periodic: bool = False
+    in_measurements: bool = False  # whether it may stand there too, though it has no range
     instead: str = ''
 
     @property
@@ -341,8 +342,9 @@ FUNCTIONS: Mapping[str, Function] = {
             lambda f, a, b: b * f('inv', b * b + a * a),
             lambda f, a, b: -a * f('inv', b * b + a * a),
         ),
-        instead='which jumps. Use it under outputs, and keep the angle, or its sine and cosine, '
-        'as states.',
+        in_measurements=True,
+        instead='which jumps. Use it under measurements or outputs, and keep the angle, or its '
+        'sine and cosine, as states.',
     ),
     # For the step's own use. Unlike math.floor, it passes an infinity or a NaN on, as C does.
     'floor': Function(

@@ -19,7 +19,7 @@ class Term(str):
 
     function: str
     arguments: tuple[Polynomial, ...]
-    argument: Polynomial  # the first; no function in a proof has another
+    argument: Polynomial  # the first; only atan2 has another
     symbols: frozenset[str]
     depth: int
 

@@ -97,9 +97,10 @@ class Model:
     def equations(self) -> Equations:
         """The polynomial form. A term that no proof can cover raises InputError."""
         expand = functools.partial(_expand, self.expansion.for_proof)
+        read = functools.partial(_expand, lambda x: self.expansion.for_proof(x, measured=True))
         return Equations(
             tuple(expand(x, self.place('dynamics', n)) for n, x in self.dynamics.items()),
-            tuple(expand(x, self.place('measurements', n)) for n, x in self.measurements.items()),
+            tuple(read(x, self.place('measurements', n)) for n, x in self.measurements.items()),
             tuple(expand(side.expression, side.source) for side in self.region),
         )
 

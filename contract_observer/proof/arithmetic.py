@@ -20,13 +20,15 @@ class Application(str):
     """A variable that stands for function(argument). Equal calls, and no others, have one text."""
 
     function: str
-    argument: Poly
+    arguments: tuple[Poly, ...]
+    argument: Poly  # the first; no function that has facts has another
 
-    def __new__(cls, function: str, argument: Poly) -> Application:
-        """Make the variable for function(argument)."""
-        spend(len(argument.text) // 16)
-        self = super().__new__(cls, f'{function}({argument.text})')
-        self.function, self.argument = function, argument
+    def __new__(cls, function: str, *arguments: Poly) -> Application:
+        """Make the variable for function(arguments)."""
+        text = ','.join(argument.text for argument in arguments)
+        spend(len(text) // 16)
+        self = super().__new__(cls, f'{function}({text})')
+        self.function, self.arguments, self.argument = function, arguments, arguments[0]
         return self
 
 
@@ -66,9 +68,9 @@ class Poly:
     @functools.cached_property
     def signals(self) -> set[str]:
         """The signals that it depends on, inside calls too."""
-        spend(sum(len(v.argument.signals) for v in self.calls) // 8)
-        plain = set(self.variables).difference(self.calls)
-        return plain.union(*(v.argument.signals for v in self.calls))
+        inner = [argument.signals for v in self.calls for argument in v.arguments]
+        spend(sum(map(len, inner)) // 8)
+        return set(self.variables).difference(self.calls).union(*inner)
 
     @functools.cached_property
     def degree(self) -> int:
@@ -140,11 +142,11 @@ class Poly:
         """Replace signals, inside calls too, and write each group out."""
         images = {v: values[v] for v in self.variables if v in values}
         for v in self.calls:
-            argument = v.argument.substitute(values)
+            arguments = [argument.substitute(values) for argument in v.arguments]
             if v.function == 'group':
-                images[v] = argument
-            elif argument is not v.argument:
-                images[v] = call(v.function, argument)
+                images[v] = arguments[0]
+            elif any(new is not old for new, old in zip(arguments, v.arguments, strict=True)):
+                images[v] = call(v.function, *arguments)
 
         def image(monomial: Monomial, c: Fraction) -> Poly:
             kept = Poly([(tuple(item for item in monomial if item[0] not in images), c)])
@@ -184,9 +186,9 @@ def single(variable: str) -> Poly:
     return Poly([(((variable, 1),), ONE)])
 
 
-def call(function: str, argument: Poly) -> Poly:
-    """Return function(argument) as a polynomial."""
-    return single(Application(function, argument))
+def call(function: str, *arguments: Poly) -> Poly:
+    """Return function(arguments) as a polynomial."""
+    return single(Application(function, *arguments))
 
 
 def total(parts: Iterable[Poly]) -> Poly:

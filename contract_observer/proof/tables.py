@@ -27,5 +27,5 @@ class Copier:
 
     def _variable(self, v: Any) -> str:
         if hasattr(v, 'function') and v not in self._calls:
-            self._calls[v] = Application(v.function, self.poly(v.argument))
+            self._calls[v] = Application(v.function, *self.polys(v.arguments))
         return self._calls.get(v, v)

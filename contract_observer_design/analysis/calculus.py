@@ -12,16 +12,17 @@ from contract_observer.algebra.polynomial import Polynomial, Term, cofactor, sym
 from contract_observer_design.arrays import Floats, Polynomials, zeros
 
 
-def applied(function: str, argument: Polynomial) -> Polynomial:
-    """Return function(argument) as a polynomial."""
-    return Polynomial.of(Term(function, argument))
+def applied(function: str, *arguments: Polynomial) -> Polynomial:
+    """Return function(arguments) as a polynomial."""
+    return Polynomial.of(Term(function, *arguments))
 
 
-def _slope(term: Term) -> Polynomial:
+def _slopes(term: Term) -> list[Polynomial]:
+    """Return a term's derivative in each of its arguments."""
     if f'{term.function}_slope' in FUNCTIONS:
-        return applied(f'{term.function}_slope', term.argument)
-    [slope] = FUNCTIONS[term.function].slopes
-    return Polynomial.of(slope(applied, term.argument))
+        return [applied(f'{term.function}_slope', term.argument)]
+    slopes = FUNCTIONS[term.function].slopes
+    return [Polynomial.of(slope(applied, *term.arguments)) for slope in slopes]
 
 
 def derivative(polynomial: Polynomial, signal: str) -> Polynomial:
@@ -32,7 +33,8 @@ def derivative(polynomial: Polynomial, signal: str) -> Polynomial:
             lowered = cofactor(polynomial, ((variable, 1),)).table.items()
             partial = Polynomial({m: c * (dict(m).get(variable, 0) + 1) for m, c in lowered})
             if isinstance(variable, Term):
-                partial = partial * (_slope(variable) * derivative(variable.argument, signal))
+                chain = zip(_slopes(variable), variable.arguments, strict=True)
+                partial *= Polynomial.sum(slope * derivative(a, signal) for slope, a in chain)
             parts.append(partial)
     return Polynomial.sum(parts)
 
@@ -51,7 +53,7 @@ class Point(dict[str, float]):
     def __missing__(self, term: str) -> float:
         if not isinstance(term, Term):
             raise KeyError(term)
-        self[term] = FUNCTIONS[term.function].python(self.value(term.argument))
+        self[term] = FUNCTIONS[term.function].python(*map(self.value, term.arguments))
         return self[term]
 
     def value(self, polynomial: Polynomial) -> float:

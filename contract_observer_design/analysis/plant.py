@@ -34,6 +34,7 @@ class Plant:
             )
         self.a, self.region = model.equations.a, model.equations.region
         self.g = dict(zip(model.measurements, model.equations.g, strict=True))
+        self._require_continuous()
         self.ranges = Ranges(self.region)
         for side, p in zip(model.region, self.region, strict=True):
             self.require_defined(p, side.source)
@@ -107,6 +108,17 @@ class Plant:
             for signal in symbols_of(variable)
         }
         return {x for name in loose for x in (self.g[name].symbols() if name in self.g else [name])}
+
+    def _require_continuous(self) -> None:
+        """Refuse a measurement that jumps, as a bearing does: contraction needs its slope."""
+        for name, g in self.g.items():
+            for term in (term for term in g.terms() if not FUNCTIONS[term.function].range):
+                message = (
+                    f'uses {term.function}, which jumps, so the sets ct1, ct2 and dt have no '
+                    'observer for it. Measure the sine and the cosine of the angle instead, or '
+                    'write atan(n/d) with a region that keeps d positive.'
+                )
+                raise DesignError(str(self.model.place('measurements', name).error(message)))
 
     def _find_readings(self) -> None:
         """Solve each measurement that has one unknown part, as y = 2 q + u or y = sin(q) has."""
