@@ -18,7 +18,7 @@ from contract_observer.algebra.enclosure import (
     within_limits,
 )
 from contract_observer.algebra.expression import Expr
-from contract_observer.algebra.functions import FUNCTIONS, PLANT_FUNCTIONS
+from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, degree, product
 from contract_observer.errors import InputError
 
@@ -107,8 +107,8 @@ class Expansion:
             return
         for arg in node.args:
             self._require_provable(arg, measured)
-        record = FUNCTIONS.get(node.op)
-        if record and node.op not in PLANT_FUNCTIONS and not (measured and record.in_measurements):
+        record = None if node.op in ('number', 'symbol', 'add', 'mul') else FUNCTIONS[node.op]
+        if record and not record.in_plants and not (measured and record.in_measurements):
             arguments = [self.polynomial(arg) for arg in node.args]
             self._pay_for_text(arguments)
             shown = ', '.join(map(str, arguments))[:200]

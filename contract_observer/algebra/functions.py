@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -24,6 +24,7 @@ from contract_observer.algebra.intervals import (
     sizes,
     wave,
 )
+from contract_observer.algebra.lookup import INTERP, INTERP_SLOPE, LookupName, at_constant
 
 # A formula serves expressions and polynomials alike. It takes f and then the arguments, and
 # f(name, a) is a call of another function in the same form as a.
@@ -80,11 +81,41 @@ class Function:
     instead: str = ''
 
     @property
+    def in_plants(self) -> bool:
+        """Whether a proof can pass through it."""
+        return bool(self.range and self.slopes)
+
+    @property
     def numpy(self) -> Callable[..., Any]:
         """The function on arrays."""
         import numpy
 
         return functools.partial(self.on_arrays, numpy)
+
+
+class _Records(dict[str, Function]):
+    """The fixed records. That of a lookup table is made from its name, and is not listed."""
+
+    def __missing__(self, name: str) -> Function:
+        if not isinstance(name, LookupName):
+            raise KeyError(name)
+        kind, lookup = name.kind, name.lookup
+        record = Function(
+            python=lookup.on_floats[kind],
+            on_arrays=lambda np, a: lookup.on_arrays[kind](a),
+            c=f'name_{kind}(name_rows_{lookup.digest}, {len(lookup.points) - 1}, a)',
+            in_models=False,
+            range=lookup.slope_range,
+        )
+        if kind != INTERP:
+            return record
+        return replace(
+            record,
+            of_constants=functools.partial(at_constant, lookup),
+            rational=True,
+            slopes=(lambda f, a: f(LookupName(INTERP_SLOPE, lookup), a),),
+            range=lookup.range,
+        )
 
 
 def _sat(a: float) -> float:
@@ -103,7 +134,7 @@ def _tanh_slope_range(low: End, high: End) -> Interval:
 
 _QUARTER_TURN = Fraction('1.571')  # just above pi/2
 
-FUNCTIONS: Mapping[str, Function] = {
+_FIXED = {
     'sin': Function(
         python=math.sin,
         on_arrays=lambda np, a: np.sin(a),
@@ -354,7 +385,8 @@ FUNCTIONS: Mapping[str, Function] = {
         in_models=False,
     ),
 }
+FUNCTIONS: Mapping[str, Function] = _Records(_FIXED)
 
 # Those that may stand in a plant, and the slopes, which stand in certificates only.
-PLANT_FUNCTIONS = tuple(name for name, f in FUNCTIONS.items() if f.range and f.slopes)
+PLANT_FUNCTIONS = tuple(name for name, f in FUNCTIONS.items() if f.in_plants)
 SLOPE_FUNCTIONS = tuple(name for name, f in FUNCTIONS.items() if f.range and not f.slopes)

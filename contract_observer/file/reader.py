@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from contract_observer import limits
 from contract_observer.algebra.functions import PLANT_FUNCTIONS, SLOPE_FUNCTIONS
+from contract_observer.algebra.lookup import INTERP, INTERP_SLOPE, Lookup, LookupName
 from contract_observer.algebra.polynomial import (
     Monomial,
     Polynomial,
@@ -42,7 +43,7 @@ _OPTIONAL = (
     *('margin', 'made', 'measurements', 'outputs', 'bounds'),
     *('terms', 'covariance', 'handover'),
 )
-_SINCE_FORMAT_2 = ('filter', 'tether')
+_SINCE_FORMAT_2 = ('filter', 'tether', 'lookups')
 _CERTIFICATE_KEYS = ('H', 'decay', 'Q', 'correctness')
 
 
@@ -62,7 +63,7 @@ def observer_from(root: Node) -> ObserverFile:
             raise keys[key].error('needs format_version: 2.')
     model = _in_order(model_from(keys['model'], stored=True), root)
     n = len(model.states)
-    tables = _Tables(model, _entries(keys.get('terms')))
+    tables = _Tables(model, _entries(keys.get('terms')), _entries(keys.get('lookups')))
     shared = keys['certificate'].mapping()
     numerical = keys['proof'].choice(('exact', 'numerical')) == 'numerical'
     if numerical != ('margin' in keys):
@@ -168,27 +169,50 @@ def _size(node: Node, positive: bool = True) -> Fraction:
     return value
 
 
+def _lookup(name: str, node: Node) -> Lookup:
+    if not re.fullmatch(r'l\.[0-9]{1,6}', name):
+        raise node.error('must be named l.N.')
+    keys = node.mapping(('points', 'values'), ())
+    points, values = ([x.number() for x in keys[key].sequence()] for key in ('points', 'values'))
+    try:
+        return Lookup.of(points, values)
+    except InputError as error:
+        raise node.error(str(error)) from None
+
+
 class _Tables:
     """Reads tables of coefficients as polynomials."""
 
-    def __init__(self, model: Model, terms: Mapping[str, Node]) -> None:
+    def __init__(
+        self, model: Model, terms: Mapping[str, Node], lookups: Mapping[str, Node]
+    ) -> None:
         self.states = model.states
         directions = map(direction, range(3 * len(model.states)))
         signals = (*model.states, *model.inputs, *model.measurements, *directions)
         self.variables = {name: name for name in signals}
         self.characters = 0
+        self.lookups = {name: _lookup(name, node) for name, node in lookups.items()}
         for name, node in terms.items():
-            if not re.fullmatch(r't\.[0-9]{1,6}', name) or len(node.mapping()) != 1:
+            if not re.fullmatch(r't\.[0-9]{1,6}', name) or len({*node.mapping()} - {'lookup'}) != 1:
                 raise node.error('must be named t.N, and hold one function with its argument.')
         # A term may use those with a lower number.
         for name in sorted(terms, key=lambda name: int(name[2:])):
-            entry = terms[name].mapping(optional=PLANT_FUNCTIONS + SLOPE_FUNCTIONS)
-            [(function, node)] = entry.items()
+            function, node = self.call(terms[name])
             argument = self.table(node)
             try:
                 self.variables[name] = Term(function, argument)
             except InputError as error:
                 raise node.error(str(error)) from None
+
+    def call(self, term: Node) -> tuple[str, Node]:
+        """Return a term's function and its argument."""
+        for kind in (kind for kind in (INTERP, INTERP_SLOPE) if kind in term.mapping()):
+            entry = term.mapping((kind, 'lookup'))
+            if (name := entry['lookup'].text()) not in self.lookups:
+                raise entry['lookup'].error(f'is {excerpt(name)}, which is not under lookups.')
+            return LookupName(kind, self.lookups[name]), entry[kind]
+        [(function, argument)] = term.mapping(optional=PLANT_FUNCTIONS + SLOPE_FUNCTIONS).items()
+        return function, argument
 
     def table(self, node: Node) -> Polynomial:
         if isinstance(node.value, str):

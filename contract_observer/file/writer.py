@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from contract_observer.algebra.lookup import Lookup, LookupName
 from contract_observer.algebra.polynomial import Polynomial, Term, format_monomial
 from contract_observer.file.structure import (
     FORMAT_VERSION,
@@ -62,6 +63,7 @@ def format_observer(observer: ObserverFile) -> str:
         handover=handover
         and {'duration': format_number(handover.duration), **tables.law(handover.law)},
     )
+    document |= _present(lookups=tables.lookups())  # last, once every term has been met
     options: dict[str, Any] = {'default_flow_style': None, 'allow_unicode': True, 'width': 100}
     return _HEADER + str(yaml.dump(document, Dumper=_Dumper, sort_keys=False, **options))
 
@@ -110,6 +112,7 @@ class _TableWriter:
         self.states = states
         self.terms: dict[str, Any] = {}
         self._names: dict[str, str] = {}
+        self._lookups: dict[Lookup, str] = {}
 
     def name(self, variable: str) -> str:
         if not isinstance(variable, Term):
@@ -117,8 +120,23 @@ class _TableWriter:
         if variable not in self._names:
             argument = self.table(variable.argument)
             self._names[variable] = f't.{len(self._names) + 1}'
-            self.terms[self._names[variable]] = {variable.function: argument}
+            self.terms[self._names[variable]] = self._call(variable.function, argument)
         return self._names[variable]
+
+    def _call(self, function: str, argument: dict[str, str]) -> dict[str, Any]:
+        if not isinstance(function, LookupName):
+            return {function: argument}
+        name = self._lookups.setdefault(function.lookup, f'l.{len(self._lookups) + 1}')
+        return {function.kind: argument, 'lookup': name}
+
+    def lookups(self) -> dict[str, Any]:
+        return {
+            name: {
+                'points': list(map(format_number, lookup.points)),
+                'values': list(map(format_number, lookup.values)),
+            }
+            for lookup, name in self._lookups.items()
+        }
 
     def table(self, polynomial: Polynomial) -> dict[str, str]:
         return {format_monomial(m, self.name): format_number(c) for m, c in polynomial.ordered()}

@@ -14,6 +14,7 @@ from contract_observer.algebra.enclosure import Enclosure, settled, within_limit
 from contract_observer.algebra.expansion import constant_call, undefined
 from contract_observer.algebra.expression import ONE, Expr, call, number
 from contract_observer.algebra.functions import FUNCTIONS
+from contract_observer.algebra.lookup import INTERP, Lookup, LookupName, at_constant
 from contract_observer.errors import InputError
 from contract_observer.numbers import rounded
 
@@ -30,6 +31,7 @@ class Operations:
     def __init__(self, effort: Effort | None = None, enclose: bool = False) -> None:
         self.effort, self.enclose = effort or Effort(), enclose
         self.rounded = False  # whether any constant may have been
+        self.rounded_table = False  # whether an entry of a lookup table was, from its enclosure
         self._constants: dict[tuple[str, tuple[Expr, ...]], Expr] = {}
 
     def pi(self) -> Expr:
@@ -61,6 +63,23 @@ class Operations:
         """Apply an entry of CALLABLE, some of which take a dozen operations."""
         self.effort.spend(25 * len(args) ** 2 + 4 * self._cost(args))
         return build(self.call, *args)
+
+    def interp(self, x: Expr, points: list[Expr], values: list[Expr]) -> Expr:
+        """Return a lookup table's value at x."""
+        for entry in (*points, *values):
+            if entry.symbols:
+                raise InputError(
+                    f'has a table with an entry that depends on {min(entry.symbols)!r}. Its '
+                    'entries must be numbers, or formulas in parameters.'
+                )
+        columns = [[entry.value for entry in column] for column in (points, values)]
+        entries = [c for column in columns for c in column]
+        self.effort.spend(100 + sum(2 * weight(c) ** 2 for c in entries))
+        self.rounded_table |= any(isinstance(c, Enclosure) for c in entries)
+        lookup = Lookup.of(*([settled(c) for c in column] for column in columns))
+        if x.op == 'number':
+            return number(at_constant(lookup, x.value, columns))
+        return call(LookupName(INTERP, lookup), x)
 
     def power(self, base: Expr, exponent: Expr) -> Expr:
         """Return base^exponent."""

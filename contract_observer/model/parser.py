@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from contract_observer import limits
 from contract_observer.algebra.expression import Expr, add, multiply, number
+from contract_observer.algebra.lookup import INTERP
 from contract_observer.errors import InputError, excerpt, suggestion
 from contract_observer.model.operations import CALLABLE, Operations, too_deep
 from contract_observer.numbers import DECIMAL, MINUS_SIGNS, parse_number
@@ -18,6 +19,8 @@ _PASTED = str.maketrans(
     {'\u00d7': '*', '·': '*', '⋅': '*', '÷': '/', '²': '2', '³': '3', '≤': '<=', '≥': '>='}
 )
 _RAISED = re.compile('[²³]+')
+_LIST = re.compile(r'\[[^][]*\]')
+_TABLE_FORM = f'Write {INTERP}(x, [x0, x1, ...], [y0, y1, ...]), with both lists written out.'
 
 
 def parse_expression(
@@ -52,11 +55,13 @@ class _Parser:
     """Recursive descent, with one method for each level of precedence."""
 
     def __init__(self, text: str, lookup: Callable[[str], Expr], operations: Operations) -> None:
-        if len(text) > limits.EXPRESSION_LENGTH:
+        # A table may have any length, at the price of its work.
+        if len(_LIST.sub('', text)) > limits.EXPRESSION_LENGTH:
             raise InputError(f'is longer than {limits.EXPRESSION_LENGTH:,} characters.')
+        operations.effort.spend(10 + len(text) // 10)
         plain = _RAISED.sub(r'^\g<0> ', text).translate(MINUS_SIGNS).translate(_PASTED)
         self.tokens = [*_TOKEN.findall(plain), '']
-        operations.effort.spend(10 + len(text) // 10 + 8 * len(self.tokens))
+        operations.effort.spend(8 * len(self.tokens))
         self.lookup, self.operations = lookup, operations
         self.position = self.nesting = 0
 
@@ -124,8 +129,13 @@ class _Parser:
         return self.function(token) if self.take('(') else self.lookup(token)
 
     def function(self, name: str) -> Expr:
+        if name == INTERP:
+            x, points, values = self.sum(), self.column(), self.column()
+            if not self.take(')'):
+                raise InputError(f"lacks a ')' after the two lists of a table. {_TABLE_FORM}")
+            return self.operations.interp(x, points, values)
         if name not in CALLABLE:
-            hint = suggestion(name, CALLABLE)
+            hint = suggestion(name, [*CALLABLE, INTERP])
             raise InputError(f'calls {excerpt(name)}, which is not a function.{hint}')
         args = [self.sum()]
         while self.take(','):
@@ -136,3 +146,16 @@ class _Parser:
             wanted = ' or '.join(map(str, counts))
             raise InputError(f'gives {name} {len(args)} arguments, and it takes {wanted}.')
         return self.operations.applied(build, args)
+
+    def column(self) -> list[Expr]:
+        if not (self.take(',') and self.take('[')):
+            raise InputError(f'has a table that lacks a list. {_TABLE_FORM}')
+        entries = []
+        while not self.take(']'):
+            entries.append(self.sum())
+            if not self.take(','):
+                if self.tokens[self.position] not in (']', ')', ''):
+                    raise InputError(f'lacks a comma after entry {len(entries)} of a list.')
+                self.expect(']')
+                break
+        return entries

@@ -65,7 +65,10 @@ def model_from(root: Node, stored: bool = False) -> Model:
         quick.expansion.attempt_all(quick.proved)
         if stored or not quick.expansion.constant_calls:
             return quick
-    rounding = Rounding(quick, _read(root, Operations(operations.effort, enclose=True)))
+    enclosing = Operations(operations.effort, enclose=True)
+    enclosed = _read(root, enclosing)
+    enclosed.expansion.inexact |= enclosing.rounded_table
+    rounding = Rounding(quick, enclosed)
     if model := rounding.at_once(STORED if stored else STRICT):
         return model
     # An observer file carries the source, and must be read with the constants of its tables.

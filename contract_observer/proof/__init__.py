@@ -3,7 +3,7 @@
 To audit it, read in this order:
 
 - exact arithmetic: budget, arithmetic, definite, intervals, enclosures;
-- what is known: functions (one record for each), facts, convexity, region;
+- what is known: functions (one record for each), lookups, facts, convexity, region;
 - what is required: identities, claims.
 
 They use the standard library alone and no float, and have their own polynomials, derivatives and

@@ -10,6 +10,7 @@ from contract_observer.proof import enclosures
 from contract_observer.proof.arithmetic import ONE, ZERO, Application, Poly, call, constant, total
 from contract_observer.proof.budget import Refuted, require
 from contract_observer.proof.intervals import Range
+from contract_observer.proof.lookups import RowsName
 
 _TWO = Fraction(2)
 
@@ -149,8 +150,18 @@ FACTS = {
 }
 
 
+def _of_table(name: RowsName) -> FunctionFacts:
+    """At a point, give a table the slope of the line after it, unless the region ends there."""
+    rows = name.rows
+    if name.is_slope:
+        return FunctionFacts(image=rows.touching_slopes, settled=rows.inner_slopes)
+    return FunctionFacts(image=rows.image, slope=lambda a: call(RowsName(rows, is_slope=True), a))
+
+
 def facts_of(variable: Application) -> FunctionFacts:
     """Return the record of a call's function."""
+    if isinstance(variable.function, RowsName):
+        return _of_table(variable.function)
     require(variable.function in FACTS, f'it uses the unknown function {variable.function}')
     return FACTS[variable.function]
 
@@ -162,7 +173,8 @@ def derivative(p: Poly, along: Mapping[str, Poly]) -> Poly:
         if not isinstance(v, Application):
             return along.get(v) or Poly()
         if not (slope := facts_of(v).slope):
-            raise Refuted(f'it runs {v.function}, which is for certificates only')
+            name = 'interp_slope' if isinstance(v.function, RowsName) else v.function
+            raise Refuted(f'it runs {name}, which is for certificates only')
         inner = derivative(v.argument, along)
         return slope(v.argument) * inner if inner.table else inner
 

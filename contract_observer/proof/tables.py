@@ -6,13 +6,15 @@ from collections.abc import Iterable
 from typing import Any
 
 from contract_observer.proof.arithmetic import Application, Poly
+from contract_observer.proof.lookups import Rows, RowsName
 
 
 class Copier:
-    """Copies tables. Each call is copied once, however often it appears."""
+    """Copies tables. Each call and each lookup table is copied once, however often it appears."""
 
     def __init__(self) -> None:
         self._calls: dict[str, Application] = {}
+        self._rows: dict[Any, Rows] = {}
 
     def poly(self, source: Any) -> Poly:
         """Copy one table."""
@@ -27,5 +29,12 @@ class Copier:
 
     def _variable(self, v: Any) -> str:
         if hasattr(v, 'function') and v not in self._calls:
-            self._calls[v] = Application(v.function, *self.polys(v.arguments))
+            self._calls[v] = Application(self._function(v.function), *self.polys(v.arguments))
         return self._calls.get(v, v)
+
+    def _function(self, name: Any) -> str:
+        if (lookup := getattr(name, 'lookup', None)) is None:
+            return str(name)
+        if lookup not in self._rows:
+            self._rows[lookup] = Rows(lookup.points, lookup.values)
+        return RowsName(self._rows[lookup], is_slope=name.kind == 'interp_slope')

@@ -227,6 +227,14 @@ def evaluated(statements: Iterable[Statement]) -> Iterator[Expr]:
                 yield from entries(arguments)
 
 
+def operations(program: Program) -> set[str]:
+    """Return the operations and functions in a program's own expressions."""
+    found = fresh = {*evaluated(program.body), *entries(program.results.values())}
+    while fresh := {arg for node in fresh for arg in node.args} - found:
+        found |= fresh
+    return {node.op for node in found}
+
+
 def assigned(statements: Iterable[Statement]) -> Iterator[str]:
     """Yield the variables and arrays that some statements change."""
     for statement in walk(statements):

@@ -7,6 +7,7 @@ from typing import Any
 
 from contract_observer.algebra.expression import ZERO, Expr
 from contract_observer.algebra.functions import FUNCTIONS
+from contract_observer.algebra.lookup import LookupName
 from contract_observer.step.printing import Syntax, indented
 from contract_observer.step.program import (
     Array,
@@ -20,23 +21,30 @@ from contract_observer.step.program import (
     Statement,
     formula,
     linked,
+    operations,
     walk,
 )
 from contract_observer.step.schedule import schedule
 
 _SYNTAX = Syntax()
-_ON_FLOATS = {name: function.python for name, function in FUNCTIONS.items()}
 _BUILTINS = {kind.__name__: kind for kind in (float, range, ArithmeticError, ValueError)}
 
 
 class Linker:
     """Compiles programs into one namespace, where each finds those that it calls.
 
-    With array versions of the `functions`, a program without conditions works on arrays.
+    With `on_arrays`, a program without conditions works on arrays.
     """
 
-    def __init__(self, functions: Mapping[str, Any] = _ON_FLOATS) -> None:
-        self._namespace: dict[str, Any] = {'__builtins__': _BUILTINS, **functions}
+    def __init__(self, on_arrays: bool = False) -> None:
+        self._on_arrays = on_arrays
+        self._namespace: dict[str, Any] = {'__builtins__': _BUILTINS}
+        self._provide(FUNCTIONS)
+
+    def _provide(self, functions: Iterable[str]) -> None:
+        for name in functions:
+            record = FUNCTIONS[name]
+            self._namespace[str(name)] = record.numpy if self._on_arrays else record.python
 
     def compile(self, program: Program, convert: Iterable[str] = ()) -> Callable[..., Any]:
         """Return a function from one sequence for each argument to one tuple for each result.
@@ -46,17 +54,16 @@ class Linker:
         """
         for needed in linked([program]):
             if _name(needed) not in self._namespace:
+                self._provide(op for op in operations(needed) if isinstance(op, LookupName))
                 # The source holds only this package's own names and messages, and floats.
                 exec(python_source(needed, convert if needed is program else ()), self._namespace)
         function: Callable[..., Any] = self._namespace[_name(program)]
         return function
 
 
-def compile_program(
-    program: Program, functions: Mapping[str, Any] = _ON_FLOATS
-) -> Callable[..., Any]:
+def compile_program(program: Program, on_arrays: bool = False) -> Callable[..., Any]:
     """Compile a program that shares nothing with others."""
-    return Linker(functions).compile(program)
+    return Linker(on_arrays).compile(program)
 
 
 def compile_formula(

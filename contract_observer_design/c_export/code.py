@@ -12,6 +12,7 @@ import numpy as np
 
 from contract_observer.algebra.expression import Expr
 from contract_observer.algebra.functions import FUNCTIONS
+from contract_observer.algebra.lookup import LookupName
 from contract_observer.step.precision import DOUBLE, FLOAT, Precision
 from contract_observer.step.printing import Syntax, indented
 from contract_observer.step.program import (
@@ -32,6 +33,7 @@ from contract_observer.step.program import (
     walk,
 )
 from contract_observer.step.schedule import schedule
+from contract_observer_design.c_export.lookups import lookup_lines
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,10 @@ def c_source(programs: Iterable[Program], real: Real, hot: Collection[Program] =
         'NAME_HOT\n' * (program in hot) + printer.function(schedule(program))
         for program in linked(programs)
     ]
-    return '\n\n'.join(['\n'.join(map(printer.helper, sorted(printer.called))), *functions])
+    called = sorted(printer.called)
+    lookups = (name.lookup for name in called if isinstance(name, LookupName))
+    helpers = [*lookup_lines(lookups, real.number), *map(printer.helper, called)]
+    return '\n\n'.join(['\n'.join(helpers), *functions])
 
 
 class _Printer:

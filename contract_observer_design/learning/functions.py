@@ -10,14 +10,11 @@ import numpy as np
 
 from contract_observer.algebra.convert import to_expressions
 from contract_observer.algebra.expression import Expr, jacobian
-from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.model import Model
 from contract_observer.step.program import formula
 from contract_observer.step.python_code import compile_program
 from contract_observer_design.arrays import Floats
-
-_ON_ARRAYS = {name: function.numpy for name, function in FUNCTIONS.items()}
 
 
 def on_arrays(
@@ -29,7 +26,7 @@ def on_arrays(
     returns a table for each list, with a row for each sample. What is not defined is not finite.
     """
     program = formula(arguments, {str(k): result for k, result in enumerate(results)})
-    evaluate = compile_program(program, _ON_ARRAYS)
+    evaluate = compile_program(program, on_arrays=True)
 
     def tables(rows: int, *vectors: Any) -> list[Floats]:
         with np.errstate(all='ignore'):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from fractions import Fraction
 
+from contract_observer.algebra.lookup import LookupName
 from contract_observer.algebra.polynomial import Polynomial, Term
 from contract_observer.file import ObserverFile
 from contract_observer.step.system import explicit_form
@@ -26,7 +27,7 @@ def equations(file: ObserverFile) -> list[str]:
             inside = text(variable.argument)
             below = inside if re.fullmatch(r'\w+(\([^()]*\))?', inside) else f'({inside})'
             whole = {'group': f'({inside})', 'inv': f'(1/{below})'}.get(
-                variable.function, f'{variable.function}({inside})'
+                variable.function, _call(variable.function, inside)
             )
             short[variable] = whole
             if len(whole) > _LONGEST_TERM or (variable.function == 'group' and variable.depth > 1):
@@ -53,10 +54,20 @@ def briefly(polynomial: Polynomial) -> str:
         if not isinstance(variable, Term):
             return variable
         inside = variable.argument.format(_number, name)
-        return f'(1/({inside}))' if variable.function == 'inv' else f'{variable.function}({inside})'
+        return f'(1/({inside}))' if variable.function == 'inv' else _call(variable.function, inside)
 
     text = polynomial.format(_number, name)
     return text if len(text) <= 90 else text[:87] + '...'
+
+
+def _call(function: str, inside: str) -> str:
+    """Write a call. A lookup table is known by its first and last rows."""
+    if not isinstance(function, LookupName):
+        return f'{function}({inside})'
+    gap = ', ..., ' if len(function.lookup.points) > 2 else ', '
+    columns = (function.lookup.points, function.lookup.values)
+    points, values = (f'[{_number(column[0])}{gap}{_number(column[-1])}]' for column in columns)
+    return f'{function.kind}({inside}, {points}, {values})'
 
 
 def _number(value: Fraction) -> str:

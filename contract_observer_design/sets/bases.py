@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from contract_observer.algebra.functions import PLANT_FUNCTIONS
+from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.algebra.polynomial import Monomial, Polynomial, degree, product, quotient
 from contract_observer_design.analysis.calculus import jacobian
 from contract_observer_design.analysis.plant import Plant
@@ -157,7 +157,7 @@ def _cofactors(plant: Plant, model: Iterable[Polynomial]) -> set[Monomial]:
 def _state_gains(plant: Plant, model: set[Monomial]) -> set[Monomial]:
     innovations = [v for p in plant.innovations.values() for v in p.variables()]
     cofactors = _cofactors(plant, map(Polynomial.of, model))
-    slopes = (p for p in flat(plant.C) if all(t.function in PLANT_FUNCTIONS for t in p.terms()))
+    slopes = (p for p in flat(plant.C) if all(FUNCTIONS[t.function].in_plants for t in p.terms()))
     gains = cofactors | {product(gain, gain) for gain in cofactors} | _support(slopes)
     for monomial in model:
         moving = plant.moving_part(monomial)
