@@ -14,6 +14,7 @@ from contract_observer import verify
 # Each call and the classes of its result, by the module that has them.
 _HOMES = {
     'demonstration': ('demo', 'Demo'),
+    'symbolic': ('write_model',),
     'synthesis.designer': ('design', 'Design'),
     'logs.simulation': ('simulate', 'SimulationResult'),
     'learning': ('learn', 'Learned', 'Change'),
