@@ -10,8 +10,8 @@ from contract_observer.errors import InputError
 class Effort:
     """The work that is left. A unit is about a microsecond, or 100 bytes that are kept."""
 
-    def __init__(self) -> None:
-        self.left = limits.MODEL_WORK
+    def __init__(self, units: int = limits.MODEL_WORK) -> None:
+        self.left = units
 
     def spend(self, units: int) -> None:
         """Pay for some work before it is done."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Iterable
 from decimal import Decimal
@@ -24,6 +25,7 @@ from contract_observer.errors import InputError
 
 Table = dict[Monomial, Constant]  # a polynomial whose coefficients may be enclosures
 
+_ARITHMETIC = ('number', 'symbol', 'add', 'mul')
 _INTACT = Decimal(f'1e{8 - limits.CONSTANT_DIGITS}')  # the width of what has lost under 8 digits
 
 
@@ -83,6 +85,26 @@ class Expansion:
         """Attempt each expression."""
         return {expression: self.attempt(expression) for expression in expressions}
 
+    def has_constant_call(self, expressions: Iterable[Expr]) -> bool:
+        """Tell whether a call's argument turns out constant, and multiply out nothing but those.
+
+        A denominator is left as it is. Those of a solved mass matrix would have millions of terms.
+        """
+        seen: set[Expr] = set()
+
+        def visit(node: Expr) -> None:
+            if node not in seen:
+                seen.add(node)
+                for arg in node.args:
+                    visit(arg)
+                if node.op not in (*_ARITHMETIC, 'inv') and self.effort.left >= 0:
+                    with contextlib.suppress(InputError):  # it is reported where a proof needs it
+                        self._table(node)
+
+        for expression in expressions:
+            visit(expression)
+        return self.constant_calls
+
     def polynomial(self, expression: Expr) -> Polynomial:
         """Return the polynomial, or raise InputError."""
         if isinstance(result := self.attempt(expression), str):
@@ -107,7 +129,7 @@ class Expansion:
             return
         for arg in node.args:
             self._require_provable(arg, measured)
-        record = None if node.op in ('number', 'symbol', 'add', 'mul') else FUNCTIONS[node.op]
+        record = None if node.op in _ARITHMETIC else FUNCTIONS[node.op]
         if record and not record.in_plants and not (measured and record.in_measurements):
             arguments = [self.polynomial(arg) for arg in node.args]
             self._pay_for_text(arguments)

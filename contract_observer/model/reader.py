@@ -61,10 +61,9 @@ def model_from(root: Node, stored: bool = False) -> Model:
         # The rounding itself may be at fault, as in 1/(1 - cos(1e-7)).
         if not operations.rounded or operations.effort.left < 0:
             raise
-    if quick and not operations.rounded:
-        quick.expansion.attempt_all(quick.proved)
-        if stored or not quick.expansion.constant_calls:
-            return quick
+    exact = None if operations.rounded else quick
+    if exact and (stored or not exact.expansion.has_constant_call(exact.proved)):
+        return exact
     enclosing = Operations(operations.effort, enclose=True)
     enclosed = _read(root, enclosing)
     enclosed.expansion.inexact |= enclosing.rounded_table

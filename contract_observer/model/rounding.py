@@ -11,6 +11,7 @@ import dataclasses
 import functools
 
 from contract_observer import limits
+from contract_observer.algebra.effort import Effort
 from contract_observer.algebra.enclosure import NEGLIGIBLE, settled
 from contract_observer.algebra.expansion import Expansion
 from contract_observer.algebra.expression import Expr, add, call, multiply, number, rebuild, symbol
@@ -20,6 +21,7 @@ from contract_observer.model.structure import Inequality, Model
 
 _PRECISE = 10.0**-limits.PRECISE_DIGITS
 _NOTABLE = 1e-6  # large terms may cancel, as through sin^2 + cos^2 = 1, and leave just their errors
+_SPARE_WORK = limits.MODEL_WORK // 5  # for the outputs and the simulation of an exact plant
 _SENTENCE = (
     'Constants such as pi and sqrt(2) are rounded. The proof is of the rounded plant, whose '
     'coefficients are within a relative {:.0e} of the true ones{}.'
@@ -31,19 +33,34 @@ class Rounding:
 
     def __init__(self, quick: Model | None, enclosed: Model) -> None:
         self.quick, self.enclosed, self.true = quick, enclosed, enclosed.expansion
-        self.results = self.true.attempt_all(enclosed.proved)
-        self.inexact = self.true.inexact
+        self.short = quick.expansion if quick else None
         self.as_written = functools.cache(self._as_written)
         self.variable = functools.cache(self._variable)
 
     def at_once(self, tolerance: Tolerance) -> Model | None:
         """Return the model with short constants, if its plant is close enough to the true one."""
+        quick = self.quick
+        if quick and self._is_exact(quick):
+            # The plant need not be multiplied out, so its share of the work is left for a proof.
+            spare = Effort(_SPARE_WORK)
+            self.short, self.true = Expansion(spare), Expansion(spare, limits.PRECISE_DIGITS)
+            return self._completed(quick, '')
+        return self._compared(tolerance)
+
+    def _is_exact(self, quick: Model) -> bool:
+        """Tell whether only entries such as the simulation have constants that are rounded."""
+        alike = quick.proved == self.enclosed.proved and not self.true.inexact
+        return alike and not quick.expansion.has_constant_call(quick.proved)
+
+    def _compared(self, tolerance: Tolerance) -> Model | None:
         if self.quick is None:
             return None
+        self.true.attempt_all(self.enclosed.proved)
+        inexact = self.true.inexact
         drift = Drift(self.quick.expansion, self.true, tolerance)
         if not drift.allows(self.quick.proved, self.enclosed.proved):
             return None
-        if not (self.inexact or drift.relative or drift.absolute):
+        if not (inexact or drift.relative or drift.absolute):
             return self._completed(self.quick, '')
         # One digit is printed, and half as much again keeps that above the figure itself.
         relative = 1.5 * (drift.relative + _PRECISE)
@@ -56,10 +73,11 @@ class Rounding:
     def at_the_end(self) -> Model:
         """Return the model whose coefficients are the true ones, each to many digits."""
         source, expansion = self.enclosed, Expansion(self.true.effort)
-        written = {x: self._written(x) for x in self.results}
-        expansion.results = {written[x]: result for x, result in self.results.items()}
-        refused = any(isinstance(result, str) for result in self.results.values())
-        if refused and len(expansion.results) < len(self.results):
+        results = self.true.attempt_all(source.proved)
+        written = {x: self._written(x) for x in results}
+        expansion.results = {written[x]: result for x, result in results.items()}
+        refused = any(isinstance(result, str) for result in results.values())
+        if refused and len(expansion.results) < len(results):
             _ = source.equations  # raises, before another formula that is written alike can hide it
         model = dataclasses.replace(
             source,
@@ -93,8 +111,8 @@ class Rounding:
         )
 
     def _closest(self, short: Expr | None, enclosed: Expr) -> Expr:
-        if self.quick and short:
-            drift = Drift(self.quick.expansion, self.true, STRICT)
+        if self.short and short:
+            drift = Drift(self.short, self.true, STRICT)
             if short is enclosed or drift.allows([short], [enclosed]):
                 return short
         return self._written(enclosed)
