@@ -92,6 +92,14 @@ def waves(function: str = 'sin', same: bool = False) -> str:
     return observer(*squares, terms=terms, model={'region': ['-1 <= x <= 1']})
 
 
+def lookups(rows: int, number: Callable[[int], str]) -> str:
+    """Return a file that asks for the range of one long table again and again."""
+    table = {'points': [str(k) for k in range(rows)], 'values': list(map(number, range(rows)))}
+    terms = {f't.{k}': {'interp': {'x': str(k)}, 'lookup': 'l.1'} for k in range(1, 500)}
+    basis = square(basis=dict.fromkeys(terms, '1'))
+    return observer(basis, format_version=2, terms=terms, lookups={'l.1': table})
+
+
 def many_states(size: int = limits.SIGNALS) -> str:
     states = [f'x{k}' for k in range(size)]
     model = {'states': states, 'dynamics': {x: f'-{x}' for x in states}}
@@ -158,6 +166,8 @@ SLOW_FILES: dict[str, tuple[Callable[[], str], str]] = {
     ),
     'one monomial, spelt in many ways': (one_monomial, f'more than {limits.DIGITS} digits'),
     '200 states': (many_states, 'does not match'),
+    'a long lookup table': (lambda: lookups(50_000, lambda k: f'{k % 997}/7'), STEPS),
+    'a lookup table of long numbers': (lambda: lookups(4000, lambda k: ratio(k, 450)), STEPS),
     'half-spaces': (half_spaces, STEPS),
     'a product of long terms': (lambda: long_terms(200), STEPS),
     'many long terms': (lambda: long_terms(9000), TEXT),

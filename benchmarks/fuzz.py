@@ -25,6 +25,7 @@ import numpy as np
 import yaml
 
 from contract_observer import InputError, verify
+from contract_observer.algebra.lookup import INTERP, INTERP_SLOPE, Lookup, LookupName
 from contract_observer.algebra.polynomial import Polynomial, Term
 from contract_observer.file import (
     Identity,
@@ -38,6 +39,7 @@ from contract_observer.model import read_model
 from contract_observer.proof.arithmetic import Application, Poly, constant
 from contract_observer.proof.budget import Budget
 from contract_observer.proof.functions import derivative
+from contract_observer.proof.lookups import RowsName
 from contract_observer.proof.tables import Copier
 from contract_observer.shipped import config_folder
 from contract_observer.yaml_reader import read_yaml
@@ -46,6 +48,7 @@ ROOT = Path(__file__).resolve().parents[1]
 # The double pendulum would take most of the time.
 ORIGINALS = [p for p in sorted(config_folder().glob('*.observer.yaml')) if 'double' not in p.name]
 ORIGINALS += [ROOT / 'test/runtime/core/format_1/learned.observer.yaml']
+ORIGINALS += [ROOT / 'test/runtime/core/lookups/battery.observer.yaml']
 DUMPER = getattr(yaml, 'CSafeDumper', yaml.SafeDumper)
 NUMBERS = ('0', '-1', '2', '1e100', '-1e100', '1e-100', '1/0', f'1/1{"0" * 900}', '9' * 99, '1e-9')
 JUNK = (None, '', 'x', '.nan', [], [[]], {}, ['1'], {'t.1': '1'}, {'d.1^64': '1'}, 'ct2', 'dt')
@@ -102,6 +105,10 @@ def scalar_model(draw: random.Random) -> dict[str, Any]:
     def term(depth: int) -> str:
         if not depth:
             return draw.choice(['x', 'x', 'x^2', 'x*u', 'u'])
+        if draw.random() < 0.2:  # whole points, since the region's edges often lie on those
+            points = sorted(draw.sample(range(-3, 4), draw.randint(2, 5)))
+            values = ', '.join(number() for _ in points)
+            return f'interp({term(depth - 1)}, {points}, [{values}])'
         return f'{draw.choice(PLAIN)}({number()}*{term(depth - 1)} + {draw.choice([number(), 0])})'
 
     def side(name: str) -> str:
@@ -122,9 +129,17 @@ def scalar_model(draw: random.Random) -> dict[str, Any]:
 def forged(path: Path, rate: Fraction) -> ObserverFile:
     """Claim a rate for a scalar model. The algebra matches, so the checker's facts must decide."""
 
+    def function(name: str) -> str:
+        if not isinstance(name, RowsName):
+            return name
+        lookup = Lookup.of(name.rows.points, name.rows.values)
+        return LookupName(INTERP_SLOPE if name.is_slope else INTERP, lookup)
+
     def table(p: Poly) -> Polynomial:
         def variable(v: str) -> str:
-            return Term(v.function, table(v.argument)) if isinstance(v, Application) else v
+            return (
+                Term(function(v.function), table(v.argument)) if isinstance(v, Application) else v
+            )
 
         entries = p.table.items()
         return Polynomial({tuple(sorted((variable(v), k) for v, k in m)): c for m, c in entries})
@@ -148,10 +163,20 @@ _VALUES = {
 }
 
 
+def _call(function: str, a: Any) -> Any:
+    if not isinstance(function, LookupName):
+        return _VALUES[function](a)
+    x, y = (np.array(c, dtype=float) for c in (function.lookup.points, function.lookup.values))
+    slopes = np.concatenate([[0], np.diff(y) / np.diff(x), [0]])
+    # A point belongs to both of its lines, and only one of them may be in the region.
+    slope = math.nan if a.real in x and a.imag else slopes[np.searchsorted(x, a.real)]
+    return np.interp(a.real, x, y) + 1j * a.imag * slope
+
+
 def _value(p: Polynomial, values: dict[str, Any]) -> Any:
     for v in p.variables():
         if v not in values:
-            values[v] = _VALUES[v.function](_value(v.argument, values))
+            values[v] = _call(v.function, _value(v.argument, values))
     terms = (float(c) * math.prod(values[v] ** k for v, k in m) for m, c in p.table.items())
     return sum(terms, np.complex128(0))
 

@@ -20,6 +20,10 @@ from contract_observer.numbers import bounded
 INTERP, INTERP_SLOPE = 'interp', 'interp_slope'
 
 _FLAT = Fraction(0)
+# Rounding can leave an estimate that is held at a table's end just beyond it, where a filter would
+# see no slope and stay for good. So the last slope reaches further, by this share of the points'
+# size. A wider margin would slow Newton's method within it.
+_HAIR = 1e-12
 
 
 class Lookup:
@@ -79,11 +83,17 @@ class Lookup:
         columns = (map(float, column) for column in (self.points, self.values, self.slopes[1:]))
         return list(zip(*columns, strict=True))
 
+    def _sloping(self) -> tuple[float, float]:
+        first, last = float(self.points[0]), float(self.points[-1])
+        hair = _HAIR * (abs(first) + abs(last))
+        return first - hair, last + hair
+
     @functools.cached_property
     def on_floats(self) -> dict[str, Callable[[float], float]]:
-        """The value and the slope. At either end the slope is the one inside the table."""
+        """The value and the slope. At either end, the slope is the one inside the table."""
         x, y, s = zip(*self.rows, strict=True)
         first, last, end = x[0], x[-1], len(x) - 1
+        low, high = self._sloping()
 
         def value(a: float) -> float:
             if a <= first:
@@ -94,7 +104,7 @@ class Lookup:
             return y[k] + s[k] * (a - x[k])
 
         def slope(a: float) -> float:
-            return s[bisect_right(x, a, 1, end) - 1] if first <= a <= last else 0.0
+            return s[bisect_right(x, a, 1, end) - 1] if low <= a <= high else 0.0
 
         return {INTERP: value, INTERP_SLOPE: slope}
 
@@ -104,9 +114,10 @@ class Lookup:
         import numpy as np
 
         x, y, s = np.array(self.rows).T.copy()
+        low, high = self._sloping()
 
         def slope(a: Any) -> Any:
-            inside = (x[0] <= a) & (a <= x[-1])
+            inside = (low <= a) & (a <= high)
             return s[np.searchsorted(x[1:-1], a, side='right')] * inside
 
         return {INTERP: lambda a: np.interp(a, x, y), INTERP_SLOPE: slope}

@@ -130,6 +130,8 @@ class _Parser:
 
     def function(self, name: str) -> Expr:
         if name == INTERP:
+            if self.take('['):
+                raise InputError(f'starts a table with a list. {_TABLE_FORM}')
             x, points, values = self.sum(), self.column(), self.column()
             if not self.take(')'):
                 raise InputError(f"lacks a ')' after the two lists of a table. {_TABLE_FORM}")

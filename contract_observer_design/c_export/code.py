@@ -68,7 +68,8 @@ def c_source(programs: Iterable[Program], real: Real, hot: Collection[Program] =
     ]
     called = sorted(printer.called)
     lookups = (name.lookup for name in called if isinstance(name, LookupName))
-    helpers = [*lookup_lines(lookups, real.number), *map(printer.helper, called)]
+    tables = lookup_lines(lookups, real.number, real.suffix, real.precision)
+    helpers = [*tables, *map(printer.helper, called)]
     return '\n\n'.join(['\n'.join(helpers), *functions])
 
 

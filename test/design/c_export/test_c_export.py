@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import math
+import re
 import shutil
 import subprocess
 from fractions import Fraction
@@ -39,7 +40,7 @@ from contract_observer_design.synthesis.certificate import save
 HERE = Path(__file__).parent
 ROTOR = HERE.parents[1] / 'runtime' / 'stream_observers' / 'rotor.observer.yaml'
 PENDULUM = shipped.plant('pendulum').observer
-DESIGNED = ('ball', 'cut_ball', 'mixed_map')
+DESIGNED = ('ball', 'cut_ball', 'mixed_map', 'tables')
 MADE = (*DESIGNED, 'cubic_map', 'handover')
 
 compiled = pytest.mark.skipif(
@@ -84,6 +85,7 @@ def test_the_observers_cover_curved_regions_handover_and_each_kind_of_e(observer
         (True, False),
         (True, False),
         (True, True),
+        (True, False),
         (False, True),
         (True, False),
         (False, False),
@@ -302,3 +304,23 @@ def test_the_example_in_the_manual_prints_what_it_says(tmp_path):
     source = page.read_text(encoding='utf-8').split('```c\n')[1].split('```')[0]
     assert compile_source(tmp_path, source, C).stderr == ''
     assert subprocess.run([tmp_path / 'main'], capture_output=True).stdout == b'0.500\n'
+
+
+@compiled
+def test_a_table_of_a_thousand_rows_is_proved_and_runs_in_float_as_in_python(tmp_path):
+    soc = np.linspace(0, 1, 1000)
+    volts = 3.4 + 0.7 * soc - 0.4 * np.exp(-12 * soc) + 0.02 * np.sin(9 * soc)
+    text = (HERE.parents[1] / 'runtime' / 'core' / 'lookups' / 'battery.yaml').read_text()
+    model, path = tmp_path / 'battery.yaml', tmp_path / 'battery.observer.yaml'
+    model.write_text(re.sub(r'interp.*', f'interp(soc, {soc.tolist()}, {volts.tolist()})', text))
+    assert design(model, path).verdict.proof == 'exact'
+    observer, script = load(path), ordinary_script(read_observer(path).model, 1000)
+    c = run_c(program := build(path, tmp_path, CPP, 'float'), observer, script)
+    assert mismatch(c.estimates, run_python(observer, script).estimates) < 1e-4
+    [i], [volt], (charge, lag) = script[-1].u, script[-1].y, c.estimates[-1]
+    assert np.interp(charge, soc, volts) - lag - 0.03 * i == pytest.approx(volt, abs=0.02)
+    # A guess beyond the table is held at its end, where rounding must not blind the filter.
+    for guess in (-2.1, -1.3, -0.7, 1.7, 2.3, 3.1):
+        resting = [Reset((guess, 0)), Step(0, (0,), (3.8,)), Step(1, (0,), (3.8,))]
+        variances = run_c(program, observer, resting).covariances[:, 0]
+        assert variances[2] < variances[1] / 10

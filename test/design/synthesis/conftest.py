@@ -61,16 +61,24 @@ class Oracle:
     def power(self, factor, values):
         name, _, exponent = factor.partition('^')
         if name not in values:
-            [(function, argument)] = self.document['terms'][name].items()
+            term = dict(self.document['terms'][name])
+            lookup = term.pop('lookup', None)
+            [(function, argument)] = term.items()
             a = self.table(argument, values)
             special = {
                 'group': lambda: a,
                 'inv': lambda: 1 / a,
                 'atan': lambda: np.arctan(a),
                 'abs': lambda: a * np.sign(a.real),
+                'interp': lambda: self.interp(self.document['lookups'][lookup], a),
             }
             values[name] = special.get(function, lambda: getattr(np, function)(a))()
         return values[name] ** int(exponent or 1)
+
+    def interp(self, lookup, a):
+        x, y = ([*map(self.number, lookup[key])] for key in ('points', 'values'))
+        value, ahead = np.interp([a.real, a.real + 1e-7], x, y)
+        return value + 1j * a.imag * (ahead - value) / 1e-7 if a.imag else value
 
     def side(self, key, z, signals):
         values = {**dict(zip(self.states, z)), **signals}

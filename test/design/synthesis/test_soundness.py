@@ -4,6 +4,7 @@ import copy
 import random
 import re
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,6 +25,12 @@ from contract_observer_design.synthesis.options import Options
 from contract_observer_design.synthesis.search import Search
 
 DUMPER = getattr(yaml, 'CSafeDumper', yaml.SafeDumper)
+LOOKUPS = Path(__file__).parents[2] / 'runtime' / 'core' / 'lookups'
+
+
+def document_of(config, plant):
+    folder = LOOKUPS if plant == 'battery' else config
+    return yaml.safe_load((folder / f'{plant}.observer.yaml').read_text())
 
 
 def points(tables, model, draw, count, decades):
@@ -90,10 +97,11 @@ def mutate(document, draw):
 
 
 @pytest.mark.parametrize(
-    'plant', ['fan_arcak', 'pendulum', 'henon', 'two_tanks', 'wheeled_robot', 'nonlinear_rc']
+    'plant',
+    ['fan_arcak', 'pendulum', 'henon', 'two_tanks', 'wheeled_robot', 'nonlinear_rc', 'battery'],
 )
 def test_no_change_that_makes_the_claim_false_is_accepted(config, oracle, plant):
-    original = yaml.safe_load((config / f'{plant}.observer.yaml').read_text())
+    original = document_of(config, plant)
     draw, numbers, refused = random.Random(plant), np.random.default_rng(0), 0
     for _ in range(60):
         document = copy.deepcopy(original)
@@ -112,13 +120,23 @@ def test_no_change_that_makes_the_claim_false_is_accepted(config, oracle, plant)
     assert refused > 30
 
 
-@pytest.mark.parametrize('plant', ['fan_arcak', 'henon', 'nonlinear_rc'])
+@pytest.mark.parametrize('plant', ['fan_arcak', 'henon', 'nonlinear_rc', 'battery'])
 def test_the_oracle_and_the_checker_both_catch_an_inflated_rate(config, oracle, plant):
-    document = yaml.safe_load((config / f'{plant}.observer.yaml').read_text())
+    document = document_of(config, plant)
     document['rate'] = str(float(document['rate']) * 10)
     file, tables = observer_from(parse_yaml(yaml.dump(document), 'changed')), oracle(document)
     samples = points(tables, file.model, np.random.default_rng(0), 100, 1)
     assert min(tables.slack(*p) for p in samples) < -1e-3 and check(file).proof == 'invalid'
+
+
+@pytest.mark.parametrize('region', ['0 <= soc <= 1.0001', '-0.0001 <= soc <= 1', '0 <= soc'])
+def test_a_proof_through_a_table_ends_where_the_table_does(config, oracle, region):
+    document = document_of(config, 'battery')
+    document['model']['region'] = [region]
+    file = observer_from(parse_yaml(yaml.dump(document), 'changed'))
+    flat = np.array([-0.00005 if region.startswith('-') else 1.00005, 0])
+    assert oracle(document).slack(flat, {'i': 0, 'volt': 4}) < -1e-3
+    assert 'may be negative' in check(file).reason
 
 
 def test_a_point_that_is_only_nearly_feasible_is_marked_numerical(config):

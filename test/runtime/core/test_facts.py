@@ -1,5 +1,6 @@
 """Every range and equation that the checker knows, against python-flint's balls."""
 
+import itertools
 import math
 import random
 from fractions import Fraction
@@ -7,10 +8,11 @@ from fractions import Fraction
 import pytest
 
 from contract_observer.proof.arithmetic import Application, Poly, call, constant, single
-from contract_observer.proof.budget import Budget, Refuted
+from contract_observer.proof.budget import Budget, OverBudget, Refuted
 from contract_observer.proof.facts import Facts
 from contract_observer.proof.functions import FACTS
 from contract_observer.proof.intervals import ABOVE, BELOW, Range
+from contract_observer.proof.lookups import Rows, RowsName
 
 flint = pytest.importorskip('flint')
 
@@ -154,3 +156,46 @@ def test_halving_a_range_finds_the_peak_of_a_product_and_no_less():
         peak = 1 / math.sqrt(2 * math.e)
         assert facts.never_negative(constant(Fraction(1.1 * peak)) - bump)
         assert not facts.never_negative(constant(Fraction(0.999 * peak)) - bump)
+
+
+def ramps(points, values, x):
+    """Evaluate a lookup table as a sum of clipped ramps, with no search."""
+    lines = zip(points, points[1:], values, values[1:])
+    return values[0] + sum((d - c) * min(max((x - a) / (b - a), 0), 1) for a, b, c, d in lines)
+
+
+def test_a_table_s_ranges_are_exactly_those_of_its_values_and_its_difference_quotients():
+    draw, grid = random.Random(0), [Fraction(k, 2) for k in range(-14, 15)]
+    for _ in range(150):
+        points = sorted(draw.sample(grid[4:-4:2], draw.randint(2, 7)))
+        values = [Fraction(draw.randint(-9, 9)) for _ in points]
+        first, last = sorted(draw.sample(range(len(grid)), 2))
+        found = [ramps(points, values, x) for x in grid[first : last + 1]]
+        slopes = [2 * (b - a) for a, b in itertools.pairwise(found)]
+        with Budget():
+            x, rows = single('x'), Rows(points, values)
+            # Beyond the grid the table is flat, so a limit at its end is as good as none.
+            sides = [x - grid[first]] * (first > 0) + [-x + grid[last]] * (last < len(grid) - 1)
+            value, slope = (call(RowsName(rows, is_slope), x) for is_slope in (False, True))
+            facts = Facts(sides)
+            assert facts.span(value) == Range(min(found), max(found))
+            assert facts.span(slope) == Range(min(slopes), max(slopes))
+            # Each part of the region must allow the one slope that a point is given.
+            for k, wanted in enumerate([*slopes, slopes[-1]], first):
+                for part in (Range(grid[k], grid[k]), Range(grid[first], grid[k])):
+                    there = facts.within({'x': part}).span(slope)
+                    assert there.low <= wanted <= there.high
+
+
+@pytest.mark.parametrize('points', [[0, 2, 1], [0, 1, 1], [0, 1]])
+def test_the_checker_does_not_trust_the_reader_with_a_table_s_order(points):
+    with Budget(), pytest.raises(Refuted):
+        Rows([*map(Fraction, points)], [Fraction(0)] * 3)
+
+
+def test_each_search_of_a_long_table_is_paid_for():
+    with pytest.raises(OverBudget), Budget():
+        column = [*map(Fraction, range(300))]
+        rows = Rows(column, [x + 10**999 for x in column])
+        for _ in range(100):
+            rows.image(Range())

@@ -22,6 +22,7 @@ FUZZ = runpy.run_path(str(ROOT / 'benchmarks' / 'fuzz.py'))
 # These differ from another in their timing alone, which is the benchmark's matter.
 ALIKE = ('factors of atan', 'factors of tanh', 'factors of log', 'medium numbers', 'many factors')
 ALIKE += ('a definite Gram matrix', 'a Gram matrix of long numbers', 'everything at once')
+ALIKE += ('a long lookup table', 'a lookup table of long numbers')
 
 
 @pytest.mark.parametrize('name', [name for name in CHECKER['SLOW_FILES'] if name not in ALIKE])
