@@ -223,7 +223,8 @@ class _Composer:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             line = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent):
-                raise self.fail(line, 'has a key that is not plain text')
+                advice = 'Inside {...}, quote a formula that holds a table'
+                raise self.fail(line, f'has a key that is not plain text. {advice}')
             key = event.value.strip()
             self.nodes += 1
             self.characters += len(key)

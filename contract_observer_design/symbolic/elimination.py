@@ -2,6 +2,7 @@
 
 Each entry of a factor gets a name, so n unknowns take about n^2 short formulas, where the inverse
 by cofactors has n! terms. A matrix that is not symmetric is factorised as L D U in the same way.
+The last block of D has two rows.
 """
 
 from __future__ import annotations
@@ -19,16 +20,16 @@ _ROUNDING = 1e-12  # what is so much smaller than its own terms at every sample 
 
 
 def solve(
-    M: Sequence[Sequence[str]], b: Sequence[str], samples: Floats, define: Define
+    M: Sequence[Sequence[str]], right: Sequence[str], samples: Floats, define: Define
 ) -> list[str]:
-    """Return a formula for each unknown. Each entry of M and b is a name or a number.
+    """Return a formula for each unknown. Each entry that is given is a name or a number.
 
     `samples` are values of M. They show whether it is symmetric and which pivots vanish, which its
     formulas would show only after a slow simplification.
     """
-    n, order = len(b), _pivot_rows(samples)
+    n, order = len(right), _pivot_rows(samples)
     symmetric = order == sorted(order) and _is_symmetric(samples)
-    rows = [[*M[i], b[i]] for i in order]
+    rows = [[*M[i], right[i]] for i in order]
     # U[k] is the pivot's row, with the right side last. L holds minus the multipliers, so that
     # every sum is free of signs, each of which would count towards the reader's limit on depth.
     U, L = [['0'] * (n + 1) for _ in rows], [['0'] * n for _ in rows]
@@ -36,15 +37,27 @@ def solve(
     def reduced(i: int, j: int, k: int) -> str:
         return _sum([rows[i][j], *(_product(L[i][m], U[m][j]) for m in range(k))])
 
+    unknowns, left = ['0'] * n, n
     for k in range(n):
         for j in range(k, n + 1):
             name = f'D{k + 1}' if j == k else f'c{k + 1}' if j == n else f'U{k + 1}_{j + 1}'
             U[k][j] = define(name, reduced(k, j, k))
-        for i in range(k + 1, n):
-            entry = U[k][i] if symmetric else define(f'W{i + 1}_{k + 1}', reduced(i, k, k))
+        below = {
+            i: U[k][i] if symmetric else define(f'W{i + 1}_{k + 1}', reduced(i, k, k))
+            for i in range(k + 1, n)
+        }
+        if k == n - 2 and '0' not in (U[k][k + 1], below[k + 1]):
+            # The last two share one denominator, whose range a proof can bound. That of a pivot,
+            # with a quotient inside it, is too wide even for an arm of two links.
+            (a, b, e), c = U[k][k:], below[k + 1]
+            d, f = define(f'D{n}', reduced(k + 1, k + 1, k)), define(f'c{n}', reduced(k + 1, n, k))
+            det, left = define('det', f'{a}*{d} - {b}*{c}'), k
+            unknowns[k] = define(f'a{k + 1}', f'({d}*{e} - {b}*{f})/{det}')
+            unknowns[k + 1] = define(f'a{n}', f'({a}*{f} - {c}*{e})/{det}')
+            break
+        for i, entry in below.items():
             L[i][k] = define(f'L{i + 1}_{k + 1}', _quotient(_negated(entry), U[k][k]))
-    unknowns = ['0'] * n
-    for k in reversed(range(n)):
+    for k in reversed(range(left)):
         factors = (
             L[j][k] if symmetric else _quotient(_negated(U[k][j]), U[k][k]) for j in range(k + 1, n)
         )

@@ -46,6 +46,17 @@ class _Text(NamedTuple):
         return self.text if self.binding >= binding else f'({self.text})'
 
 
+def uses(values: Iterable[Any]) -> Counter[sympy.Basic]:
+    """Count how often each part of some expressions occurs, if no part is written out twice."""
+    counts: Counter[sympy.Basic] = Counter()
+    waiting = [value for value in values if isinstance(value, sympy.Basic)]
+    while waiting:
+        counts[part := waiting.pop()] += 1
+        if counts[part] == 1:
+            waiting += part.args
+    return counts
+
+
 class Formulas:
     """Spells expressions. What occurs twice among the `shared` ones is added to `definitions`.
 
@@ -56,13 +67,14 @@ class Formulas:
         self.definitions: dict[str, str] = {}
         self._names, self._timed = names, timed
         self._texts: dict[sympy.Basic, _Text] = {}
+        self._suggested: dict[sympy.Basic, str] = {}
         self._unknown: set[str] = set()
-        self._uses: Counter[sympy.Basic] = Counter()
-        waiting = [part for part in shared if isinstance(part, sympy.Basic)]
-        while waiting:
-            self._uses[part := waiting.pop()] += 1
-            if self._uses[part] == 1:
-                waiting += part.args
+        self._uses = uses(shared)
+
+    def suggest(self, value: Any, name: str) -> None:
+        """Name the definition that an expression gets, if it gets one and has no name yet."""
+        if isinstance(value, sympy.Basic):
+            self._suggested.setdefault(value, name)
 
     def text(self, value: Any, place: str) -> str:
         """Spell an expression, a number or an inequality. Text is a formula already."""
@@ -91,15 +103,15 @@ class Formulas:
             found = self._new(part)
             simple = found.text.lstrip('-').isidentifier() or not isinstance(part, sympy.Expr)
             if not simple and (self._uses[part] > 1 or self._is_long(part, found.text)):
-                found = self._defined(found.text)
+                found = self._defined(found.text, self._suggested.get(part))
             self._texts[part] = found
         return self._texts[part]
 
     def _is_long(self, part: sympy.Basic, text: str) -> bool:
         return part in self._uses and len(text) > _LONGEST
 
-    def _defined(self, text: str) -> _Text:
-        name = self._names.fresh(f's{len(self.definitions) + 1}')
+    def _defined(self, text: str, name: str | None = None) -> _Text:
+        name = self._names.fresh(name or f's{len(self.definitions) + 1}')
         self.definitions[name] = text
         return _Text(name, _ATOM)
 

@@ -25,6 +25,7 @@ from contract_observer_design.arrays import Floats
 from contract_observer_design.outputs import check_outputs
 from contract_observer_design.symbolic.elimination import solve
 from contract_observer_design.symbolic.formulas import Formulas
+from contract_observer_design.symbolic.harmonics import shortened
 from contract_observer_design.symbolic.names import Names
 
 _HEADER = '# Written by contract_observer_design.write_model.\n'
@@ -122,7 +123,7 @@ def _named(names: Names, place: str, section: Any) -> dict[str, Any]:
 
 def _equations(
     names: Names, states: Sequence[str], dynamics: Any, matrix: Any
-) -> tuple[list[list[Any]], list[Any]]:
+) -> tuple[Sequence[Sequence[Any]], Sequence[Any]]:
     """Return the mass matrix, which may be empty, and the right side of every equation."""
     rows = matrix.tolist() if hasattr(matrix, 'tolist') else () if matrix is None else matrix
     M = [_collection('Each row of mass_matrix', row) for row in _collection('mass_matrix', rows)]
@@ -143,6 +144,9 @@ def _equations(
                 else 'state, speeds and positions alike.'
             )
         )
+    if n := len(M):
+        entries = shortened([entry for row in M for entry in row], names)
+        return [entries[k * n : k * n + n] for k in range(n)], shortened(b, names)
     return M, b
 
 
@@ -157,6 +161,9 @@ def _formulas(
     states, explicit = head['states'], len(b) - len(M)
     shared = [x for key in named if key != 'parameters' for x in named[key].values()]
     formulas = Formulas(names, [*shared, *b, *(entry for row in M for entry in row)])
+    for i, row in enumerate(M, 1):
+        for j, entry in enumerate(row, 1):
+            formulas.suggest(entry, f'M{i}_{j}')
     found = {
         key: {name: formulas.text(x, f'{key}.{name}') for name, x in section.items()}
         for key, section in named.items()

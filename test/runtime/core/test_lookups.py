@@ -217,3 +217,8 @@ def test_a_damaged_table_in_an_observer_file_is_explained(write, proved, change,
     with pytest.raises(InputError) as error:
         verify(write(proved | change))
     assert message in str(error.value)
+
+
+def test_a_table_that_yaml_cuts_at_its_commas_is_explained(write):
+    with pytest.raises(InputError, match='quote a formula that holds a table'):
+        read_model(write(f'name: m\nstates: [x]\ndynamics: {{x: {KINKED}}}\nmeasurements: {{}}'))
