@@ -234,7 +234,7 @@ def _plain(names: Names, place: str, value: Any) -> Any:
     return Formulas(names, timed=place.startswith('simulation.inputs')).text(value, place)
 
 
-class _Dumper(yaml.SafeDumper):
+class _ModelDumper(yaml.SafeDumper):
     """Writes each formula on a line of its own, and lists within brackets."""
 
     def ignore_aliases(self, data: Any) -> bool:
@@ -247,7 +247,7 @@ class _Dumper(yaml.SafeDumper):
 def _text(document: Mapping[str, Any]) -> str:
     present = {k: x for k, x in document.items() if x not in ({}, []) or k in _NEEDED}
     options: dict[str, Any] = {'allow_unicode': True, 'sort_keys': False, 'width': 100}
-    return _HEADER + str(yaml.dump(present, Dumper=_Dumper, **options))
+    return _HEADER + str(yaml.dump(present, Dumper=_ModelDumper, **options))
 
 
 def _read(document: Mapping[str, Any]) -> Model:
