@@ -116,7 +116,7 @@ class Step(abc.ABC):
         others = [p for k, p in enumerate(system.region) if k not in system.enforced]
         margins = system.at(others, z, now.u)
         self.require_finite(z, now, [*ahead, *now.u, *kept, *margins])
-        margins += [ZERO if a is b else -abs(a - b) for a, b in zip(y, unwrapped, strict=True)]
+        margins += [ZERO if y[k] is raw else self.breach(k, raw) for k, raw in enumerate(unwrapped)]
         memory = Memory(ahead, now.u, kept, near, turns, readings, age)
         report = Report(self.iterations, self.correction, end.damped, self.held, margins, now.known)
         return self.code.finish(z=z, memory=flatten(memory), report=flatten(report))
@@ -164,6 +164,15 @@ class Step(abc.ABC):
                 within = value >= bound if sign > 0 else value <= bound
                 value = self.usually(either(within, self.known[k] <= 0), value, number(bound))
         return value
+
+    def breach(self, k: int, value: Expr) -> Expr:
+        """Return a negative number if a reading shows the plant outside its region, else zero."""
+        low, high = self.system.plausible[k]
+        margin = ZERO
+        for end, sign in ((low, 1), (high, -1)):
+            if abs(end) <= self.precision.largest:
+                margin = smaller(margin, sign * (value - end))
+        return choose(self.known[k] > 0, margin, ZERO)
 
     def with_room(self, z: Vector, forcing: Forcing) -> Forcing:
         """Replace interpolated inputs by this sample's, if they leave no room for any state.

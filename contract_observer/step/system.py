@@ -14,6 +14,7 @@ from contract_observer.algebra.expression import ZERO, Expr, jacobian, substitut
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.file import ObserverFile
 from contract_observer.model import Model
+from contract_observer.step.breaches import plausible_readings
 from contract_observer.step.builder import Builder
 from contract_observer.step.matrices import between, moved
 from contract_observer.step.program import (
@@ -113,6 +114,7 @@ class System:
     inverse_metric: list[list[float]]
     angles: list[int]
     bounds: list[tuple[float, float]]  # of each measurement
+    plausible: Sequence[tuple[float, float]]  # a reading beyond these is reported
 
     def at(self, expressions: Iterable[Expr], z: Vector, u: Vector = ()) -> list[Expr]:
         """Put an estimate, and inputs if there are any, into expressions."""
@@ -201,6 +203,7 @@ def system_of(file: ObserverFile) -> System:
         inverse_metric=inverse_metric,
         angles=[k for k, name in enumerate(model.measurements) if name in model.angles],
         bounds=float_bounds(model, file.bounds),
+        plausible=plausible_readings(file),
     )
 
 
