@@ -25,9 +25,12 @@ _REQUIRED = ('name', 'states', 'dynamics', 'measurements')
 _OPTIONAL = (
     *('time', 'sample_time', 'inputs', 'parameters', 'definitions', 'region', 'angles'),
     *('outputs', 'noise', 'simulation', 'design', 'constants', 'format_version'),
-    *('input_timing', 'initial_deviation'),
+    *('input_timing', 'initial_deviation', 'added_limits'),
 )
-_DESIGN_KEYS = ('set', 'rate', 'l2', 'degree', 'sparse', 'refine', 'solver', 'step', 'filter')
+_DESIGN_KEYS = (
+    *('set', 'rate', 'l2', 'degree', 'sparse', 'refine', 'solver', 'step', 'filter'),
+    'region',
+)
 
 
 def read_model(path: PathLike) -> Model:
@@ -96,6 +99,7 @@ def _read(root: Node, operations: Operations) -> Model:
     discrete = 'time' in given and keys['time'].choice(('continuous', 'discrete')) == 'discrete'
     if discrete and 'sample_time' not in given:
         raise keys['time'].error('is discrete, so the model needs a sample_time. Add it.')
+    added = {line.text() for line in keys['added_limits'].sequence()}
     return Model(
         name=_title(keys['name']),
         discrete=discrete,
@@ -107,7 +111,7 @@ def _read(root: Node, operations: Operations) -> Model:
         outputs={name: scope.names[name] for name in outputs},
         angles=_angles(keys['angles'], measured),
         region=tuple(
-            Inequality(side, line)
+            Inequality(side, line, line.text() in added)
             for line in keys['region'].sequence()
             for side in scope.inequalities(line)
         ),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -26,6 +26,7 @@ class Inequality:
 
     expression: Expr
     source: Node
+    added: bool = False  # whether `design` chose the line, and the user's model file lacks it
 
     @property
     def text(self) -> str:
@@ -139,11 +140,19 @@ def _different_formulas(*pair: Model) -> list[str]:
                 for model in models
             )
             found += [key] if first != second else []
-    regions = [{side.expression: side.source for side in model.region} for model in models]
-    if regions[0].keys() != regions[1].keys():
-        limits = [{_expand(expansion.direction, *side) for side in r.items()} for r in regions]
-        found += ['region'] if limits[0] != limits[1] else []
-    return found
+    # The limits that `design` added may since have been copied into the model file, or not.
+    whole = [model.region for model in models]
+    written = [[side for side in region if not side.added] for region in whole]
+    same = _same_limits(expansion, *written) or _same_limits(expansion, *whole)
+    return found if same else [*found, 'region']
+
+
+def _same_limits(expansion: Expansion, *pair: Sequence[Inequality]) -> bool:
+    regions = [{side.expression: side.source for side in region} for region in pair]
+    if regions[0].keys() == regions[1].keys():
+        return True
+    limits = [{_expand(expansion.direction, *side) for side in r.items()} for r in regions]
+    return limits[0] == limits[1]
 
 
 def _expand(expand: Callable[[Expr], Polynomial], expression: Expr, place: Node) -> Polynomial:

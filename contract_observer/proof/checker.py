@@ -106,6 +106,7 @@ def _unproved(file: ObserverFile, reason: str = '') -> Verdict:
         bounds=tuple(clipped(name) for name, ends in file.bounds.items() if ends != (None, None)),
         rounding=model.rounding,
         tether=_tether(file.tether, model) if file.tether else None,
+        added_limits=tuple(dict.fromkeys(side.text for side in model.region if side.added)),
     )
 
 

@@ -78,6 +78,7 @@ class Verdict:
         rounding: What is proved of the plant's constants, if any is rounded.
         assumed_bounded: The states that must stay bounded for the guarantee to hold.
         tether: Its `rate`, `slack`, `errors` and `innovations`, if the estimate is a filter's.
+        added_limits: The lines of `region` that `--region auto` added to the model's own.
     """
 
     proof: str
@@ -96,6 +97,7 @@ class Verdict:
     rounding: str = ''
     assumed_bounded: tuple[str, ...] = ()
     tether: TetherClaim | None = None
+    added_limits: tuple[str, ...] = ()
 
     def summary(self) -> str:
         """Give the verdict in one line.
@@ -139,6 +141,11 @@ class Verdict:
     def conditions(self) -> Iterator[str]:
         """Yield a line for the region, the guarantee, and each thing that qualifies them."""
         yield f'Region: {", ".join(self.region) or "everywhere"}'
+        if self.added_limits:
+            yield (
+                f'Added: --region auto chose {", ".join(self.added_limits)}. Nothing is proved '
+                'outside these limits, so check that your plant stays within them.'
+            )
         if self.proof == 'invalid':
             return
         yield f'Guarantee: {self.guarantee or "none"}: {_GUARANTEES[self.guarantee]}'

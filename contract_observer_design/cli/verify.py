@@ -20,7 +20,8 @@ def execute(arguments: argparse.Namespace) -> int:
     verdict = verify(arguments.observer, arguments.model)
     failed = verdict.proof == 'invalid'
     if arguments.json or not failed:
-        made = [f'It was made from {arguments.model}.'] if arguments.model else []
+        narrowed = ', and holds only within the added limits' if verdict.added_limits else ''
+        made = [f'It was made from {arguments.model}{narrowed}.'] if arguments.model else []
         emit(arguments, verdict, [*verdict.describe().split('\n'), *made])
     if failed:
         print(
