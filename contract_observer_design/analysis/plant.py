@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from contract_observer.algebra.functions import FUNCTIONS
 from contract_observer.algebra.polynomial import Monomial, Polynomial, Term, degree, symbols_of
-from contract_observer.errors import DesignError
+from contract_observer.errors import DesignError, InputError
 from contract_observer.model import Model
 from contract_observer.proof import check_region
 from contract_observer.yaml_reader import Node
@@ -17,6 +17,10 @@ from contract_observer_design.analysis.ranges import Ranges, Undefined
 from contract_observer_design.arrays import flat
 
 _MOST_STATES = 28
+
+
+class NeedsRegion(InputError):
+    """The plant is not defined everywhere in its region."""
 
 
 class Plant:
@@ -29,20 +33,19 @@ class Plant:
         if len(self.states) > _MOST_STATES:
             raise DesignError(
                 f'{model.source.file}: the program is too large to solve: it has '
-                f'{len(self.states)} states, against a limit of {_MOST_STATES}. Split the plant '
-                'into parts that can be observed by themselves.'
+                f'{len(self.states)} states, against a limit of {_MOST_STATES}.'
             )
         self.a, self.region = model.equations.a, model.equations.region
         self.g = dict(zip(model.measurements, model.equations.g, strict=True))
         self._require_continuous()
         self.ranges = Ranges(self.region)
         for side, p in zip(model.region, self.region, strict=True):
-            self.require_defined(p, side.source)
+            require_defined(self.ranges, p, side.source)
         check_region(model)
         for state, a in zip(self.states, self.a, strict=True):
-            self.require_defined(a, model.place('dynamics', state))
+            require_defined(self.ranges, a, model.place('dynamics', state), NeedsRegion)
         for name, g in self.g.items():
-            self.require_defined(g, model.place('measurements', name))
+            require_defined(self.ranges, g, model.place('measurements', name), NeedsRegion)
         self.A, self.C = jacobian(self.a, self.states), jacobian([*self.g.values()], self.states)
         self.slopes = flat(self.A, self.C)
         # y - g(z, u), each as one variable, for the measurements that see any state.
@@ -139,32 +142,26 @@ class Plant:
         low, high = (None if abs(end) == math.inf else end for end in self.ranges.of(g))
         return low, high
 
-    def require_defined(self, polynomial: Polynomial, place: Node) -> None:
-        """Refuse an entry of the model that is not defined everywhere in the region."""
-        try:
-            self.ranges.of(polynomial)
-        except Undefined as undefined:
-            raise place.error(_explain(undefined.term)) from None
+
+def require_defined(
+    ranges: Ranges, polynomial: Polynomial, place: Node, error: type[InputError] = InputError
+) -> None:
+    """Refuse an entry of the model that is not defined everywhere in the region."""
+    try:
+        ranges.of(polynomial)
+    except Undefined as undefined:
+        raise error(str(place.error(_explain(undefined.term)))) from None
 
 
 def _explain(term: Term) -> str:
     shown = term.argument.format(lambda c: f'{float(c):.4g}')
-    cosines = [inner for inner in term.argument.terms() if inner.function == 'cos']
-    if cosines:
-        limit = f'-1.2 <= {cosines[0].argument} <= 1.2'
-    elif term.argument.terms():
-        limit = ', '.join(f'0.01 <= {signal} <= 1' for signal in sorted(term.symbols))
-    else:
-        limit = f'0.01 <= {shown} <= 10'
     if term.function == 'inv':
-        other = ', as tan does' if cosines else ''
-        return (
-            f'divides by {shown}{other}, which may be zero. Add a region that keeps it from zero, '
-            f'such as region: [{limit}]{"" if cosines else ", or replace 1/x by x/(x^2 + 0.0001)"}.'
-        )
+        tangent = any(inner.function == 'cos' for inner in term.argument.terms())
+        other = ', as tan does' if tangent else ''
+        return f'divides by {shown}{other}, which may be zero. The region must keep it from zero.'
     domain = FUNCTIONS[term.function].domain
     assert domain  # no other term is ever undefined
     return (
-        f'takes the {term.function} of {shown}, which may be {domain.fault}. Add a region that '
-        f'keeps it {domain.remedy}, such as region: [{limit}].'
+        f'takes the {term.function} of {shown}, which may be {domain.fault}. The region must keep '
+        f'it {domain.remedy}.'
     )

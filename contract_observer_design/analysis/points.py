@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from contract_observer_design.analysis.calculus import Point
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import flat
 
-_COUNT = 12
+_COUNT, _DRAWS = 12, 200
 
 
 @functools.lru_cache(maxsize=4)
@@ -46,14 +47,14 @@ def typical_points(plant: Plant) -> list[Point]:
     points, signals = simulated_points(plant), plant.signals
     chosen = points[:: max(1, len(points) // _COUNT)]
     found = _usable(plant, [[point[x] for x in signals] for point in chosen])
-    return found or scattered_points(plant, spread=0.3)[:_COUNT]
+    return found or scattered_points(plant, spread=0.3, count=_COUNT)
 
 
 def turning_points(plant: Plant) -> list[Point]:
     """Return points at which a slope of the plant changes its sign, found by bisection."""
-    signals, scattered, rows = plant.signals, scattered_points(plant), []
+    signals, scattered, rows = plant.signals, scattered_points(plant, count=40), []
     for slope in flat(plant.C, plant.A):
-        ends = {point.value(slope) > 0: point for point in scattered[:40] if slope.variables()}
+        ends = {point.value(slope) > 0: point for point in scattered if slope.variables()}
         if len(ends) == 2:
             low, high = (np.array([ends[side][x] for x in signals]) for side in (False, True))
             for _ in range(60):
@@ -64,8 +65,8 @@ def turning_points(plant: Plant) -> list[Point]:
     return _usable(plant, rows)
 
 
-def scattered_points(plant: Plant, spread: float = 1.0) -> list[Point]:
-    """Return seeded points of the region, away from any special value."""
+def scattered_points(plant: Plant, spread: float = 1.0, count: int = _DRAWS) -> list[Point]:
+    """Return up to `count` seeded points of the region, away from any special value."""
     random = np.random.default_rng(0)
     limits = list(map(plant.ranges.of_variable, plant.signals))
 
@@ -77,7 +78,8 @@ def scattered_points(plant: Plant, spread: float = 1.0) -> list[Point]:
         edge, side = (low, 1) if math.isfinite(low) else (high, -1)
         return float(edge + side * random.uniform(0.1, 1) * max(abs(edge), 1))
 
-    return _usable(plant, [[draw(*map(float, ends)) for ends in limits] for _ in range(200)])
+    rows = ([draw(*map(float, ends)) for ends in limits] for _ in range(_DRAWS))
+    return _usable(plant, rows, count)
 
 
 def special_points(plant: Plant) -> list[Point]:
@@ -90,16 +92,25 @@ def special_points(plant: Plant) -> list[Point]:
         for value in (low, high, math.pi / 2, -1, 1e3)
         if math.isfinite(value)
     ]
-    return _usable(plant, [rest, *moved])
+    return [point for point in _usable(plant, [rest, *moved]) if not _at_corner(plant, point)]
 
 
-def _usable(plant: Plant, rows: list[list[float]]) -> list[Point]:
+def _at_corner(plant: Plant, point: Point) -> bool:
+    """Tell whether a point on the region's edge has the slope from outside, as at a table's end."""
+    terms = {t for slope in plant.slopes for t in slope.terms() if t.function.endswith('_slope')}
+    ranges = ((point[term], *plant.ranges.of_variable(term)) for term in terms)
+    return any(not low - 1e-9 * abs(low) <= x <= high + 1e-9 * abs(high) for x, low, high in ranges)
+
+
+def _usable(plant: Plant, rows: Iterable[list[float]], count: float = math.inf) -> list[Point]:
     """Add the measurements to each row of states and inputs. Keep those that are in the region."""
-    found = []
+    found: list[Point] = []
     for point in map(plant.point, rows):
         with contextlib.suppress(ArithmeticError, ValueError):
             if all(point.value(p) >= 0 for p in plant.region):
                 point.update({name: point.value(g) for name, g in plant.g.items()})
                 if math.isfinite(sum(map(point.value, [*plant.a, *plant.slopes]))):
                     found.append(point)
+        if len(found) >= count:
+            break
     return found

@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--refine', metavar='N', help='rounds of refinement, for CT2 and DT')
     add('--solver', metavar='clarabel|scs', help='default: clarabel')
     add('--step', metavar='H', help="the h in CT2's condition; not the sample time")
+    add('--region', metavar='auto|none', help='auto: add the limits that a proof needs, if any')
     add('--no-filter', dest='filter', action='store_false', default=None, help='add no filter')
 
 

@@ -6,6 +6,7 @@ the gains may depend on.
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -86,9 +87,10 @@ def wanted_f(plant: Plant, e: Polynomials) -> list[Polynomial]:
     return list(jacobian(e, plant.states) @ vector(plant.a))
 
 
-def measured_model(plant: Plant) -> list[Polynomial]:
+@functools.lru_cache(maxsize=4)
+def measured_model(plant: Plant) -> Sequence[Polynomial]:
     """Return the dynamics, with terms in measured signals evaluated at the measurement."""
-    return [plant.measured(a) for a in plant.a]
+    return tuple(map(plant.measured, plant.a))
 
 
 def input_gains(plant: Plant, rate: Polynomial) -> set[Monomial]:

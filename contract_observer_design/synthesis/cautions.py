@@ -54,7 +54,7 @@ def _leaves_region(plant: Plant) -> Iterator[str]:
 
 
 def _not_periodic(plant: Plant) -> Iterator[str]:
-    points = scattered_points(plant)[:3] if plant.model.angles else []
+    points = scattered_points(plant, count=3) if plant.model.angles else []
     for name in plant.model.angles:
         for state in [x for x in plant.gaps if name in plant.readings[x].symbols()][:1]:
             # Another state may turn with it, as a link does with its motor.

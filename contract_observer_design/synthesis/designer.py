@@ -11,18 +11,20 @@ from contract_observer.file import ObserverFile
 from contract_observer.files import PathLike
 from contract_observer.model import read_model
 from contract_observer.proof import Verdict
-from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import Floats
 from contract_observer_design.filtering.attaching import with_filter
 from contract_observer_design.outputs import check_outputs
 from contract_observer_design.report.progress import progress
 from contract_observer_design.report.readable import equations
+from contract_observer_design.synthesis.attempt import Attempt, as_written
 from contract_observer_design.synthesis.cautions import cautions
 from contract_observer_design.synthesis.certificate import certify, save
-from contract_observer_design.synthesis.diagnosis import explain_failure
+from contract_observer_design.synthesis.diagnosis import failure
 from contract_observer_design.synthesis.objectives import least_noise
-from contract_observer_design.synthesis.options import resolve
-from contract_observer_design.synthesis.rates import any_rate, best_rate
+from contract_observer_design.synthesis.options import read_options
+from contract_observer_design.synthesis.rates import feasible
+from contract_observer_design.synthesis.regions import on_a_region
+from contract_observer_design.synthesis.remedies import flag_remedy, last_remedy, region_remedy
 from contract_observer_design.synthesis.search import Feasible, Search
 from contract_observer_design.synthesis.sparsity import sparsest, tidied
 
@@ -59,6 +61,7 @@ def design(
     solver: str | None = None,
     step: float | str | None = None,
     filter: bool | None = None,
+    region: str | None = None,
 ) -> Design:
     """Find an observer for a model file, check its proof, and write it to `output`.
 
@@ -82,6 +85,8 @@ def design(
         step: The h in CT2's condition. It is not the sample time.
         filter: Whether to add a Kalman filter, tethered to the observer. By default there is one
             if the model gives each measurement's noise.
+        region: 'auto' to add limits around the model's simulation, if there is no observer without
+            them. The verdict names them. With 'none', the default, the error suggests them instead.
 
     Returns:
         The verdict on the proof, the observer's equations, and any warnings.
@@ -98,18 +103,19 @@ def design(
         >>> result.verdict.proof, result.verdict.rate
         ('exact', 40.0)
     """
-    plant = Plant(read_model(model))
+    system = read_model(model)
     check_outputs(output, model=model)
     given = {'set': set, 'rate': rate, 'l2': l2, 'degree': degree, 'sparse': sparse}
-    options = resolve(plant, **given, refine=refine, solver=solver, step=step, filter=filter)
-    search = Search(plant, options)
+    given |= {'refine': refine, 'solver': solver, 'step': step, 'filter': filter, 'region': region}
+    options = read_options(system, **given)
     with progress('designing', unit=' programs') as bar:
-        search.on_attempt = bar.update
-        found = find(search)
+        search, found, doubts = settle(as_written(system, options, bar.update))
+        plant = search.plant
         file = finish(search, found)
         file, notes = with_filter(plant, file, options.filter)
     lines = tuple(equations(file))
     warnings = (
+        *doubts,
         *cautions(plant, file, search.points),
         *notes,
         *search.solver.failure(MAY_BE_BETTER),
@@ -117,17 +123,28 @@ def design(
     return Design(save(file, output), found.problem.basis.name, lines, warnings)
 
 
+def settle(attempt: Attempt) -> tuple[Search, Feasible, tuple[str, ...]]:
+    """Return an attempt's search, program and warnings, on an added region if that is asked for.
+
+    If there is no observer, the error says why, and what was found to help.
+    """
+    if not attempt.found:
+        automatic = attempt.options.region
+        flag = None if automatic else flag_remedy(attempt)
+        regional = None if flag else on_a_region(attempt)
+        if not (automatic and regional):
+            remedy = flag_remedy(attempt) if automatic else flag or region_remedy(regional)
+            raise failure(attempt, remedy or last_remedy(attempt))
+        attempt = regional
+    assert attempt.search and attempt.found
+    return attempt.search, attempt.found, attempt.warnings
+
+
 def find(search: Search) -> Feasible:
     """Return a feasible program for the options, or raise an error that says why there is none."""
-    if search.options.fastest:
-        found = best_rate(search)
-    elif search.options.rate is None:
-        found = any_rate(search)
-    else:
-        found = search.first(search.options.rate)
-    if found is None:
-        raise DesignError(explain_failure(search))
-    return found
+    options = replace(search.options, region=False)  # the caller goes on with this very plant
+    attempt = Attempt(search.plant.model, options, search.on_attempt, search, feasible(search))
+    return settle(attempt)[1]
 
 
 def finish(search: Search, found: Feasible) -> ObserverFile:

@@ -11,9 +11,11 @@ from contract_observer.algebra.convert import to_polynomial
 from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.errors import InputError
 from contract_observer.file import SETS
+from contract_observer.model import Model
 from contract_observer.model.scope import Scope
 from contract_observer.yaml_reader import Node
-from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.plant import Plant, require_defined
+from contract_observer_design.analysis.ranges import Ranges
 from contract_observer_design.sos.solver import SOLVERS
 
 L2 = Polynomial()  # as a rate: any convergence will do
@@ -34,6 +36,7 @@ class Options:
     solver: str = 'clarabel'
     step: Fraction | None = None
     filter: bool = True
+    region: bool = False  # whether to take a region that the design needs
 
 
 class _Argument(Node):
@@ -44,9 +47,14 @@ class _Argument(Node):
 
 
 def resolve(plant: Plant, **given: object) -> Options:
+    """Do as `read_options` does, for a plant's model."""
+    return read_options(plant.model, **given)
+
+
+def read_options(model: Model, **given: object) -> Options:
     """Merge and check the options. One that is None was not given."""
     asked = {k: _Argument(str(x), '', 0, f'--{k}') for k, x in given.items() if x is not None}
-    nodes = dict(plant.model.design)
+    nodes = dict(model.design)
     if 'rate' in asked or ('l2' in asked and asked['l2'].flag()):
         nodes = {key: node for key, node in nodes.items() if key not in ('rate', 'l2')}
     nodes |= asked
@@ -55,14 +63,15 @@ def resolve(plant: Plant, **given: object) -> Options:
         raise nodes['l2'].error('asks for convergence without a rate. Give it or a rate, not both.')
     fastest = 'rate' in nodes and nodes['rate'].text().strip().lower() == 'max'
     readers: dict[str, Callable[[Node], Any]] = {
-        'set': lambda node: _set(plant, node),
-        'rate': lambda node: None if fastest else _rate(plant, node),
+        'set': lambda node: _set(model, node),
+        'rate': lambda node: None if fastest else _rate(model, node),
         'degree': lambda node: _count(node, 1, _MOST_DEGREE),
         'sparse': Node.flag,
         'refine': lambda node: _count(node, 0, _MOST_REFINEMENTS),
         'solver': lambda node: node.choice(SOLVERS),
         'step': _positive,
         'filter': Node.flag,
+        'region': _automatic,
     }
     values = {key: read(nodes[key]) for key, read in readers.items() if key in nodes}
     if l2:
@@ -70,28 +79,34 @@ def resolve(plant: Plant, **given: object) -> Options:
     return Options(fastest=fastest, **values)
 
 
-def _rate(plant: Plant, node: Node) -> Polynomial:
+def _rate(model: Model, node: Node) -> Polynomial:
     """Read a rate: a positive number, or an expression in the inputs that is never negative."""
-    model = plant.model
     expression = Scope(model.names).expression(node, () if model.discrete else model.inputs)
     try:
         rate = to_polynomial(expression)
     except InputError as error:
         raise node.error(str(error)) from None
-    plant.require_defined(rate, node)
+    ranges = Ranges(model.equations.region)
+    require_defined(ranges, rate, node)
     if not rate.variables() and not 1e-12 <= rate.constant <= 1e12:
         raise node.error('must be more than zero, from 1e-12 to 1e12. For no rate, use --l2.')
-    if plant.ranges.of(rate)[0] < 0:
+    if ranges.of(rate)[0] < 0:
         raise node.error(f'may be negative. Add a region such as region: [{rate} >= 0].')
     return rate
 
 
-def _set(plant: Plant, node: Node) -> str:
+def _set(model: Model, node: Node) -> str:
     kind = node.choice(SETS)
-    if (kind == 'dt') != plant.model.discrete:
-        time, sets = ('discrete', 'dt') if plant.model.discrete else ('continuous', 'ct1 or ct2')
+    if (kind == 'dt') != model.discrete:
+        time, sets = ('discrete', 'dt') if model.discrete else ('continuous', 'ct1 or ct2')
         raise node.error(f'is {kind}, but the model is in {time} time. Use {sets}.')
     return kind
+
+
+def _automatic(node: Node) -> bool:
+    if isinstance(node.value, list):
+        raise node.error("is auto or none. Limits go under the model's own key region.")
+    return node.choice(('auto', 'none')) == 'auto'
 
 
 def _count(node: Node, least: int, most: int) -> int:

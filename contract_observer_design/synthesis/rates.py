@@ -30,6 +30,15 @@ _SLOWER, _MOST_SLOWINGS = 2.5, 4
 _ONE = Polynomial.of(1)
 
 
+def feasible(search: Search) -> Feasible | None:
+    """Return a feasible program at the rate that the options ask for, or None."""
+    if search.options.fastest:
+        return best_rate(search)
+    if search.options.rate is None:
+        return any_rate(search)
+    return search.first(search.options.rate)
+
+
 def moderate_rate(search: Search) -> Fraction:
     """Return a rate as fast as the plant's own motion, and slow against its sampling."""
     rate = own_speed(search.plant, search.natural)

@@ -72,7 +72,7 @@ class Search:
     def __init__(self, plant: Plant, options: Options) -> None:
         self.plant, self.options, self.solver = plant, options, Solver(options.solver)
         self.points = typical_points(plant)
-        self.probes: list[Point] = [*special_points(plant), *scattered_points(plant)[:8]]
+        self.probes: list[Point] = [*special_points(plant), *scattered_points(plant, count=8)]
         self.hidden = hidden_modes(plant, self.probes, 1e-11)
         self.natural = natural_rates(plant, self.points or self.probes)
         self.relaxations = list(self._relaxations())
@@ -80,6 +80,9 @@ class Search:
         self.too_large: dict[str, None] = {}
         self._answers: dict[tuple[Relaxation, Polynomial], Feasible | None] = {}
         self.on_attempt: Callable[[], object] = lambda: None
+        self.in_time: Callable[[], bool] = lambda: True  # once it is not, every program fails
+        self.oversized: set[int] = set()  # the places of relaxations that are too large at any rate
+        self.most_unknowns = math.inf
 
     @property
     def ceiling(self) -> float:
@@ -90,7 +93,7 @@ class Search:
         """Return the first solution that is strictly feasible, or else one that nearly is."""
         nearly = None
         for relaxation in self.relaxations:
-            found = self._refined(relaxation, rate)
+            found = self.refined(relaxation, rate)
             if found and found.interior.strict:
                 return found
             nearly = nearly or found
@@ -101,7 +104,7 @@ class Search:
         # Unrefined, a polynomial e admits no exponential rate in CT2.
         return 0 if relaxation.kind == 'ct1' else max(self.options.refine, not relaxation.linear)
 
-    def _refined(self, relaxation: Relaxation, rate: Polynomial) -> Feasible | None:
+    def refined(self, relaxation: Relaxation, rate: Polynomial) -> Feasible | None:
         """Try a relaxation. If it fails, refine it around slower observers and try again."""
         found, Q = self.attempt(relaxation, rate), None
         for _ in range(self.refinements(relaxation) if rate else 0):
@@ -141,6 +144,11 @@ class Search:
     def _solve(
         self, relaxation: Relaxation, rate: Polynomial, Q: Polynomials | None = None
     ) -> Feasible | None:
+        # In CT1 a constant rate does not change a program's size.
+        same_size = relaxation.kind == 'ct1' and not rate.variables()
+        places = {k for k, x in enumerate(self.relaxations) if same_size and x is relaxation}
+        if not self.in_time() or places & self.oversized:
+            return None
         try:
             basis = relaxation.basis(rate)
             if basis is None:
@@ -148,10 +156,14 @@ class Search:
             step = relaxation.step or self._step(rate)
             problem = Problem(self.plant, relaxation.kind, basis, [rate], step, Q)
             if Q is None and basis.dense and problem.program.count > relaxation.largest:
+                self.oversized |= places
                 return None
+            if problem.program.count > self.most_unknowns:
+                raise TooLarge(f'{problem.program.count:,} unknowns')
         except TooLarge as size:
             if relaxation.largest == math.inf or not self.tried:
                 self.too_large[str(size)] = None
+            self.oversized |= places
             return None
         self.tried[f'{relaxation.kind.upper()} with {basis.name}'] = None
         interior = find_interior(problem.program, self.solver)

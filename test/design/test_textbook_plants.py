@@ -48,7 +48,9 @@ def test_the_rate_that_the_chemostats_failure_advises_gives_an_observer(tmp_path
 
 def test_the_falling_body_is_told_what_is_hidden_and_designs_above_the_radar(tmp_path):
     model = MODELS / 'falling_body.yaml'
-    with pytest.raises(DesignError, match=r'ballistic cannot be observed.*velocity = 0.*region'):
+    with pytest.raises(
+        DesignError, match=r'ballistic cannot be observed.*velocity = 0.*Nothing is'
+    ):
         design(model)
     # Level with the radar, the range says nothing of the altitude. So the region ends above it.
     region = '150000 <= altitude <= 310000, -21000 <= velocity <= -10000, 5e-4 <= ballistic <= 2e-3'

@@ -118,9 +118,7 @@ def test_an_outlier_moves_the_estimate_no_more_than_its_threshold_does(linear):
         return observer.step(1.0, [0], [reading])[0]
 
     assert move(0.1, outliers=3) == move(0.1)
-    assert (
-        move(5, outliers=3) == pytest.approx(move(9, outliers=3)) == pytest.approx(0.09, rel=0.1)
-    )
+    assert move(5, outliers=3) == pytest.approx(move(9, outliers=3)) == pytest.approx(0.09, rel=0.1)
     assert move(5) > 1
 
 
