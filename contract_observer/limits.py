@@ -11,6 +11,7 @@ EXPRESSION_LENGTH = 20_000
 EXPRESSION_DEPTH = 64  # with every definition written out
 TERM_DEPTH = 8  # functions within functions
 SIGNALS = 200  # states, inputs and measurements, each
+FUNCTIONS = 40  # of the state, in the set kalman
 
 EXPONENT = 64
 DIGITS = 1000  # of a numerator or a denominator

@@ -21,6 +21,10 @@ from contract_observer.step.rules import rule_named
 
 # Innovations that are so many times as large as the filter expects disagree with its noise.
 SURPRISING = 2.0
+# A state is known once no more than this share of its first guess is left.
+FORGOTTEN = 0.01
+
+_NONE: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,10 @@ class Status:
         innovation_ratios: For each measurement, the size of the filter's recent innovations over
             what its noise leads it to expect. About 1 is right. Empty without a filter.
         surprising: The measurements for which that is above 2. The covariance is then too small.
+        first_guess_left: For each state, the share of the first guess's error that is left in the
+            proved observer. It is 1 for a held state. Empty unless that depends on the motion.
+        unknown: The states of which over 1% is left, since the plant has not moved enough. Held
+            states are not named.
     """
 
     iterations: int
@@ -47,6 +55,8 @@ class Status:
     restarted: bool = False
     innovation_ratios: tuple[float, ...] = ()
     surprising: tuple[str, ...] = ()
+    first_guess_left: tuple[float, ...] = ()
+    unknown: tuple[str, ...] = ()
 
 
 def load(
@@ -138,16 +148,18 @@ class Observer:
         if system.handover:
             self._early = self._step_of(programs.ordinary(early=True), 'u', 'y')
         self._covariance = self._compile(tether.uncertainty()) if tether else None
+        left = programs.first_guess_left()
+        self._left = self._compile(left) if left else None
         self.reset()
 
     def _step_of(self, program: Program, *from_users: str) -> Callable[..., Any]:
         step = self._compile(program, from_users)
-        return functools.partial(step, self._fresh) if self._in_tether else step
+        return functools.partial(step, self._fresh) if self._programs.takes_fresh else step
 
     @functools.cached_property
     def _careful(self) -> Callable[..., Any]:
         """The step for unusual samples. Most of the observers that learning tries never need it."""
-        return self._step_of(self._programs.careful())
+        return self._step_of(self._programs.careful)
 
     @functools.cached_property
     def _output_slopes(self) -> Callable[..., Any]:
@@ -299,14 +311,18 @@ class Observer:
             outside = _broken(self._limits, report[at.outside])
             held = _broken(self._edges, report[at.held])
         iterations, damped = int(report[at.iterations]), report[at.damped] > 0
-        if not (tether := self._in_tether):
-            return Status(iterations, report[at.correction], damped, outside, held)
-        ratios = tuple(map(math.sqrt, self._memory[tether.surprise]))
-        odd = tuple(name for name, ratio in zip(self.measurements, ratios) if ratio > SURPRISING)
-        restarted = self._memory[tether.restarted] > 0
-        return Status(
-            iterations, report[at.correction], damped, outside, held, restarted, ratios, odd
-        )
+        figures = iterations, report[at.correction], damped, outside, held
+        restarted, ratios, odd, left, unknown = False, _NONE, _NONE, _NONE, _NONE
+        if tether := self._in_tether:
+            ratios = tuple(map(math.sqrt, self._memory[tether.surprise]))
+            odd = tuple(name for name, x in zip(self.measurements, ratios) if x > SURPRISING)
+            restarted = self._memory[tether.restarted] > 0
+        if self._left:
+            [left], fixed = self._left(self._memory), self.file.reduction.held
+            unknown = tuple(
+                x for x, a in zip(self.states, left) if a > FORGOTTEN and x not in fixed
+            )
+        return Status(*figures, restarted, ratios, odd, left, unknown)
 
     def uncertainty(self) -> tuple[tuple[float, ...], ...] | None:
         """Give the filter's covariance of the estimate. It is an EKF's, and is not proved.
@@ -377,7 +393,11 @@ class Observer:
         """
         memory, at = self._memory, self._in_memory
         rows = zip(self._report[self._in_report.known], memory[at.y], self.expected(memory[at.u]))
-        return tuple(y - g if known else None for known, y, g in rows)
+        misses = [y - g if known else None for known, y, g in rows]
+        for k in self._programs.system.wrapped:
+            if (miss := misses[k]) and math.isfinite(miss):
+                misses[k] = math.remainder(miss, math.tau)
+        return tuple(misses)
 
     def _evaluate(
         self, function: Callable[..., Any], u: Sequence[float], count: int

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from fractions import Fraction
 
 from contract_observer import limits
@@ -16,8 +16,12 @@ from contract_observer.algebra.polynomial import (
     Term,
 )
 from contract_observer.errors import InputError, excerpt
+from contract_observer.file.entries import deviation, each, items, state_named
+from contract_observer.file.kalman_set import read_linear, read_settings
+from contract_observer.file.reduction import read_reduction
 from contract_observer.file.structure import (
     FORMAT_VERSION,
+    GUARANTEES,
     ORDERS,
     SETS,
     Filter,
@@ -30,6 +34,8 @@ from contract_observer.file.structure import (
     Square,
     Tether,
     direction,
+    function,
+    lump,
 )
 from contract_observer.files import PathLike
 from contract_observer.model import Model, model_from
@@ -38,12 +44,11 @@ from contract_observer.numbers import bounded
 from contract_observer.yaml_reader import Node, read_yaml
 
 _LAW_KEYS = ('rate', 'f', 'certificate')
-_REQUIRED = ('format_version', 'proof', 'set', 'model', 'e', 'P', *_LAW_KEYS)
-_OPTIONAL = (
-    *('margin', 'made', 'measurements', 'outputs', 'bounds'),
-    *('terms', 'covariance', 'handover'),
-)
-_SINCE_FORMAT_2 = ('filter', 'tether', 'lookups')
+_REQUIRED = ('format_version', 'proof', 'set', 'model')
+_OPTIONAL = ('made', 'measurements', 'outputs', 'terms', 'covariance')
+_PAPER, _PAPER_OPTIONAL = ('e', 'P', *_LAW_KEYS), ('margin', 'bounds', 'handover')
+_KALMAN = ('linear', 'settings')
+_SINCE_FORMAT_2 = ('guarantee', 'uncovered', 'reduction', 'filter', 'tether', 'lookups')
 _CERTIFICATE_KEYS = ('H', 'decay', 'Q', 'correctness')
 
 
@@ -57,21 +62,52 @@ def observer_from(root: Node) -> ObserverFile:
     check_version(root, FORMAT_VERSION)
     if 'dynamics' in root.mapping():
         raise root.error('is a model, not an observer. Make one with `contract-observer design`.')
-    keys = root.mapping(_REQUIRED, _OPTIONAL + _SINCE_FORMAT_2)
-    for key in (key for key in _SINCE_FORMAT_2 if key in keys):
+    kalman = root.mapping(_REQUIRED)['set'].choice(SETS) == 'kalman'
+    required, optional = (_KALMAN, ()) if kalman else (_PAPER, _PAPER_OPTIONAL)
+    keys = root.mapping(_REQUIRED + required, _OPTIONAL + optional + _SINCE_FORMAT_2)
+    for key in (key for key in _SINCE_FORMAT_2 + _KALMAN if key in keys):
         if keys['format_version'].integer() < 2:
             raise keys[key].error('needs format_version: 2.')
     model = _in_order(model_from(keys['model'], stored=True), root)
-    n = len(model.states)
+    file = ObserverFile(
+        model=model,
+        set=keys['set'].choice(SETS),
+        made={key: node.plain() for key, node in _entries(keys.get('made')).items()},
+        guarantee=keys['guarantee'].choice(GUARANTEES) if 'guarantee' in keys else None,
+        uncovered=tuple(state_named(item, model) for item in items(keys.get('uncovered'))),
+    )
+    if 'uncovered' in keys and not file.guarantee:
+        raise keys['uncovered'].error('needs a guarantee beside it.')
     tables = _Tables(model, _entries(keys.get('terms')), _entries(keys.get('lookups')))
+    if 'reduction' in keys:
+        reduction = read_reduction(keys['reduction'], model, tables.table)
+        file = dataclasses.replace(file, reduction=reduction)
+    if kalman:
+        keys['proof'].choice(('exact',))
+        linear = read_linear(keys['linear'], model, tables.table)
+        settings = read_settings(keys['settings'], model, linear)
+        file = dataclasses.replace(file, linear=linear, settings=settings)
+    else:
+        file = _with_law(file, keys, tables)
+    n = len(model.states)
+    return dataclasses.replace(
+        file,
+        covariance=_symmetric(keys['covariance'], n) if 'covariance' in keys else None,
+        filter=_filter(keys['filter'], model) if 'filter' in keys else None,
+        tether=_tether(keys['tether'], file, tables) if 'tether' in keys else None,
+    )
+
+
+def _with_law(file: ObserverFile, keys: Mapping[str, Node], tables: _Tables) -> ObserverFile:
+    """Add an observer of the paper's sets."""
+    tables.states, n = file.states, len(file.states)
     shared = keys['certificate'].mapping()
     numerical = keys['proof'].choice(('exact', 'numerical')) == 'numerical'
     if numerical != ('margin' in keys):
         raise keys['proof'].error("must be 'numerical' with a margin, or 'exact' without one.")
-    bounds = keys['bounds'].mapping(optional=model.measurements) if 'bounds' in keys else {}
-    return ObserverFile(
-        model=model,
-        set=keys['set'].choice(SETS),
+    bounds = keys['bounds'].mapping(optional=file.model.measurements) if 'bounds' in keys else {}
+    return dataclasses.replace(
+        file,
         e=tables.by_state(keys['e']),
         P=_symmetric(keys['P'], n),
         law=tables.law(keys, ('step', 'floor', 'well_posed')),
@@ -81,10 +117,6 @@ def observer_from(root: Node) -> ObserverFile:
         bounds={name: _bounds(node) for name, node in bounds.items()},
         handover=_handover(keys['handover'], tables) if 'handover' in keys else None,
         margin=keys['margin'].number() if numerical else None,
-        covariance=_symmetric(keys['covariance'], n) if 'covariance' in keys else None,
-        made={key: node.plain() for key, node in _entries(keys.get('made')).items()},
-        filter=_filter(keys['filter'], model) if 'filter' in keys else None,
-        tether=_tether(keys['tether'], model, tables) if 'tether' in keys else None,
     )
 
 
@@ -92,18 +124,11 @@ def _entries(node: Node | None) -> dict[str, Node]:
     return node.mapping() if node else {}
 
 
-def _items(node: Node | None, count: int | None = None) -> list[Node]:
-    items = node.sequence() if node else []
-    if node and count is not None and len(items) != count:
-        raise node.error(f'must have {count} entries, and has {len(items)}.')
-    return items
-
-
 def _in_order(model: Model, root: Node) -> Model:
     """Order the signals by the file's lists, since YAML tools may sort a mapping's keys."""
     ordered = {}
     for key, signals in (('measurements', model.measurements), ('outputs', model.outputs)):
-        listed = [item.text() for item in _items(root.mapping().get(key))]
+        listed = [item.text() for item in items(root.mapping().get(key))]
         if sorted(listed) != sorted(signals):
             raise root.error(f'must list under {key!r} the same names as its model has.')
         ordered[key] = {name: signals[name] for name in listed}
@@ -115,12 +140,12 @@ def _in_order(model: Model, root: Node) -> Model:
 def _symmetric(node: Node, size: int) -> Matrix:
     if size > limits.GRAM_SIZE:
         raise node.error(f'has more than the limit of {limits.GRAM_SIZE} rows.')
-    rows = [[x.number() for x in _items(row, k + 1)] for k, row in enumerate(_items(node, size))]
+    rows = [[x.number() for x in items(row, k + 1)] for k, row in enumerate(items(node, size))]
     return tuple(tuple(rows[max(i, j)][min(i, j)] for j in range(size)) for i in range(size))
 
 
 def _bounds(node: Node) -> tuple[Fraction | None, Fraction | None]:
-    low, high = (None if side.value is None else side.number() for side in _items(node, 2))
+    low, high = (None if side.value is None else side.number() for side in items(node, 2))
     return low, high
 
 
@@ -138,35 +163,24 @@ def _filter(node: Node, model: Model) -> Filter:
     noise = keys['noise'].mapping(model.measurements, (*model.states, *model.inputs))
     timing = keys.get('input_timing')
     return Filter(
-        noise={name: _size(entry, name in model.measurements) for name, entry in noise.items()},
+        noise={name: deviation(entry, name in model.measurements) for name, entry in noise.items()},
         initial_state=tuple(start[x].number() if x in start else Fraction(0) for x in model.states),
-        initial_deviation=tuple(map(_size, _each(keys['initial_deviation'], model.states))),
+        initial_deviation=tuple(map(deviation, each(keys['initial_deviation'], model.states))),
         input_timing=input_timing(timing, model.discrete) if timing else model.input_timing,
         order=int(keys['order'].choice([*map(str, ORDERS)])) if 'order' in keys else max(ORDERS),
-        outliers=_size(keys['outliers']) if 'outliers' in keys else None,
+        outliers=deviation(keys['outliers']) if 'outliers' in keys else None,
     )
 
 
-def _tether(node: Node, model: Model, tables: _Tables) -> Tether:
+def _tether(node: Node, file: ObserverFile, tables: _Tables) -> Tether:
+    model = file.model
     keys = node.mapping(('rate', 'slack', 'errors', 'innovations'), ())
     return Tether(
         rate=tables.table(keys['rate']),
         slack=keys['slack'].number(),
-        errors=tuple(x.number() for x in _each(keys['errors'], model.states)),
-        innovations=tuple(x.number() for x in _each(keys['innovations'], [*model.measurements])),
+        errors=tuple(x.number() for x in each(keys['errors'], file.compared)),
+        innovations=tuple(x.number() for x in each(keys['innovations'], [*model.measurements])),
     )
-
-
-def _each(node: Node, names: Sequence[str]) -> list[Node]:
-    entries = node.mapping(names, ())
-    return [entries[name] for name in names]
-
-
-def _size(node: Node, positive: bool = True) -> Fraction:
-    value, most = node.number(), limits.SIZE_EXPONENT
-    if (positive or value) and not Fraction(1, 10**most) <= value <= 10**most:
-        raise node.error(f'must be {"" if positive else "zero, or "}from 1e-{most} to 1e{most}.')
-    return value
 
 
 def _lookup(name: str, node: Node) -> Lookup:
@@ -188,7 +202,8 @@ class _Tables:
     ) -> None:
         self.states = model.states
         directions = map(direction, range(3 * len(model.states)))
-        signals = (*model.states, *model.inputs, *model.measurements, *directions)
+        named = (*map(function, range(limits.FUNCTIONS)), *map(lump, range(len(model.states))))
+        signals = (*model.states, *model.inputs, *model.measurements, *directions, *named)
         self.variables = {name: name for name in signals}
         self.characters = 0
         self.lookups = {name: _lookup(name, node) for name, node in lookups.items()}
@@ -197,10 +212,10 @@ class _Tables:
                 raise node.error('must be named t.N, and hold one function with its argument.')
         # A term may use those with a lower number.
         for name in sorted(terms, key=lambda name: int(name[2:])):
-            function, node = self.call(terms[name])
+            called, node = self.call(terms[name])
             argument = self.table(node)
             try:
-                self.variables[name] = Term(function, argument)
+                self.variables[name] = Term(called, argument)
             except InputError as error:
                 raise node.error(str(error)) from None
 
@@ -211,8 +226,8 @@ class _Tables:
             if (name := entry['lookup'].text()) not in self.lookups:
                 raise entry['lookup'].error(f'is {excerpt(name)}, which is not under lookups.')
             return LookupName(kind, self.lookups[name]), entry[kind]
-        [(function, argument)] = term.mapping(optional=PLANT_FUNCTIONS + SLOPE_FUNCTIONS).items()
-        return function, argument
+        [called] = term.mapping(optional=PLANT_FUNCTIONS + SLOPE_FUNCTIONS).items()
+        return called
 
     def table(self, node: Node) -> Polynomial:
         if isinstance(node.value, str):
@@ -250,13 +265,13 @@ class _Tables:
         return tuple(sorted(powers.items()))
 
     def by_state(self, node: Node) -> tuple[Polynomial, ...]:
-        return tuple(map(self.table, _each(node, self.states)))
+        return tuple(map(self.table, each(node, self.states)))
 
     def law(self, keys: Mapping[str, Node], others: Collection[str]) -> Law:
         n = len(self.states)
         proof = keys['certificate'].mapping(('contraction',), (*_CERTIFICATE_KEYS, *others))
         zeros = proof['correctness'].mapping(optional=self.states) if 'correctness' in proof else {}
-        rows = _items(proof.get('Q'), n)
+        rows = items(proof.get('Q'), n)
         return Law(
             f=self.by_state(keys['f']),
             rate=self.table(keys['rate']),
@@ -264,20 +279,20 @@ class _Tables:
             correctness=tuple(self.zeros(zeros.get(x)) for x in self.states) if zeros else (),
             H=_symmetric(proof['H'], n) if 'H' in proof else None,
             decay=proof['decay'].number() if 'decay' in proof else None,
-            Q=tuple(tuple(map(self.table, _items(row, n))) for row in rows) or None,
+            Q=tuple(tuple(map(self.table, items(row, n))) for row in rows) or None,
         )
 
     def identity(self, node: Node) -> Identity:
         keys = node.mapping(optional=('squares', 'zeros'))
-        squares = tuple(map(self.square, _items(keys.get('squares'))))
+        squares = tuple(map(self.square, items(keys.get('squares'))))
         return Identity(squares, self.zeros(keys.get('zeros')))
 
     def square(self, node: Node) -> Square:
         keys = node.mapping(('basis', 'gram'), ('factors',))
-        basis = tuple(map(self.table, _items(keys['basis'])))
-        factors = tuple(map(self.table, _items(keys.get('factors'))))
+        basis = tuple(map(self.table, items(keys['basis'])))
+        factors = tuple(map(self.table, items(keys.get('factors'))))
         return Square(factors, basis, _symmetric(keys['gram'], len(basis)))
 
     def zeros(self, node: Node | None) -> tuple[Multiple, ...]:
-        entries = (item.mapping(('zero', 'times'), ()) for item in _items(node))
+        entries = (item.mapping(('zero', 'times'), ()) for item in items(node))
         return tuple(Multiple(self.table(k['zero']), self.table(k['times'])) for k in entries)

@@ -11,7 +11,8 @@ from contract_observer.algebra.polynomial import Polynomial
 from contract_observer.model import Model
 
 FORMAT_VERSION = 2
-SETS = ('ct1', 'ct2', 'dt')
+SETS = ('ct1', 'ct2', 'dt', 'kalman')
+GUARANTEES = ('converges', 'converges_in_motion', 'bounded')
 ORDERS = (2, 4)  # of the filter's rule of integration
 
 Matrix = tuple[tuple[Fraction, ...], ...]
@@ -20,6 +21,16 @@ Matrix = tuple[tuple[Fraction, ...], ...]
 def direction(index: int) -> str:
     """Name an element of the vector d in a claim d'Sd >= 0. No signal can have this name."""
     return f'd.{index + 1}'
+
+
+def function(index: int) -> str:
+    """Name one of the functions of the state in which the set `kalman` is linear."""
+    return f'phi.{index + 1}'
+
+
+def lump(index: int) -> str:
+    """Name a state's dynamics, taken whole at the point that a reduction gives."""
+    return f'a.{index + 1}'
 
 
 @dataclass(frozen=True)
@@ -86,19 +97,73 @@ class Tether:
 
     rate: Polynomial  # at which the radius fades; in the inputs
     slack: Fraction  # the radius that a miss of its usual size asks for
-    errors: tuple[Fraction, ...]  # the proved observer's usual error in each state
+    # The proved observer's usual error in each of its states. In the set `kalman`, that in each
+    # function, as a multiple of the deviation that its own covariance gives.
+    errors: tuple[Fraction, ...]
     innovations: tuple[Fraction, ...]  # and its usual innovation in each measurement
 
 
 @dataclass(frozen=True)
+class Reduction:
+    """How the plant that the proved observer follows differs from the model."""
+
+    held: Mapping[str, Fraction] = field(default_factory=dict)  # states, at these values
+    left_out: Mapping[str, Polynomial] = field(default_factory=dict)  # of these states' dynamics
+    # These states' dynamics are never multiplied out. They are taken whole, with each state at
+    # the value in u and y that `at` gives it, or else at zero.
+    lumped: tuple[str, ...] = ()
+    at: Mapping[str, Polynomial] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.held or self.left_out or self.lumped)
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """A state in terms of the functions, and of the sines and cosines of earlier angles."""
+
+    state: str
+    tables: tuple[Polynomial, ...]  # its value; or for an angle, the two arguments of atan2
+
+    @property
+    def is_angle(self) -> bool:
+        """Whether it gives the state only up to whole turns."""
+        return len(self.tables) == 2
+
+
+@dataclass(frozen=True)
+class Linear:
+    """The plant as a linear one in some functions of its state, for the set `kalman`."""
+
+    functions: tuple[Polynomial, ...]
+    dynamics: tuple[Polynomial, ...]  # of each function: A(u, y) phi + b(u, y)
+    equations: Mapping[str, Polynomial]  # by measurement: C(u, y) phi + d(u, y), which is zero
+    inverse: tuple[Recovery, ...]
+
+
+@dataclass(frozen=True)
+class LinearSettings:
+    """The linear filter's noise, and where to look for a state. Any values are sound."""
+
+    initial_deviation: tuple[Fraction, ...]  # of each function
+    drift: tuple[Fraction, ...]  # of each function, as a state's noise is in a model
+    noise: tuple[Fraction, ...]  # of each equation
+    usual_state: tuple[Fraction, ...]
+    state_deviation: tuple[Fraction, ...]
+
+
+@dataclass(frozen=True)
 class ObserverFile:
-    """The observer d/dt e(z) = f(z, u, y), or e(next z) = f(z, u, y), and its certificate."""
+    """The observer d/dt e(z) = f(z, u, y), or e(next z) = f(z, u, y), and its certificate.
+
+    One of the set `kalman` has `linear` and its `settings` instead, and no e, f or rate.
+    """
 
     model: Model
     set: str
-    e: tuple[Polynomial, ...]
-    P: Matrix
-    law: Law
+    e: tuple[Polynomial, ...] = ()
+    P: Matrix = ()
+    law: Law = field(default_factory=lambda: Law((), Polynomial(), Identity()))
     step: Fraction | None = None  # the h of CT2
     floor: Matrix | None = None  # CT2 and DT: E + E' >= floor > 0
     well_posed: Identity = field(default_factory=Identity)
@@ -110,6 +175,30 @@ class ObserverFile:
     made: Mapping[str, Any] = field(default_factory=dict)
     filter: Filter | None = None
     tether: Tether | None = None
+    reduction: Reduction = field(default_factory=Reduction)
+    linear: Linear | None = None
+    settings: LinearSettings | None = None
+    # What the file says is proved. The checker refuses it unless it finds the same.
+    guarantee: str | None = None
+    uncovered: tuple[str, ...] = ()
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The states that the proved observer does not hold."""
+        return tuple(x for x in self.model.states if x not in self.reduction.held)
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether the proved observer may leave a term or a state out."""
+        recovered = len(self.linear.inverse) if self.linear else len(self.states)
+        return bool(self.reduction) or recovered < len(self.model.states)
+
+    @property
+    def compared(self) -> tuple[str, ...]:
+        """What the tether holds near the proved observer's: states, or functions of them."""
+        if self.linear:
+            return tuple(map(function, range(len(self.linear.functions))))
+        return self.states
 
     def without_filter(self) -> ObserverFile:
         """Return the proved observer alone."""

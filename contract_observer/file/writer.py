@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from fractions import Fraction
 from typing import Any
 
 import yaml
 
 from contract_observer.algebra.lookup import Lookup, LookupName
 from contract_observer.algebra.polynomial import Polynomial, Term, format_monomial
+from contract_observer.file.entries import named, present
+from contract_observer.file.kalman_set import written_linear, written_settings
+from contract_observer.file.reduction import written_reduction
 from contract_observer.file.structure import (
     FORMAT_VERSION,
     Identity,
@@ -30,53 +32,70 @@ class _Dumper(yaml.SafeDumper):
 
 def format_observer(observer: ObserverFile) -> str:
     """Return the file's text. Numbers are quoted, so that no YAML tool rounds them."""
-    tables = _TableWriter(observer.model.states)
-    handover = observer.handover
-    main = tables.law(observer.law)
-    main['certificate'] |= _present(
-        step=observer.step and format_number(observer.step),
-        floor=_symmetric(observer.floor),
-        well_posed=tables.identity(observer.well_posed),
-    )
-    tethered = _tethered(observer, tables)
-    document = _present(
+    tables, model = _TableWriter(observer.states), observer.model
+    reduction = written_reduction(observer.reduction, tables.table)
+    if observer.linear and observer.settings:
+        rate, proved = (
+            None,
+            {
+                'linear': written_linear(observer.linear, tables.table),
+                'settings': written_settings(observer.settings, model, observer.linear),
+            },
+        )
+    else:
+        proved = _law(observer, tables)
+        rate = proved.pop('rate')
+    document = present(
         format_version=FORMAT_VERSION,
         proof='exact' if observer.margin is None else 'numerical',
         margin=observer.margin and format_number(observer.margin),
         set=observer.set,
-        rate=main['rate'],
+        rate=rate,
+        guarantee=observer.guarantee,
+        uncovered=list(observer.uncovered),
         made=dict(observer.made),
-        model=observer.model.source.plain(),
-        measurements=list(observer.model.measurements),
-        outputs=list(observer.model.outputs),
-        **tethered,
-        bounds={
+        model=model.source.plain(),
+        measurements=list(model.measurements),
+        outputs=list(model.outputs),
+        **_tethered(observer, tables),
+        covariance=_symmetric(observer.covariance),
+        reduction=reduction,
+        **proved,
+    )
+    document |= present(terms=tables.terms, lookups=tables.lookups())  # once all have been met
+    options: dict[str, Any] = {'default_flow_style': None, 'allow_unicode': True, 'width': 100}
+    return _HEADER + str(yaml.dump(document, Dumper=_Dumper, sort_keys=False, **options))
+
+
+def _law(observer: ObserverFile, tables: _TableWriter) -> dict[str, Any]:
+    """Write an observer of the paper's sets."""
+    handover, main = observer.handover, tables.law(observer.law)
+    main['certificate'] |= present(
+        step=observer.step and format_number(observer.step),
+        floor=_symmetric(observer.floor),
+        well_posed=tables.identity(observer.well_posed),
+    )
+    return {
+        'rate': main['rate'],
+        'bounds': {
             name: [None if side is None else format_number(side) for side in sides]
             for name, sides in observer.bounds.items()
         },
-        e=tables.by_state(observer.e),
-        f=main['f'],
-        terms=tables.terms,
-        P=_symmetric(observer.P),
-        covariance=_symmetric(observer.covariance),
-        certificate=main['certificate'],
-        handover=handover
+        'e': tables.by_state(observer.e),
+        'f': main['f'],
+        'P': _symmetric(observer.P),
+        'certificate': main['certificate'],
+        'handover': handover
         and {'duration': format_number(handover.duration), **tables.law(handover.law)},
-    )
-    document |= _present(lookups=tables.lookups())  # last, once every term has been met
-    options: dict[str, Any] = {'default_flow_style': None, 'allow_unicode': True, 'width': 100}
-    return _HEADER + str(yaml.dump(document, Dumper=_Dumper, sort_keys=False, **options))
+    }
 
 
 def _tethered(observer: ObserverFile, tables: _TableWriter) -> dict[str, Any]:
     model, kalman, tether = observer.model, observer.filter, observer.tether
 
-    def named(names: Iterable[str], values: Iterable[Fraction]) -> dict[str, str]:
-        return dict(zip(names, map(format_number, values), strict=True))
-
     return {
         'filter': kalman
-        and _present(
+        and present(
             noise=named(kalman.noise, kalman.noise.values()),
             initial_state={
                 name: format_number(x) for name, x in zip(model.states, kalman.initial_state) if x
@@ -90,14 +109,10 @@ def _tethered(observer: ObserverFile, tables: _TableWriter) -> dict[str, Any]:
         and {
             'rate': tables.rate(tether.rate),
             'slack': format_number(tether.slack),
-            'errors': named(model.states, tether.errors),
+            'errors': named(observer.compared, tether.errors),
             'innovations': named(model.measurements, tether.innovations),
         },
     }
-
-
-def _present(**entries: Any) -> dict[str, Any]:
-    return {key: value for key, value in entries.items() if value}
 
 
 def _symmetric(matrix: Matrix | None) -> list[list[str]]:
@@ -152,7 +167,7 @@ class _TableWriter:
         return {
             'rate': self.rate(law.rate),
             'f': self.by_state(law.f),
-            'certificate': _present(
+            'certificate': present(
                 H=_symmetric(law.H),
                 decay=law.decay and format_number(law.decay),
                 Q=[[self.table(entry) for entry in row] for row in law.Q or ()],
@@ -163,14 +178,14 @@ class _TableWriter:
 
     def identity(self, identity: Identity) -> dict[str, Any]:
         squares = [
-            _present(
+            present(
                 factors=[self.table(factor) for factor in square.factors],
                 basis=[self.table(element) for element in square.basis],
                 gram=_symmetric(square.gram),
             )
             for square in identity.squares
         ]
-        return _present(squares=squares, zeros=self.zeros(identity.zeros))
+        return present(squares=squares, zeros=self.zeros(identity.zeros))
 
     def zeros(self, zeros: Iterable[Multiple]) -> list[dict[str, Any]]:
         return [{'zero': self.table(z.zero), 'times': self.table(z.multiplier)} for z in zeros]

@@ -29,14 +29,14 @@ _OPTIONAL = (
 )
 _DESIGN_KEYS = (
     *('set', 'rate', 'l2', 'degree', 'sparse', 'refine', 'solver', 'step', 'filter'),
-    'region',
+    *('region', 'accept'),
 )
 
 
 def read_model(path: PathLike) -> Model:
     """Read a model file."""
     root = read_yaml(path)
-    if 'certificate' in root.mapping():
+    if not root.mapping().keys().isdisjoint(('certificate', 'proof')):
         raise root.error('is an observer file. Give the model file that it was made from.')
     return model_from(root)
 

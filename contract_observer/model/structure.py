@@ -105,6 +105,28 @@ class Model:
             tuple(expand(side.expression, side.source) for side in self.region),
         )
 
+    @functools.cached_property
+    def limits(self) -> tuple[Polynomial, ...]:
+        """The region as polynomials, each of which is at least zero."""
+        return tuple(self._polynomial(side.expression, side.source) for side in self.region)
+
+    def polynomial(self, section: str, name: str) -> Polynomial:
+        """Multiply out one entry of 'dynamics' or 'measurements'. Others may be too large."""
+        expression = getattr(self, section)[name]
+        return self._polynomial(expression, self.place(section, name), section == 'measurements')
+
+    def _polynomial(self, expression: Expr, place: Node, measured: bool = False) -> Polynomial:
+        expansion = self.expansion
+        if not isinstance(expansion.results.get(expression), Polynomial):
+            expansion = self._second_expansion
+        with located(place):
+            return expansion.for_proof(expression, measured)
+
+    @functools.cached_property
+    def _second_expansion(self) -> Expansion:
+        """For the entries that a larger one has left no work for."""
+        return Expansion(Effort(), self.expansion.digits)
+
     def differences(self, other: Model) -> list[str]:
         """Name what differs between two models' plants and signals, spelling aside.
 

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Collection
 
-from contract_observer.file import Law, ObserverFile, Tether, read_observer
+from contract_observer.file import Law, Linear, ObserverFile, Tether, read_observer
 from contract_observer.files import PathLike
-from contract_observer.model import Model, read_model
+from contract_observer.model import read_model
+from contract_observer.proof.bound import error_bounds
 from contract_observer.proof.budget import Budget, OverBudget, Refuted
 from contract_observer.proof.claims import Claims
+from contract_observer.proof.kalman_set import LinearClaims
+from contract_observer.proof.reduction import Reduced
 from contract_observer.proof.verdict import HandoverRates, TetherClaim, Verdict
+from contract_observer.proof.wording import left_out
+from contract_observer.proof.wording import written as formula
 
 
 def verify(observer: PathLike, model: PathLike | None = None) -> Verdict:
@@ -41,18 +47,52 @@ def check(file: ObserverFile) -> Verdict:
     """Check the contents of an observer file."""
     try:
         with Budget():
-            claims = Claims(file)
-            claims.check()
-            rate = _rate_throughout(claims)
-            # A handover ends, and lets no error grow, so the lasting law decides.
-            guarantee = 'converges' if claims.always_shrinks(file.law) else 'converges_in_motion'
-            assumed = claims.assumed_bounded(file.law)
+            verdict = _of_linear(file, file.linear) if file.linear else _of_law(file)
     except (Refuted, OverBudget) as refusal:
         return _unproved(file, str(refusal))
+    stated = file.guarantee, set(file.uncovered)
+    if file.guarantee and stated != (verdict.guarantee, set(verdict.uncovered)):
+        return _unproved(file, 'it states another guarantee, or other states, than it proves')
+    return verdict
+
+
+def _of_law(file: ObserverFile) -> Verdict:
+    claims = Claims(file)
+    claims.check()
+    verdict = dataclasses.replace(_unproved(file), rate=_rate_throughout(claims))
     if file.margin is not None:
-        return dataclasses.replace(_unproved(file), proof='numerical', rate=rate)
+        return dataclasses.replace(verdict, proof='numerical')
+    # A handover ends, and lets no error grow, so the lasting law decides.
+    guarantee = 'converges' if claims.always_shrinks(file.law) else 'converges_in_motion'
+    verdict = _proved(verdict, guarantee, claims.reduced, file.states)
+    bounds = error_bounds(claims) if verdict.left_out else None
     return dataclasses.replace(
-        _unproved(file), proof='exact', rate=rate, guarantee=guarantee, assumed_bounded=assumed
+        verdict,
+        assumed_bounded=claims.assumed_bounded(file.law),
+        error_bounds=None if bounds is None else {x: float(size) for x, size in bounds.items()},
+    )
+
+
+def _of_linear(file: ObserverFile, linear: Linear) -> Verdict:
+    claims = LinearClaims(file, linear)
+    claims.check()
+    covered = [recovery.state for recovery in linear.inverse]
+    return dataclasses.replace(
+        _proved(_unproved(file), 'converges_in_motion', claims.reduced, covered),
+        functions=tuple(map(formula, claims.phi.values())),
+        up_to_turns=tuple(recovery.state for recovery in linear.inverse if recovery.is_angle),
+    )
+
+
+def _proved(
+    verdict: Verdict, guarantee: str, reduced: Reduced, covered: Collection[str]
+) -> Verdict:
+    """Give the guarantee, or only `bounded` if a term or a state is left out."""
+    lines = tuple(left_out(reduced))
+    uncovered = tuple(state for state in reduced.model.states if state not in covered)
+    guarantee = guarantee if reduced.is_whole() and not uncovered else 'bounded'
+    return dataclasses.replace(
+        verdict, proof='exact', guarantee=guarantee, left_out=lines, uncovered=uncovered
     )
 
 
@@ -105,12 +145,13 @@ def _unproved(file: ObserverFile, reason: str = '') -> Verdict:
         angles=model.angles,
         bounds=tuple(clipped(name) for name, ends in file.bounds.items() if ends != (None, None)),
         rounding=model.rounding,
-        tether=_tether(file.tether, model) if file.tether else None,
+        tether=_tether(file.tether, file) if file.tether else None,
         added_limits=tuple(dict.fromkeys(side.text for side in model.region if side.added)),
     )
 
 
-def _tether(tether: Tether, model: Model) -> TetherClaim:
-    errors = dict(zip(model.states, map(float, tether.errors), strict=True))
+def _tether(tether: Tether, file: ObserverFile) -> TetherClaim:
+    model = file.model
+    errors = dict(zip(file.compared, map(float, tether.errors), strict=True))
     innovations = dict(zip(model.measurements, map(float, tether.innovations), strict=True))
     return TetherClaim(_rate(tether), float(tether.slack), errors, innovations)

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from contract_observer import limits
 from contract_observer.proof.arithmetic import ZERO, Poly, constant, dot, form, single
 from contract_observer.proof.budget import require
 from contract_observer.proof.definite import is_positive
@@ -19,8 +18,10 @@ from contract_observer.proof.facts import Facts
 from contract_observer.proof.functions import derivative
 from contract_observer.proof.identities import Identities
 from contract_observer.proof.intervals import ABOVE, End, Range
+from contract_observer.proof.reduction import Reduced
 from contract_observer.proof.region import require_convex
 from contract_observer.proof.tables import Copier
+from contract_observer.proof.tether import check_tether
 from contract_observer.proof.witness import has_point
 
 if TYPE_CHECKING:
@@ -30,9 +31,6 @@ LARGEST_MARGIN = Fraction(1, 10**6)
 # Scaling a basis up scales its Gram matrix down, so the margin alone says nothing. What it lets a
 # numerical certificate miss must also be this many times smaller than the claim.
 MISS_RATIO = 1000
-# Any positive slack and rate give convergence in the end. These limits keep that end in sight: the
-# tether may be at most TETHER_LAG times as slow as the proved observer.
-MOST_SLACK, TETHER_LAG, SLOWEST_TETHER = 1000, 1000, Fraction(1, 10**15)
 
 
 class Claims:
@@ -42,13 +40,17 @@ class Claims:
         self.file, self.model, self.copier = file, file.model, Copier()
         self.poly, self.polys = self.copier.poly, self.copier.polys
         equations = self.model.equations
-        self.a, self.e = self.polys(equations.a), self.polys(file.e)
-        self.g = dict(zip(self.model.measurements, self.polys(equations.g), strict=True))
-        self.states = set(self.model.states)
+        self.region, self.e = self.polys(equations.region), self.polys(file.e)
+        self.plant = Facts(self.region)
+        self.true_g = dict(zip(self.model.measurements, self.polys(equations.g), strict=True))
+        # The observer is held to the plant less what the file leaves out, which is usually nothing.
+        self.reduced = Reduced(file, self.copier, self.plant)
+        self.a = [self.reduced.dynamics(state) for state in file.states]
+        self.g = {name: self.reduced.measurement(name) for name in self.true_g}
+        self.states = set(file.states)
         n = len(self.states)
-        self.z = [single(state) for state in self.model.states]
+        self.z = [single(state) for state in self.file.states]
         self.d = [[single(f'd.{k * n + i + 1}') for i in range(n)] for k in range(3)]
-        self.region = self.polys(equations.region)
         self.clips = [
             (single(name) - bound) * sign
             for name, bounds in file.bounds.items()
@@ -57,9 +59,9 @@ class Claims:
         ]
         # The shortest path from the estimate to the state must stay where contraction holds. Under
         # a linear e that path is a straight line. Under any other, the region cannot be relied on.
-        linear = all(e.degree <= 1 and not e.calls and not e.constant for e in self.e)
-        self.relied_on = [g for g in self.region if linear or not g.signals & self.states]
-        self.plant, self.observer = Facts(self.region), Facts(self.relied_on + self.clips)
+        self.linear = all(e.degree <= 1 and not e.calls and not e.constant for e in self.e)
+        self.relied_on = [g for g in self.region if self.linear or not g.signals & self.states]
+        self.observer = Facts(self.relied_on + self.clips)
 
     def check(self) -> None:
         """Check every claim."""
@@ -69,6 +71,7 @@ class Claims:
         require(is_positive(file.P, strictly=True), 'P is not positive definite')
         require(all(e.signals <= self.states for e in self.e), 'e depends on more than states')
         self.check_region()
+        self.check_reduction()
         if file.set == 'ct1':
             require(self.e == [dot(self.z, row) for row in file.P], 'e is not P z, as CT1 requires')
         else:
@@ -80,35 +83,28 @@ class Claims:
             self.check_rate(law)
             self.check_correctness(law)
             self.check_identity('contraction', self.contraction(law), law.contraction)
-        self.check_tether()
+        check_tether(file, self.observer, self.always_shrinks(file.law))
 
-    def check_tether(self) -> None:
-        """Require that a filter is tethered, by a radius that fades whenever the error decays."""
-        tether, law = self.file.tether, self.file.law
-        require(tether or not self.file.filter, 'its filter has no tether')
-        if not tether:
+    def check_reduction(self) -> None:
+        """Require that terms are left out only under a rate, which keeps their effect bounded."""
+        file, held = self.file, set(self.file.reduction.held)
+        if not file.reduction:
             return
-        require(self.file.filter, 'its tether has no filter')
-        most = 10**limits.SIZE_EXPONENT
-        for size in (*tether.errors, *tether.innovations):
-            require(1 <= size * most <= most**2, 'a size in its tether is not positive, or extreme')
-        require(1 <= tether.slack <= MOST_SLACK, f'its slack is not from 1 to {MOST_SLACK}')
-        rate = self.poly(tether.rate)
-        require(rate.signals <= set(self.model.inputs), "its tether's rate is not in the inputs")
-        derivative(rate, {})
-        fades = self.observer.span(rate).low >= SLOWEST_TETHER or not self.always_shrinks(law)
-        keeps_up = self.observer.span(rate * TETHER_LAG - self.poly(law.rate)).low >= ZERO
-        require(fades and keeps_up, 'its tether may tighten too slowly, or not at all')
+        require(not file.reduction.lumped, 'only the set kalman takes dynamics whole')
+        steady = self.has_least_rate(file.law) and not file.handover
+        require(steady, 'it leaves terms out, but has no one rate that stays above zero')
+        mixed = any(g.signals & held and g.signals - held for g in self.region)
+        require(not mixed, 'its region limits a held state together with another signal')
 
     def check_region(self) -> None:
         """Require a convex region, in which the plant is defined and no measurement is clipped."""
-        for p in (*self.region, *self.a, *self.g.values()):
+        for p in (*self.region, *self.a, *self.g.values(), *self.true_g.values()):
             self.plant.require_defined(p)
         require_convex(self.model, self.relied_on)
         # On an empty region, anything can be proved.
         require(has_point(self.region), 'its region is empty, or too thin to find a point in')
         for side in self.clips:
-            holds = self.plant.span(side.substitute(self.g)).low >= ZERO
+            holds = self.plant.span(side.substitute(self.true_g)).low >= ZERO
             require(holds, 'its bounds may clip a true measurement')
 
     def check_rate(self, law: Law) -> None:
@@ -139,7 +135,7 @@ class Claims:
             return ()
         slopes = (derivative(e, {x: constant(1)}) for e in self.e for x in e.signals)
         steep = {x for p in slopes if abs(self.observer.span(p)).high == ABOVE for x in p.signals}
-        free = (x for x in self.model.states if abs(self.plant.range(x)).high == ABOVE)
+        free = (x for x in self.file.states if abs(self.plant.range(x)).high == ABOVE)
         return tuple(x for x in free if x in steep)
 
     def is_no_slower(self, law: Law, other: Law) -> bool:
@@ -150,14 +146,14 @@ class Claims:
         """Return the function's Jacobian in the states, times a vector."""
         for p in function:
             self.observer.require_defined(p)
-        along = dict(zip(self.model.states, vector, strict=True))
+        along = dict(zip(self.file.states, vector, strict=True))
         return [derivative(p, along) for p in function]
 
     def check_correctness(self, law: Law) -> None:
         """Require f(x, u, g(x, u)) to equal E(x) a(x, u), or in discrete time e(a(x, u))."""
         signals = {*self.states, *self.model.inputs, *self.g}
         if self.model.discrete:
-            following = dict(zip(self.model.states, self.a, strict=True))
+            following = dict(zip(self.file.states, self.a, strict=True))
             wanted = [e.substitute(following) for e in self.e]
         else:
             wanted = [p.substitute({}) for p in self.jacobian(self.e, self.a)]
@@ -167,7 +163,7 @@ class Claims:
             zeros = identities.zeros(law.correctness[k] if law.correctness else ())
             require(
                 f.substitute(self.g) - wanted[k] == zeros,
-                f'correctness fails for {self.model.states[k]}: the true state does not satisfy '
+                f'correctness fails for {self.file.states[k]}: the true state does not satisfy '
                 "the observer's equation",
             )
 

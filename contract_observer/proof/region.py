@@ -47,7 +47,7 @@ def check_region(model: Model) -> None:
     """Raise InputError, with the line at fault, for a region that the checker would refuse."""
     try:
         with Budget():
-            region = Copier().polys(model.equations.region)
+            region = Copier().polys(model.limits)
             require_convex(model, region)
     except NotConvex as fault:
         raise model.region[fault.index].source.error(fault.message) from None

@@ -2,47 +2,80 @@
 
 from __future__ import annotations
 
-from contract_observer.algebra.expression import jacobian
+import functools
+
+from contract_observer.algebra.expression import call, jacobian
 from contract_observer.file import ObserverFile
+from contract_observer.step.builder import Builder
 from contract_observer.step.careful import CarefulStep
 from contract_observer.step.filter import FilterCode
+from contract_observer.step.kalman_set.step import LinearStep, with_every_measurement
+from contract_observer.step.kalman_set.tether import LinearTether
 from contract_observer.step.memory import length, memory_places, report_places
 from contract_observer.step.newton import ImplicitEquation
 from contract_observer.step.ordinary import ordinary_program
 from contract_observer.step.precision import DOUBLE, Precision
 from contract_observer.step.program import Program, entries
 from contract_observer.step.rules import Rule
+from contract_observer.step.state_tether import StateTether
 from contract_observer.step.system import system_of
 from contract_observer.step.tether import TetherCode
 
 
 class Assembly:
-    """Writes each program when it is asked for. With a filter, a step first takes `fresh`."""
+    """Writes each program when it is asked for. A step that `takes_fresh` has that first."""
 
     def __init__(self, file: ObserverFile, rule: Rule, precision: Precision = DOUBLE) -> None:
         self.system = system = system_of(file)
-        self._rule, self._implicit = rule, ImplicitEquation(system, precision)
         self.memory, self.report = memory_places(system), report_places(system)
+        self._rule, self._precision = rule, precision
+        self.linear: LinearStep | None = None
+        if file.linear and file.settings:
+            self.linear = LinearStep(file, file.linear, file.settings, system, precision)
+            self.memory = self.linear.places
         self.tether: TetherCode | None = None
         if file.filter and file.tether:
             kalman = FilterCode(file.model, system, file.filter, precision)
-            self.tether = TetherCode(kalman, file.tether)
+            self.tether = (
+                LinearTether(kalman, file.tether, self.linear, file.is_partial)
+                if self.linear
+                else StateTether(kalman, file.tether, file, file.is_partial)
+            )
+        self.takes_fresh = bool(self.tether or self.linear)
         self.memory_length = length(self.tether.places if self.tether else self.memory)
+
+    @functools.cached_property
+    def _implicit(self) -> ImplicitEquation:
+        return ImplicitEquation(self.system, self._precision)
 
     def first(self) -> Program:
         """Write the step after a reset."""
-        step = CarefulStep('first', self._implicit, self._rule).program(first=True)
+        step = self.linear.first if self.linear else self._with_care('first')
         return self.tether.first(step) if self.tether else step
 
     def ordinary(self, early: bool = False) -> Program:
         """Write the step for an ordinary sample. The `early` one is for the handover."""
-        step = ordinary_program(self.system, self._rule, early, self._implicit.precision)
+        if self.linear:
+            return with_every_measurement(self.careful, self._precision)
+        step = ordinary_program(self.system, self._rule, early, self._precision)
         return self.tether.following(step) if self.tether else step
 
+    @functools.cached_property
     def careful(self) -> Program:
-        """Write the step for any later sample."""
-        step = CarefulStep('careful', self._implicit, self._rule).program()
+        """The step for any later sample."""
+        step = self.linear.careful if self.linear else self._with_care('careful')
         return self.tether.following(step) if self.tether else step
+
+    def _with_care(self, name: str) -> Program:
+        return CarefulStep(name, self._implicit, self._rule).program(first=name == 'first')
+
+    def first_guess_left(self) -> Program | None:
+        """Write the program from the memory to the share of each first guess that is left."""
+        if self.linear:
+            return self.linear.left(self.memory_length)
+        code = Builder('left')
+        decay = code.argument('memory', self.memory_length)[self.memory.decay]
+        return code.finish(left=[call('exp', -decay[0])] * len(self.system.z)) if decay else None
 
     def measure(self) -> Program:
         """Write the program from (z, u) to the measurements."""

@@ -6,6 +6,7 @@ positive definite even in float. A small one is written out, and a large one is 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -30,9 +31,15 @@ def unpacked(values: Sequence[Any], size: int) -> list[list[Any]]:
     return [[entry[max(i, j), min(i, j)] for j in range(size)] for i in range(size)]
 
 
-def diagonal(variances: Vector) -> list[Expr]:
+def variances(values: Vector) -> list[Expr]:
+    """Return the diagonal of a matrix that is given as its lower triangle."""
+    places = packed(math.isqrt(2 * len(values)))
+    return [x for (i, j), x in zip(places, values, strict=True) if i == j]
+
+
+def diagonal(entries: Vector) -> list[Expr]:
     """Return the lower triangle of a diagonal matrix."""
-    return [variances[i] if i == j else ZERO for i, j in packed(len(variances))]
+    return [entries[i] if i == j else ZERO for i, j in packed(len(entries))]
 
 
 class Covariance:
@@ -69,9 +76,9 @@ class Covariance:
             code.assign_all((P[i][j] for j in columns), (dot(F[j], column) for j in columns))
         self.add_diagonal(margins)
 
-    def add_diagonal(self, variances: Vector) -> None:
+    def add_diagonal(self, entries: Vector) -> None:
         """Add a diagonal matrix."""
-        for k, variance in enumerate(variances):
+        for k, variance in enumerate(entries):
             if variance is not ZERO:
                 self.code.assign(self.P[k][k], self.P[k][k] + variance)
 

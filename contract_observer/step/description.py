@@ -7,12 +7,13 @@ becomes of an unusual sample: the ordinary step gives up on it, and the careful 
 from __future__ import annotations
 
 import abc
-import math
+import functools
 from dataclasses import dataclass, replace
 
-from contract_observer.algebra.expression import ONE, ZERO, Expr, add, call, number
+from contract_observer.algebra.expression import ONE, ZERO, Expr, add, number
+from contract_observer.step.angles import Unwrapping
 from contract_observer.step.builder import Builder
-from contract_observer.step.matrices import difference, moved
+from contract_observer.step.matrices import between, difference, moved
 from contract_observer.step.memory import (
     Memory,
     Report,
@@ -25,9 +26,6 @@ from contract_observer.step.precision import Precision
 from contract_observer.step.program import Program, Vector, both, choose, either, smaller
 from contract_observer.step.rules import STIFF, Rule, damped_node
 from contract_observer.step.system import Forcing, Sides, System, held_inputs
-
-# An estimate within this many radians of a reading is following it, even that of a poor compass.
-_FOLLOWING = math.pi / 8
 
 
 @dataclass(frozen=True)
@@ -88,10 +86,8 @@ class Step(abc.ABC):
     def program(self, first: bool = False) -> Program:
         """Write the step. The `first` after a reset keeps the estimate, and its memory is zero."""
         system, last = self.system, self.last
-        turns = [self.turns(place, k) for place, k in enumerate(system.angles)]
-        unwrapped = list(self.y)
-        for k, added in zip(system.angles, turns, strict=True):
-            unwrapped[k] = self.y[k] + added
+        angles = Unwrapping(system, last, self.y, self.known)
+        unwrapped = angles.unwrapped(turns := angles.turns(self.usually))
         y = [self.clipped(k, value) for k, value in enumerate(unwrapped)]
         age = last.age + self.h if system.handover and not first else last.age
         now = Forcing(self.u, y, self.known, age)
@@ -111,15 +107,25 @@ class Step(abc.ABC):
             ahead = self.invert(self.sides(z, now).f, z, now)
 
         expected = self.predicted(z, now.u)
-        near, readings = self.follow_angles(unwrapped, expected)
+        implied = self.predicted(self.z, last.u) if system.angles else ()
+        near, readings = angles.follow(unwrapped, implied, expected)
         kept = now.seen(expected)
         others = [p for k, p in enumerate(system.region) if k not in system.enforced]
         margins = system.at(others, z, now.u)
         self.require_finite(z, now, [*ahead, *now.u, *kept, *margins])
         margins += [ZERO if y[k] is raw else self.breach(k, raw) for k, raw in enumerate(unwrapped)]
-        memory = Memory(ahead, now.u, kept, near, turns, readings, age)
+        decay = last.decay if first else [total + self.decay() for total in last.decay]
+        memory = Memory(ahead, now.u, kept, near, turns, readings, age, decay)
         report = Report(self.iterations, self.correction, end.damped, self.held, margins, now.known)
         return self.code.finish(z=z, memory=flatten(memory), report=flatten(report))
+
+    def decay(self) -> Expr:
+        """Return what this step adds to the rate's integral: at most 1, even across a gap."""
+        old, new = held_inputs(self.system.input_timing, self.last.u, self.u)
+        rates = self.system.at(self.system.rates, self.z, between(old, number(0.5), new))
+        part = self.code.let(self.h * functools.reduce(smaller, rates), 'part')
+        counts = both(part > 0, *(there > 0 for there in self.known))
+        return choose(counts, 1 - 1 / (1 + abs(part)), 0)
 
     def under(self, sample: Forcing, u: Vector) -> Forcing:
         """Return what the sensors would have read under the inputs that act within the step."""
@@ -129,32 +135,6 @@ class Step(abc.ABC):
             for k, (value, acting, read) in enumerate(zip(sample.y, *parts, strict=True))
         ]
         return replace(sample, u=u, y=y)
-
-    def turns(self, place: int, k: int) -> Expr:
-        """Return the whole turns that unwrap an angle. A first reading is on the sensor's turn."""
-        near, turns = self.last.near[place], self.last.turns[place]
-        moved_by = self.y[k] + turns - near
-        nearest = math.tau * call('floor', (near - self.y[k]) / math.tau + 0.5)
-        counted = both(self.known[k] > 0, self.last.readings[place] > 0)
-        same_turn = both(moved_by >= -math.pi, moved_by <= math.pi)
-        return self.usually(same_turn, turns, choose(counted, nearest, turns))
-
-    def follow_angles(self, y: Vector, expected: Vector) -> tuple[list[Expr], list[Expr]]:
-        """Return `near` and `readings` for the memory.
-
-        While an angle is missing, the model counts its turns, if the estimate was following the
-        sensor. One that is still far off would put the sensor on a wrong turn for good. Over n
-        readings it can have drifted by 2 _FOLLOWING, so it is trusted until that makes half a turn.
-        """
-        last, near, readings = self.last, [], []
-        implied = self.predicted(self.z, last.u) if self.system.angles else ()
-        for k, old, count in zip(self.system.angles, last.near, last.readings, strict=True):
-            there = self.known[k] > 0
-            following = both(count >= 2, abs(old - implied[k]) <= _FOLLOWING)
-            near.append(choose(there, y[k], choose(following, expected[k], old)))
-            left = choose(following, count - _FOLLOWING * 2 / math.pi, smaller(count, 1))
-            readings.append(choose(there, count + 1, left))
-        return near, readings
 
     def clipped(self, k: int, value: Expr) -> Expr:
         """Return a measurement within the bounds on which the proof may rely."""

@@ -7,6 +7,7 @@ very code that will run. docs/filter.md describes it.
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -15,7 +16,7 @@ from contract_observer.algebra.expression import ONE, ZERO, Expr, add, call, jac
 from contract_observer.file import Filter
 from contract_observer.model import Model
 from contract_observer.step.builder import Builder
-from contract_observer.step.covariance import Covariance, diagonal, packed
+from contract_observer.step.covariance import Covariance, diagonal, packed, variances
 from contract_observer.step.matrices import between, difference, dot, identity, moved
 from contract_observer.step.precision import Precision
 from contract_observer.step.program import (
@@ -68,12 +69,16 @@ class _Settings:
 class FilterCode:
     """The programs of a filter. Each fails where the filter breaks down."""
 
-    def __init__(self, model: Model, system: System, spec: Filter, precision: Precision) -> None:
+    def __init__(
+        self, model: Model, system: System, spec: Filter, precision: Precision, prefix: str = ''
+    ) -> None:
+        self._prefix = prefix  # of the programs that a second filter in one observer has too
         self.system, self.spec, self.precision = system, spec, precision
         self.n, self.m = len(system.z), len(system.y)
         self.settings = settings_of(
             model, {k: float(x) for k, x in spec.noise.items()}, float(spec.outliers or 0)
         )
+        self._settings_length = self.n + len(system.u) + self.m + 1
         self.first_variances = [number(x * x) for x in spec.initial_deviation]
         self._noisy = [k for k, name in enumerate(model.inputs) if spec.noise.get(name)]
         self._usual_step = float(model.usual_step)
@@ -105,7 +110,7 @@ class FilterCode:
         with code.when(add(fresh) <= 0):
             P.keep_positive()
         surprises, spreads = self._update(code, x, P, u, y, fresh, noise)
-        self._confine(code, x, u)
+        self.confine(code, x, u)
         return code.finish(x=x, P=P.values(), surprises=surprises, spreads=spreads)
 
     @functools.cached_property
@@ -114,13 +119,13 @@ class FilterCode:
 
         The first covariance is taken `width` times.
         """
-        code = Builder('begin')
+        code = Builder(self._prefix + 'begin')
         u, y, fresh, x = self._sample(code)
         [width] = code.argument('width', 1)
         first = code.let_all(diagonal([width * x for x in self.first_variances]), 'P')
         P, noise = Covariance(code, first, self.n, self.precision), self._noise(code)
         self._update(code, x, P, u, y, fresh, replace(noise, outliers=ZERO))
-        self._confine(code, x, u)
+        self.confine(code, x, u)
         return code.finish(x=x, P=P.values())
 
     @functools.cached_property
@@ -129,11 +134,11 @@ class FilterCode:
 
         This is Levenberg and Marquardt's method, whose move is the filter's first update.
         """
-        code = Builder('locate')
+        code = Builder(self._prefix + 'locate')
         u, y, fresh, x = self._sample(code)
-        settings = code.argument('settings', len(self.settings))
-        self._confine(code, x, u)
-        misfit, (tried, _) = self._misfit(), (room := code.room_for(self.begin))
+        settings = code.argument('settings', self._settings_length)
+        self.confine(code, x, u)
+        misfit, (tried, _) = self.misfit, (room := code.room_for(self.begin))
         least = code.let(code.call(misfit, u, y, fresh, x, settings)[0][0], 'least')
         width, ([found],) = code.let(4, 'width'), (result := code.room_for(misfit))
         with code.repeat(_SEARCHES):
@@ -161,9 +166,8 @@ class FilterCode:
             pushes = [share * h * larger(abs(a), abs(b)) for a, b in zip(before, u, strict=True)]
             [added] = room = code.room_for(self._pushed)
             with code.attempt(self._pushed, x, u, pushes, into=room):
-                places = (k for k, (i, j) in enumerate(packed(self.n)) if i == j)
-                for k, more, most in zip(places, added, self.first_variances, strict=True):
-                    code.assign(P[k], P[k] + choose(more <= most, more, most))
+                for own, more, most in zip(variances(P), added, self.first_variances, strict=True):
+                    code.assign(own, own + choose(more <= most, more, most))
 
     @functools.cached_property
     def _pushed(self) -> Program:
@@ -176,22 +180,30 @@ class FilterCode:
     def _squared_length(self, move: Vector) -> Expr:
         return add(x * x / first for x, first in zip(move, self.first_variances, strict=True))
 
-    def _misfit(self) -> Program:
-        code = Builder('misfit')
+    @functools.cached_property
+    def misfit(self) -> Program:
+        """From (u, y, fresh, x, settings) to the sum of the squared misses, over their noise."""
+        code = Builder(self._prefix + 'misfit')
         u, y, fresh, x = self._sample(code)
         noise, total = self._noise(code), code.let(0, 'total')
         for k, g in enumerate(self.system.at(self.system.g, x, u)):
             with code.when(fresh[k] > 0):
-                code.assign(total, total + (y[k] - g) ** 2 / noise.measurements[k])
+                code.assign(total, total + self.miss(k, y[k], g) ** 2 / noise.measurements[k])
         code.require(total <= self.precision.largest, 'a value is not finite')
         return code.finish(misfit=[total])
+
+    def miss(self, k: int, reading: Expr, expected: Expr) -> Expr:
+        """Return a measurement's innovation: the short way round, if none counts its turns."""
+        miss = reading - expected
+        turns = math.tau * call('floor', miss / math.tau + 0.5)
+        return miss - turns if k in self.system.wrapped else miss
 
     def _sample(self, code: Builder) -> list[list[Expr]]:
         sizes = {'u': len(self.system.u), 'y': self.m, 'fresh': self.m, 'x': self.n}
         return [code.argument(*entry) for entry in sizes.items()]
 
     def _noise(self, code: Builder) -> _Settings:
-        values, n = code.argument('settings', len(self.settings)), self.n
+        values, n = code.argument('settings', self._settings_length), self.n
         inputs = [values[n + k] for k in self._noisy]
         return _Settings(values[:n], inputs, values[-1 - self.m : -1], values[-1])
 
@@ -219,7 +231,7 @@ class FilterCode:
             start = code.kept(between(u[1], left, u[0]), 'u')
             slopes = [code.kept(system.at(system.a, x, start), 'slope')]
             A = [code.kept(row, 'A') for row in self._at(self._A, x, start)]
-            part, d, speed = code.let(left, 'part'), code.let(left * h, 'd'), _squared_speed(A)
+            part, d, speed = code.let(left, 'part'), code.let(left * h, 'd'), squared_speed(A)
             with code.when(negation(both(d * d * speed <= 1, d <= pace))):
                 count = -call('floor', -d * larger(call('sqrt', speed), 1 / pace))
                 code.assign_all([part, d], [part / count, part * h])
@@ -269,7 +281,7 @@ class FilterCode:
                 [g, *H] = self.system.at([self.system.g[k], *self._H[k]], x, u)
                 through = self.system.at((column[k] for column in self._D), x, u)
                 own = code.let(noise.measurements[k] + dot([b * b for b in through], noise.inputs))
-                miss, H = code.let(y[k] - g, 'miss'), code.kept(H, 'H')
+                miss, H = code.let(self.miss(k, y[k], g), 'miss'), code.kept(H, 'H')
                 image, variance = P.spread(H)
                 code.assign(spread, variance + own)
                 weight = code.let(1 / spread, 'weight')
@@ -285,7 +297,8 @@ class FilterCode:
                     code.assign_all(x, moved(x, miss, gain))
         return surprises, spreads
 
-    def _confine(self, code: Builder, x: Vector, u: Vector) -> None:
+    def confine(self, code: Builder, x: Vector, u: Vector) -> None:
+        """Move a state into the region."""
         margins = self.system.at((self.system.region[k] for k in self._limits), x, u)
         if margins:
             with code.when(negation(both(*(margin >= 0 for margin in margins)))):
@@ -301,10 +314,10 @@ class FilterCode:
             for power in (1, -1)
         )
         system = replace(self.system, enforced=self._limits, metric=metric, inverse_metric=inverse)
-        return replace(projection_program(system, self.precision), name='confine')
+        return replace(projection_program(system, self.precision), name=self._prefix + 'confine')
 
 
-def _squared_speed(A: Matrix) -> Expr:
+def squared_speed(A: Matrix) -> Expr:
     """Return the sum of |A_ij A_ji|, which stands for the largest eigenvalue's in any units."""
     loops = (2 * A[i][j] * A[j][i] for i, j in packed(len(A)) if i != j)
     sizes = (number(abs(x.value)) if x.op == 'number' else abs(x) for x in loops)

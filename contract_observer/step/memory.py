@@ -17,13 +17,16 @@ Many = TypeVar('Many')
 class Memory(Generic[Scalar, Many]):
     """What one step leaves to the next, besides the estimate."""
 
-    ahead: Many  # the slope of z; in discrete time, the next z before it is projected
+    # The slope of z. In discrete time, the next z before it is projected. In the set kalman, the
+    # linear filter's memory.
+    ahead: Many
     u: Many
     y: Many  # unwrapped and clipped, or predicted if it was missing
     near: Many  # for each angle, the value to which the next reading is unwrapped
     turns: Many  # what unwrapping adds to it
     readings: Many  # how many it has had, less a part of one for each that was missing
     age: Scalar  # the time since the reset, which stops counting after the handover
+    decay: Many  # the integral of a rate that depends on the inputs; empty for any other
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,10 @@ class Report(Generic[Scalar, Many]):
     known: Many  # 1 for a measurement that was there, else 0
 
 
-def memory_places(system: System) -> Memory[int, slice]:
-    """Tell where each field of the memory lies in its flat vector."""
-    signals, angles = map(len, (system.z, system.u, system.y)), [len(system.angles)] * 3
-    return Memory(*lay_out([*signals, *angles, None]))
+def memory_places(system: System, ahead: int = 0) -> Memory[int, slice]:
+    """Tell where each field of the memory lies in its flat vector, given any other first length."""
+    signals = ahead or len(system.z), len(system.u), len(system.y)
+    return Memory(*lay_out([*signals, *[len(system.angles)] * 3, None, len(system.rates[:1])]))
 
 
 def report_places(system: System) -> Report[int, slice]:

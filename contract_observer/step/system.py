@@ -5,14 +5,14 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
 from contract_observer.algebra.convert import size, to_expressions
 from contract_observer.algebra.expression import ZERO, Expr, jacobian, substitute, symbol
 from contract_observer.algebra.polynomial import Polynomial
-from contract_observer.file import ObserverFile
+from contract_observer.file import Linear, ObserverFile, Reduction
 from contract_observer.model import Model
 from contract_observer.step.breaches import plausible_readings
 from contract_observer.step.builder import Builder
@@ -90,6 +90,7 @@ class System:
     """An observer in the symbols z, u and y, which `at` and `sides` replace by a program's own.
 
     Where the file's e is linear, both sides are multiplied by its inverse, exactly. Then e is z.
+    The set `kalman` has no e and no f.
     """
 
     z: list[str]
@@ -97,24 +98,26 @@ class System:
     y: list[str]
     discrete: bool
     sample_time: float | None
-    explicit: bool  # whether e is z
-    e: list[Expr]
-    f: list[Expr]  # with the share of the early law as a further symbol
-    settled_f: list[Expr]  # after the handover
-    handover: float
     fading: Expr  # the tether's rate, in the inputs
     input_timing: str
     a: list[Expr]  # the plant's dynamics
     g: list[Expr]
-    feedthrough: list[Expr]  # the terms of g that have no state, if inputs are held
     outputs: list[Expr]
     region: list[Expr]  # each is at least zero
-    enforced: list[int]  # the inequalities onto which the estimate is projected
-    metric: list[list[float]]  # differences of e contract in this norm
-    inverse_metric: list[list[float]]
     angles: list[int]
+    wrapped: list[int]  # measurements that mean the same on any turn, and whose turns none needs
     bounds: list[tuple[float, float]]  # of each measurement
-    plausible: Sequence[tuple[float, float]]  # a reading beyond these is reported
+    explicit: bool = True  # whether e is z
+    e: Vector = ()
+    f: Vector = ()  # with the share of the early law as a further symbol
+    settled_f: Vector = ()  # after the handover
+    handover: float = 0.0
+    rates: Vector = ()  # of each law, if they depend on the inputs
+    feedthrough: Vector = ()  # the terms of g that have no state, if inputs are held
+    enforced: Sequence[int] = ()  # the inequalities onto which the estimate is projected
+    metric: Sequence[Sequence[float]] = ()  # differences of e contract in this norm
+    inverse_metric: Sequence[Sequence[float]] = ()
+    plausible: Sequence[tuple[float, float]] = ()  # a reading beyond these is reported
 
     def at(self, expressions: Iterable[Expr], z: Vector, u: Vector = ()) -> list[Expr]:
         """Put an estimate, and inputs if there are any, into expressions."""
@@ -151,60 +154,107 @@ class ExplicitForm:
 
 def explicit_form(file: ObserverFile) -> ExplicitForm | None:
     """Return what solves the observer's equation for the state, or None if e is not linear."""
-    E = [[e.table.get(((x, 1),), Fraction(0)) for x in file.model.states] for e in file.e]
+    E = [[e.table.get(((x, 1),), Fraction(0)) for x in file.states] for e in file.e]
     linear = all(sum(map(bool, row)) == len(e.table) for row, e in zip(E, file.e, strict=True))
     return ExplicitForm(_inverse(E)) if linear else None
 
 
+def in_symbols(model: Model, tables: Iterable[Polynomial]) -> list[Expr]:
+    """Turn tables into expressions in a system's symbols."""
+    return substitute(to_expressions(tables, model.states), _renamed(model))
+
+
+def _renamed(model: Model) -> dict[str, Expr]:
+    signals = {'z': model.states, 'u': model.inputs, 'y': tuple(model.measurements)}
+    return {x: symbol(f'{key}.{k}') for key, group in signals.items() for k, x in enumerate(group)}
+
+
 def system_of(file: ObserverFile) -> System:
     """Turn a file's tables into expressions."""
-    model = file.model
-    signals = {'z': model.states, 'u': model.inputs, 'y': tuple(model.measurements)}
-    z, u, y = (names(f'{key}.', len(group)) for key, group in signals.items())
-    renamed = {
-        name: symbol(f'{key}.{k}') for key, group in signals.items() for k, name in enumerate(group)
-    }
-
-    def expressions(tables: Iterable[Polynomial]) -> list[Expr]:
-        return substitute(to_expressions(tables, model.states), renamed)
-
-    solved = explicit_form(file)
-    explicit = solved is not None
-    tables: list[Sequence[Polynomial]] = [file.e, *(law.f for law in file.laws)]
-    if solved:
-        tables = [solved.apply(vector) for vector in tables]
-    f = settled_f = expressions(tables[1])
-    if file.handover:
-        extra = expressions(early - late for late, early in zip(*tables[1:], strict=True))
-        f = moved(settled_f, symbol(_SHARE), extra)
+    model, renamed = file.model, _renamed(file.model)
     # A limit whose numbers are all tiny would underflow.
-    region = expressions(p * _toward_one(min(size(p), Fraction(1))) for p in model.equations.region)
-    metric, inverse_metric = _metric(file.P, solved)
-    return System(
-        z=z,
-        u=u,
-        y=y,
+    region = in_symbols(model, (p * _toward_one(min(size(p), Fraction(1))) for p in model.limits))
+    plant = System(
+        z=names('z.', len(model.states)),
+        u=names('u.', len(model.inputs)),
+        y=names('y.', len(model.measurements)),
         discrete=model.discrete,
         sample_time=float(model.sample_time) if model.sample_time else None,
-        explicit=explicit,
-        e=expressions(tables[0]),
-        f=f,
-        settled_f=settled_f,
-        handover=float(file.handover.duration) if file.handover else 0.0,
-        fading=expressions([file.tether.rate])[0] if file.tether else ZERO,
+        fading=in_symbols(model, [file.tether.rate])[0] if file.tether else ZERO,
         input_timing=model.input_timing,
         a=substitute(model.dynamics.values(), renamed),
         g=substitute(model.measurements.values(), renamed),
-        feedthrough=expressions(_feedthrough(model)),
         outputs=substitute(model.outputs.values(), renamed),
         region=region,
-        enforced=[k for k, p in enumerate(region) if explicit and not p.symbols.isdisjoint(z)],
+        angles=[k for k, name in enumerate(model.measurements) if name in model.angles],
+        wrapped=_wrapped(model, file.linear) if file.linear else [],
+        bounds=float_bounds(model, file.bounds),
+    )
+    return plant if file.set == 'kalman' else _with_law(plant, _with_held_states(file))
+
+
+def _with_law(plant: System, file: ObserverFile) -> System:
+    model, solved = file.model, explicit_form(file)
+    tables: list[Sequence[Polynomial]] = [file.e, *(law.f for law in file.laws)]
+    if solved:
+        tables = [solved.apply(vector) for vector in tables]
+    f = settled_f = in_symbols(model, tables[1])
+    if file.handover:
+        extra = in_symbols(model, (early - late for late, early in zip(*tables[1:], strict=True)))
+        f = moved(settled_f, symbol(_SHARE), extra)
+    metric, inverse_metric = _metric(file.P, solved)
+    rates = [law.rate for law in file.laws]
+    return replace(
+        plant,
+        explicit=solved is not None,
+        e=in_symbols(model, tables[0]),
+        f=f,
+        settled_f=settled_f,
+        handover=float(file.handover.duration) if file.handover else 0.0,
+        rates=in_symbols(model, rates) if any(rate.variables() for rate in rates) else (),
+        plausible=plausible_readings(file),
+        feedthrough=in_symbols(model, _feedthrough(model)),
+        enforced=[k for k, p in enumerate(plant.region) if solved and p.symbols & set(plant.z)],
         metric=metric,
         inverse_metric=inverse_metric,
-        angles=[k for k, name in enumerate(model.measurements) if name in model.angles],
-        bounds=float_bounds(model, file.bounds),
-        plausible=plausible_readings(file),
     )
+
+
+def _with_held_states(file: ObserverFile) -> ObserverFile:
+    """Give each held state an equation that takes it to its value within a few steps."""
+    model, held = file.model, file.reduction.held
+    if not held:
+        return file
+    e, f = (dict(zip(file.states, side, strict=True)) for side in (file.e, file.law.f))
+    P = {(a, b): x for a, row in zip(file.states, file.P) for b, x in zip(file.states, row)}
+    scale = file.P[0][0]  # so that neither block of the metric drowns the other
+    for x, value in held.items():
+        z, P[x, x] = Polynomial.of(x), scale
+        e[x] = z * scale
+        f[x] = (
+            Polynomial.of(value) if model.discrete else (value - z) * (1 / model.usual_step)
+        ) * scale
+    return replace(
+        file,
+        e=tuple(e[x] for x in model.states),
+        P=tuple(tuple(P.get((a, b), Fraction(0)) for b in model.states) for a in model.states),
+        law=replace(file.law, f=tuple(f[x] for x in model.states)),
+        reduction=Reduction(),
+    )
+
+
+def _wrapped(model: Model, linear: Linear) -> list[int]:
+    """An angle that its equation has only within sines and cosines needs no count of turns."""
+    counted = {y for y, equation in linear.equations.items() if y in equation.variables()}
+    angles = {y for y, g in model.measurements.items() if y in model.angles or _is_bearing(g)}
+    return [k for k, y in enumerate(model.measurements) if y in angles - counted]
+
+
+def _is_bearing(g: Expr) -> bool:
+    """Tell whether a measurement jumps by whole turns, as atan2(n, d) - yaw does."""
+    if g.op == 'mul' and len(g.args) == 2 and g.args[0].value == -1:
+        return _is_bearing(g.args[1])
+    return g.op == 'atan2' or (g.op == 'add' and any(map(_is_bearing, g.args)))
 
 
 def _feedthrough(model: Model) -> list[Polynomial]:

@@ -6,25 +6,24 @@ on the filter. And whatever the filter returns, the estimate is within the radiu
 
 from __future__ import annotations
 
+import abc
 import functools
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Generic
 
 from contract_observer.algebra.expression import ONE, ZERO, Expr, add, number
 from contract_observer.file import Tether
 from contract_observer.step.builder import Builder
-from contract_observer.step.covariance import diagonal, packed, unpacked
+from contract_observer.step.covariance import diagonal, packed, unpacked, variances
 from contract_observer.step.filter import WILD, FilterCode
-from contract_observer.step.matrices import between, difference, moved
+from contract_observer.step.matrices import between
 from contract_observer.step.memory import (
     Many,
+    Memory,
     Scalar,
     flatten,
     lay_out,
     length,
-    memory_places,
     unflatten,
 )
 from contract_observer.step.program import (
@@ -35,12 +34,10 @@ from contract_observer.step.program import (
     either,
     formula,
     larger,
-    negation,
     smaller,
 )
 from contract_observer.step.system import held_inputs
 
-_FIRST_RADIUS = 3  # times the first deviations
 # The running mean of a measurement's surprises is over about so many of them. Each counts as at
 # most so many times the mean, so that one outlier raises no alarm.
 _MEAN_OF, _MOST_SURPRISE = 32, 25
@@ -66,17 +63,54 @@ class TetherMemory(Generic[Scalar, Many]):
     elapsed: Scalar  # the length of this step
 
 
-class TetherCode:
-    """Turns the programs of the proved observer into those of the whole estimator."""
+@dataclass(frozen=True)
+class Taken:
+    """A sample, with what the proved observer has made of it."""
 
-    def __init__(self, filter: FilterCode, tether: Tether) -> None:
+    h: Expr
+    before: Vector  # the last sample's inputs
+    u: Vector
+    y: Vector  # unwrapped
+    known: Vector
+    fresh: Vector
+    z: Vector
+    kept: Vector  # the proved observer's memory
+
+
+class TetherCode(abc.ABC):
+    """Turns the programs of the proved observer into those of the whole estimator.
+
+    A subclass says how distance is measured. With a `floor`, the radius stays above the slack.
+    """
+
+    def __init__(
+        self, filter: FilterCode, tether: Tether, own: Memory[int, slice], floor: bool
+    ) -> None:
         self.filter, self.system, self.tether = filter, filter.system, tether
-        self.own = memory_places(self.system)
+        self.own, self.floor = own, floor
         n, m = filter.n, filter.m
         sizes = [n, n, len(packed(n)), None, m, m, m, m, None, None, None]
         self.places: TetherMemory[int, slice] = TetherMemory(*lay_out(sizes, length(self.own)))
         self.settings = [*map(number, filter.settings)]
         self.largest = filter.precision.largest
+
+    @abc.abstractmethod
+    def _first_radius(self, code: Builder, sample: Taken) -> Expr:
+        """Return a variable that holds the radius after a reset."""
+
+    @abc.abstractmethod
+    def _follow(
+        self, code: Builder, sample: Taken, last: TetherMemory[Expr, Vector]
+    ) -> tuple[Expr, Vector]:
+        """Update the radius. Returns whether to test the tether, and the observer's innovations."""
+
+    @abc.abstractmethod
+    def _hold(self, code: Builder, x: Vector, sample: Taken, radius: Expr, lost: Expr) -> None:
+        """Test the tether. A filter within the observer's usual error is only pulled back."""
+
+    @abc.abstractmethod
+    def _restart(self, code: Builder, x: Vector, sample: Taken, radius: Expr) -> Vector:
+        """Set x to the proved observer's estimate, and return a covariance for it."""
 
     def first(self, step: Program) -> Program:
         """Write the first step, in which the proved observer and the filter get one start."""
@@ -97,11 +131,7 @@ class TetherCode:
         room = code.room_for(filter.begin)
         with code.attempt(filter.begin, u, y, fresh, z, [ONE], self.settings, into=room):
             code.assign_all([*x, *P], [*room[0], *room[1]])
-        # A start may be wrong by its own size, which a sensor that saturates does not show.
-        sizes = [larger(abs(a), b) for a, b in zip(z, filter.spec.initial_deviation, strict=True)]
-        radius = code.let(_FIRST_RADIUS * _largest(sizes, self.tether.errors), 'radius')
-        code.assign(radius, smaller(radius, self.largest))
-        self._widen(code, radius, u, y, given['known'], z, [ZERO], z, u)
+        radius = self._first_radius(code, Taken(ZERO, u, u, y, given['known'], fresh, z, kept))
         calm, none = [ONE] * len(y), [ZERO] * len(y)
         after = TetherMemory(z, x, P, radius, calm, none, none, none, memory.given, ZERO, ZERO)
         return code.finish(z=z, memory=[*kept, *flatten(after)], report=report)
@@ -116,11 +146,10 @@ class TetherCode:
         for k, turns in zip(system.angles, list(kept)[self.own.turns], strict=True):
             y[k] = code.let(y[k] + turns, 'unwrapped')
 
-        awaited = code.let_all(choose(a > 0, 0, b) for a, b in zip(fresh, self._awaited(last)))
-        due, radius = add(awaited) <= 0, last.radius
-        with code.when(either(due, both(*(there > 0 for there in known)))):
-            self._fade(code, radius, h, before, u)
-        misses = self._widen(code, radius, u, y, known, z, [h], last.z, before)
+        sample, radius = Taken(h, before, u, y, known, fresh, z, list(kept)), last.radius
+        due, misses = self._follow(code, sample, last)
+        if self.floor:
+            code.assign(radius, larger(radius, self.tether.slack))
 
         x, P, lost = last.x, last.P, code.let(1, 'lost')
         filter.doubt_gap(code, P, x, h, last.elapsed, before, u)
@@ -129,19 +158,18 @@ class TetherCode:
         arguments = ([h], before, u, y, taken, x, P, self.settings)
         with code.attempt(filter.advance, *arguments, into=room):
             code.assign_all([*x, *P], [*moved_to, *covariance])
-            variances = [row[k] for k, row in enumerate(unpacked(P, len(x)))]
-            finite = add([*map(abs, x), *variances]) <= self.largest
-            with code.when(both(finite, *(variance > 0 for variance in variances))):
+            finite = add([*map(abs, x), *variances(P)]) <= self.largest
+            with code.when(both(finite, *(variance > 0 for variance in variances(P)))):
                 code.assign(lost, 0)
                 for k, (surprise, spread) in enumerate(zip(*news, strict=True)):
                     with code.when(both(fresh[k] > 0, surprise <= self.largest)):
                         self._listen(code, last, k, surprise, spread, misses[k], lost)
         with code.when(due):
-            self._hold(code, x, z, radius, lost)
+            self._hold(code, x, sample, radius, lost)
         with code.when(lost > 0):
-            code.assign_all([*x, *P], [*z, *self._restart_covariance(code, radius)])
+            code.assign_all(P, self._restart(code, x, sample, radius))
             code.assign_all(last.worse, [0] * len(y))
-        after = replace(last, z=z, awaited=awaited, given=ZERO, restarted=lost, elapsed=h)
+        after = replace(last, z=z, given=ZERO, restarted=lost, elapsed=h)
         return code.finish(z=x, memory=[*kept, *flatten(after)], report=report)
 
     def uncertainty(self) -> Program:
@@ -165,9 +193,6 @@ class TetherCode:
         memory = given['memory']
         return given | {'memory': memory[: length(self.own)]}, unflatten(self.places, memory)
 
-    def _awaited(self, last: TetherMemory[Expr, Vector]) -> list[Expr]:
-        return [choose(add(last.awaited) <= 0, 1, flag) for flag in last.awaited]
-
     def _fade(self, code: Builder, radius: Expr, h: Expr, before: Vector, u: Vector) -> None:
         system = self.system
         h = number(system.sample_time or 0) if system.discrete else h
@@ -181,14 +206,6 @@ class TetherCode:
         code.assign(radius, 0)  # if the rate overflows
         with code.attempt(self._rate, inputs, into=room):
             code.assign(radius, unfaded / (1 + choose(found[0] > 0, found[0], 0) * h))
-
-    def _widen(self, code: Builder, radius: Expr, *arguments: Vector) -> Vector:
-        """Raise the radius to what a sample asks for. Returns the proved observer's innovations."""
-        [found], innovations = room = code.room_for(self._misses)
-        kept = code.let_all([0] * len(innovations), 'innovation')
-        with code.attempt(self._misses, *arguments, into=room):
-            code.assign_all([radius, *kept], [larger(radius, found), *innovations])
-        return kept
 
     def _listen(
         self,
@@ -211,21 +228,6 @@ class TetherCode:
         )
         code.assign(lost, choose(worse >= _WORSE_IN_A_ROW, 1, lost))
 
-    def _restart_covariance(self, code: Builder, radius: Expr) -> Vector:
-        """Doubt z as much as the radius does, from its usual error up to the first deviation."""
-        width = code.let(radius * (1 / self.tether.slack), 'width')
-        sizes = zip(self.tether.errors, self.filter.spec.initial_deviation, strict=True)
-        deviations = [larger(smaller(width * error, first), error) for error, first in sizes]
-        return diagonal([x * x for x in deviations])
-
-    def _hold(self, code: Builder, x: Vector, z: Vector, radius: Expr, lost: Expr) -> None:
-        """Test the tether. A filter within the observer's usual error is only pulled back."""
-        distance = code.let(_largest(difference(x, z), self.tether.errors), 'distance')
-        with code.when(negation(distance <= radius)):
-            with code.when(distance <= self.tether.slack):
-                code.assign_all(x, between(z, code.let(radius / distance, 'part'), x))
-            code.assign(lost, choose(distance <= self.tether.slack, lost, 1))
-
     def _middle(self, before: Vector, u: Vector) -> Vector:
         first, last = held_inputs(self.system.input_timing, before, u)
         return between(first, number(0.5), last)
@@ -233,33 +235,3 @@ class TetherCode:
     @functools.cached_property
     def _rate(self) -> Program:
         return formula({'u': self.system.u}, {'rate': [self.system.fading]}, 'fading')
-
-    @functools.cached_property
-    def _misses(self) -> Program:
-        """The least radius that a sample allows, from how z misses the readings and the model."""
-        code, system, n, m = Builder('misses'), self.system, self.filter.n, self.filter.m
-        sizes = {'u': len(system.u), 'y': m, 'known': m, 'z': n, 'elapsed': 1, 'last': n}
-        u, y, known, z, [h], last = (code.argument(*entry) for entry in sizes.items())
-        before = code.argument('before', len(u))
-        misses = code.let_all([0] * m, 'miss')
-        for miss, there, value, g in zip(misses, known, y, system.at(system.g, z, u)):
-            with code.when(there > 0):
-                code.assign(miss, value - g)
-        radius = code.let(_largest(misses, self.tether.innovations), 'radius')
-        # In a usual step, z leaves the model only by what its innovations add. In a long one, it
-        # can meet the readings and still be far off in the other states.
-        if not system.discrete:
-            slope = system.at(system.a, between(last, number(0.5), z), self._middle(before, u))
-            moves = difference(z, last)
-            # Where the plant is stiff, standing still predicts better than its slope does.
-            drifts = [smaller(abs(a), abs(b)) for a, b in zip(moved(moves, -h, slope), moves)]
-            with code.when(h > self.filter.longest):
-                code.assign(radius, larger(radius, _largest(drifts, self.tether.errors)))
-        code.assign(radius, self.tether.slack * radius)
-        code.require(radius <= self.largest, 'a value is not finite')
-        return code.finish(radius=[radius], innovations=misses)
-
-
-def _largest(values: Vector, units: Iterable[Fraction]) -> Expr:
-    sizes = (abs(x) * (1 / unit) for x, unit in zip(values, units, strict=True))
-    return functools.reduce(larger, sizes)

@@ -52,5 +52,6 @@ def carried_over(old: Observer, new: Observer) -> Rows | None:
         elif known:
             rows[i] = [0.0 if other is None else known[place][other] for other in places]
         if not rows[i][i] > 0:  # a proved observer alone has about its usual error
-            rows[i][i] = float(tether.errors[i]) ** 2
+            errors = dict(zip(new.file.compared, tether.errors))
+            rows[i][i] = float(errors.get(new.states[i], filter.initial_deviation[i])) ** 2
     return rows

@@ -33,7 +33,7 @@ class Merger:
         self._names = (*plant.inputs, *plant.measurements)
         self._split = len(plant.inputs)
         self._dropped = dropped
-        self._filtered = isinstance(plant, Observer) and plant.file.filter is not None
+        self._filtered = isinstance(plant, Observer) and plant._programs.takes_fresh
         self._window = round(parameters.timing.window * SECOND)
         self._interpolate = parameters.timing.inputs == 'interpolate'
         self._own_step = float(plant.sample_time or 0) * SECOND if plant.discrete else 0.0

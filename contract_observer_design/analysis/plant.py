@@ -23,25 +23,36 @@ class NeedsRegion(InputError):
     """The plant is not defined everywhere in its region."""
 
 
-class Plant:
-    """A model in polynomial form. One that no proof can cover raises InputError."""
+class Outline:
+    """A model's signals and its region. Its equations may be too large to multiply out."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.states = model, model.states
         self.signals = (*model.states, *model.inputs)
+        self.region, self.ranges = model.limits, Ranges(model.limits)
+        for side, p in zip(model.region, self.region, strict=True):
+            require_defined(self.ranges, p, side.source)
+        check_region(model)
+
+    def point(self, values: Iterable[float]) -> Point:
+        """Return the point that has these states and inputs."""
+        return Point(zip(self.signals, values, strict=True))
+
+
+class Plant(Outline):
+    """A model in polynomial form. One that no proof can cover raises InputError."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
         self.period = float(model.sample_time or 1)  # of a step, in discrete time
         if len(self.states) > _MOST_STATES:
             raise DesignError(
                 f'{model.source.file}: the program is too large to solve: it has '
                 f'{len(self.states)} states, against a limit of {_MOST_STATES}.'
             )
-        self.a, self.region = model.equations.a, model.equations.region
+        self.a = model.equations.a
         self.g = dict(zip(model.measurements, model.equations.g, strict=True))
         self._require_continuous()
-        self.ranges = Ranges(self.region)
-        for side, p in zip(model.region, self.region, strict=True):
-            require_defined(self.ranges, p, side.source)
-        check_region(model)
         for state, a in zip(self.states, self.a, strict=True):
             require_defined(self.ranges, a, model.place('dynamics', state), NeedsRegion)
         for name, g in self.g.items():
@@ -59,10 +70,6 @@ class Plant:
         self._find_readings()
         self.bounds = {name: self._bounds(g) for name, g in self.g.items()}
         self._with_bounds = self.observer_ranges(self.g, linear=True)
-
-    def point(self, values: Iterable[float]) -> Point:
-        """Return the point that has these states and inputs."""
-        return Point(zip(self.signals, values, strict=True))
 
     def moves(self, polynomial: Polynomial) -> bool:
         """Tell whether a polynomial depends on any state."""

@@ -12,14 +12,14 @@ import numpy as np
 from contract_observer.errors import InputError
 from contract_observer.plant import simulate, usual_duration
 from contract_observer_design.analysis.calculus import Point
-from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.plant import Outline, Plant
 from contract_observer_design.arrays import flat
 
 _COUNT, _DRAWS = 12, 200
 
 
 @functools.lru_cache(maxsize=4)
-def simulated_points(plant: Plant) -> list[Point]:
+def simulated_points(plant: Outline) -> list[Point]:
     """Return points along the model's own simulation, without noise, as far as it gets."""
     model = plant.model
     found: list[Point] = []
@@ -35,7 +35,7 @@ def simulated_points(plant: Plant) -> list[Point]:
     return found
 
 
-def simulated_extent(plant: Plant) -> dict[str, tuple[float, float]]:
+def simulated_extent(plant: Outline) -> dict[str, tuple[float, float]]:
     """Return the least and the most that each state and input is in the simulation."""
     points = simulated_points(plant)
     signals = plant.signals if points else ()

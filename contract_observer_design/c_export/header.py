@@ -85,11 +85,12 @@ def _places(programs: Assembly) -> dict[str, int]:
 def _code(programs: Assembly, real: Real) -> dict[str, str]:
     """Return the programs, and the calls of them."""
     system, tether = programs.system, programs.tether
-    steps = {'first': programs.first(), 'careful': programs.careful()}
+    steps = {'first': programs.first(), 'careful': programs.careful}
     steps |= {'ordinary': programs.ordinary()}
     steps |= {'early': programs.ordinary(early=True)} if system.handover else {}
     others = [programs.measure(), programs.derive(), *([tether.uncertainty()] if tether else [])]
-    fresh, ones = 'fresh, ' if tether else '', ', '.join('1' * (len(system.y) + 1))
+    others += [left] if (left := programs.first_guess_left()) else []
+    fresh, ones = 'fresh, ' * programs.takes_fresh, ', '.join('1' * (len(system.y) + 1))
     calls = {}
     for key, step in steps.items():
         y = 'values, known' if 'known' in step.arguments else 'y'
@@ -99,9 +100,12 @@ def _code(programs: Assembly, real: Real) -> dict[str, str]:
         calls['ordinary'] = f'{early}\n        ? {calls["early"]}\n        : {calls["ordinary"]}'
     return calls | {
         'programs': c_source(
-            [*steps.values(), *others], real, [steps['ordinary']] if tether else []
+            [*steps.values(), *others],
+            real,
+            [steps['ordinary']] if tether and not programs.linear else [],
         ),
         'filtered': str(int(bool(tether))),
-        'fresh': f'\n    static const name_real fresh[] = {{{ones}}};' if tether else '',
+        'fresh': f'\n    static const name_real fresh[] = {{{ones}}};' if fresh else '',
+        'in_motion': str(int(bool(left))),
         'surprising': real.number(SURPRISING**2),
     }

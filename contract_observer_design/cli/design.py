@@ -14,7 +14,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add('model', metavar='MODEL', help='the model file')
     add('-o', '--output', metavar='OBSERVER', required=True, help='the observer file to write')
-    add('--set', metavar='ct1|ct2|dt', help='the observer set (default: the first that works)')
+    add(
+        '--set',
+        metavar='ct1|ct2|dt|kalman',
+        help='the observer set (default: the first that works)',
+    )
     add('--rate', metavar='R|max', help='errors decay as exp(-R t); R may use the inputs')
     add('--l2', action='store_true', default=None, help='ask for convergence without a rate')
     add('--degree', metavar='N', help='the degree of e; in CT1, where e is linear, of f')
@@ -23,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--solver', metavar='clarabel|scs', help='default: clarabel')
     add('--step', metavar='H', help="the h in CT2's condition; not the sample time")
     add('--region', metavar='auto|none', help='auto: add the limits that a proof needs, if any')
+    add('--accept', metavar='bounded', help='leave terms out of the proof, if nothing else works')
     add('--no-filter', dest='filter', action='store_false', default=None, help='add no filter')
 
 

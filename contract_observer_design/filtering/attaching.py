@@ -8,38 +8,45 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from contract_observer.file import ObserverFile
-from contract_observer_design.analysis.plant import Plant
-from contract_observer_design.filtering.settings import designed_filter, rms, simulations
+from contract_observer.model import Model
+from contract_observer_design.analysis.plant import Outline
+from contract_observer_design.filtering.settings import designed_filter, rms, simulations, varied
 from contract_observer_design.filtering.tethering import SideBySide, side_by_side, tethered
 
 _FAR_FROM_LIMIT = 3  # times the filter's error
+BREAKS_DOWN = (
+    "The filter breaks down on the model's own simulation, so the file has none. The plant may be "
+    'too stiff for its sample_time.'
+)
+
+
+def lacking_noise(model: Model) -> list[str] | None:
+    """Return None if the model allows a filter, and otherwise any warning that it needs."""
+    lacking = [name for name in model.measurements if name not in model.noise]
+    if model.measurements and not lacking:
+        return None
+    advice = (
+        f'The model gives no noise for {", ".join(lacking)}, so the file has no filter. Add that '
+        "under noise, for an EKF's accuracy and a covariance."
+    )
+    return [advice] if lacking and model.noise else []
 
 
 def with_filter(
-    plant: Plant, file: ObserverFile, wanted: bool, judged: bool = True
+    plant: Outline, file: ObserverFile, wanted: bool, judged: bool = True
 ) -> tuple[ObserverFile, list[str]]:
     """Return the file, with a filter if one is wanted and can be had, and any warnings.
 
     An observer that is `judged` gets a warning if it is far less accurate than the filter.
     """
     model = plant.model
-    if lacking := [name for name in model.measurements if name not in model.noise]:
-        advice = (
-            f'The model gives no noise for {", ".join(lacking)}, so the file has no filter. Add '
-            "that under noise, for an EKF's accuracy and a covariance."
-        )
-        return file, [advice] if wanted and model.noise else []
-    if not model.measurements:
-        return file, []
-    runs = simulations(plant)
+    if (advice := lacking_noise(model)) is not None:
+        return file, advice if wanted else []
+    runs = simulations(plant) + varied(plant, file.reduction.held)
     runner = designed_filter(plant, file, runs)
     pairs = list(side_by_side(file, runner, runs))
     if runs and not pairs:
-        failure = (
-            "The filter breaks down on the model's own simulation, so the file has none. The plant "
-            'may be too stiff for its sample_time.'
-        )
-        return file, [failure] if wanted else []
+        return file, [BREAKS_DOWN] if wanted else []
     warnings = list(_far_from_limit(file, pairs, wanted)) if judged and pairs else []
     if wanted and not runs:
         warnings.append(

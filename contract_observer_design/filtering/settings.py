@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -16,7 +15,7 @@ from contract_observer.file import Filter, ObserverFile
 from contract_observer.numbers import rounded
 from contract_observer.plant import PlantSample, simulate, usual_duration, usual_step
 from contract_observer.step.python_code import compile_formula
-from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.plant import Outline, Plant
 from contract_observer_design.analysis.points import simulated_extent, typical_points
 from contract_observer_design.arrays import Floats
 from contract_observer_design.filtering.runner import Filtered, FilterRunner
@@ -29,6 +28,8 @@ _FIRST_SEED = 2**32  # none that a user would pick to test on
 # linearisation. It is one of these shares of its first deviation, over the length of a run.
 _DRIFTS = (3e-2, 5e-3, 1e-3, 1e-4, 1e-6)
 _EXACT_READING = 1e-6  # the noise of a measurement that has none, as a share of its size
+_ANY_ANGLE = Fraction('1.8')
+_OF_LIMITS, _OF_VALUE = 0.3, 0.3  # how far a held state is varied: of its range, or else its size
 _WORTHWHILE = 0.002  # in the cost, which is a logarithm of errors
 
 
@@ -44,7 +45,9 @@ def rms(rows: Floats) -> Floats:
         return np.sqrt(np.nansum(rows**2, axis=0) / np.maximum((~np.isnan(rows)).sum(axis=0), 1))
 
 
-def simulations(plant: Plant) -> list[Segment]:
+def simulations(
+    plant: Outline, most: int = _MOST_RUNS, start: Sequence[float] | None = None
+) -> list[Segment]:
     """Simulate the model with its noise, as far as each run stays finite and in the region.
 
     If its own start gives nothing, a typical point of the region is tried. There may be no run.
@@ -53,13 +56,13 @@ def simulations(plant: Plant) -> list[Segment]:
     duration = min(max(usual_duration(model), 2 * _SHORTEST_RUN * h), _LONGEST_RUN * h)
     arguments = {'x': model.states, 'u': model.inputs}
     margins = compile_formula(arguments, (side.expression for side in model.region))
-    others = ([point[x] for x in model.states] for point in typical_points(plant)[:1])
+    typical = typical_points(plant)[:1] if isinstance(plant, Plant) and not start else []
     runs: list[Segment] = []
-    for start in itertools.chain([None], others):
-        for seed in range(_FIRST_SEED, _FIRST_SEED + _MOST_RUNS):
+    for first in [start, *([point[x] for x in model.states] for point in typical)]:
+        for seed in range(_FIRST_SEED, _FIRST_SEED + most):
             samples: list[PlantSample] = []
             with contextlib.suppress(InputError, ArithmeticError, ValueError):
-                for sample in simulate(model, duration, seed, initial_state=start):
+                for sample in simulate(model, duration, seed, initial_state=first):
                     if min(margins(sample.state, sample.inputs), default=0) < 0:
                         break
                     samples.append(sample)
@@ -71,7 +74,20 @@ def simulations(plant: Plant) -> list[Segment]:
     return runs
 
 
-def first_guess(plant: Plant, paths: Sequence[Floats]) -> tuple[Fraction, ...]:
+def varied(plant: Outline, held: Mapping[str, Fraction]) -> list[Segment]:
+    """Simulate with each held state off its value, first to one side and then to the other."""
+    model, runs = plant.model, []
+    for side in (1, -1) if held else ():
+        start = dict(zip(model.states, model.simulation.initial_state, strict=True))
+        for k, (name, value) in enumerate(held.items()):
+            low, high = map(float, plant.ranges.of_variable(name))
+            reach = _OF_LIMITS * (high - low) if high - low < math.inf else _OF_VALUE * abs(value)
+            start[name] = value + side * (-1) ** k * model.initial_deviation.get(name, reach)
+        runs += simulations(plant, 1, list(start.values()))
+    return runs
+
+
+def first_guess(plant: Outline, paths: Sequence[Floats]) -> tuple[Fraction, ...]:
     """Return zero for each state that may be zero, and for any other its mean in the paths.
 
     A deviation that the model states is one from the start of its simulation.
@@ -88,7 +104,7 @@ def first_guess(plant: Plant, paths: Sequence[Floats]) -> tuple[Fraction, ...]:
     )
 
 
-def first_deviations(plant: Plant, paths: Sequence[Floats]) -> tuple[Fraction, ...]:
+def first_deviations(plant: Outline, paths: Sequence[Floats]) -> tuple[Fraction, ...]:
     """Return how far from zero each state may be at a start.
 
     That is the model's own figure, or the state's RMS in the paths if the model's simulation moves
@@ -105,13 +121,21 @@ def first_deviations(plant: Plant, paths: Sequence[Floats]) -> tuple[Fraction, .
     return tuple(found)
 
 
-def designed_filter(plant: Plant, file: ObserverFile, runs: Sequence[Segment]) -> FilterRunner:
+def designed_filter(
+    plant: Outline, file: ObserverFile, runs: Sequence[Segment], guess: tuple[Fraction, ...] = ()
+) -> FilterRunner:
     """Return the filter for the model's own noise. Simulations settle what that leaves open."""
     model = plant.model
     paths = [run.targets for run in runs]
-    guess, first = first_guess(plant, paths), first_deviations(plant, paths)
+    guess, first = guess or first_guess(plant, paths), first_deviations(plant, paths)
+    guess = tuple(map(file.reduction.held.get, model.states, guess))
+    # An angle whose turns do not count is never further off than one that is drawn from a circle.
+    free = {x.state for x in file.linear.inverse if x.is_angle} if file.linear else set()
+    first = tuple(min(a, _ANY_ANGLE) if x in free else a for x, a in zip(model.states, first))
     span = max(map(len, runs), default=_LONGEST_RUN) * (1 if model.discrete else usual_step(model))
-    readings = rms(np.vstack([np.empty((0, len(plant.g))), *(run.measurements for run in runs)]))
+    readings = rms(
+        np.vstack([np.empty((0, len(model.measurements))), *(run.measurements for run in runs)])
+    )
     given = {name: size for name, size in model.noise.items() if size}
     exact = dict(zip(model.measurements, _EXACT_READING * np.where(readings, readings, 1)))
 

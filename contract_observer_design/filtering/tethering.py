@@ -28,9 +28,9 @@ SLACK = 4
 # The radius fades half as fast as the proved error, and remembers at least so many samples.
 _SHARE_OF_RATE, _FEWEST_SAMPLES = Fraction(1, 2), 10
 _SAMPLES_WITHOUT_RATE = 200
-_PEAK = 3  # a usual error is at least the largest over this, since errors are seldom Gaussian
+PEAK = 3  # a usual error is at least the largest over this, since errors are seldom Gaussian
 _ERROR_WITHOUT_DATA = 0.03  # of the first deviation
-_UNCHECKED = Verdict('invalid', '', '', 0.0, (), (), reason='it is still being made')
+UNCHECKED = Verdict('invalid', '', '', 0.0, (), (), reason='it is still being made')
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def side_by_side(
     file: ObserverFile, runner: FilterRunner, runs: Sequence[Segment], rule: str = 'midpoint'
 ) -> Iterator[SideBySide]:
     """Run the filter, and the observer from its settled estimate. A run that breaks is left out."""
-    observer = Observer(file.without_filter(), _UNCHECKED, rule)
+    observer = Observer(file.without_filter(), UNCHECKED, rule)
     for run in runs:
         filtered, first, rows = runner.run(run), len(run) // 10, []
         with contextlib.suppress(Error):
@@ -70,9 +70,10 @@ def tethered(file: ObserverFile, spec: Filter, pairs: Sequence[SideBySide]) -> O
         # The filter's error is independent of its distance from another estimate.
         apart = np.concatenate([pair.observer - pair.filter for pair in pairs])
         doubt = np.sqrt(np.median(np.concatenate([pair.variances for pair in pairs]), axis=0))
-        errors = np.hypot(np.maximum(rms(apart), abs(apart).max(axis=0) / _PEAK), doubt)
+        errors = np.hypot(np.maximum(rms(apart), abs(apart).max(axis=0) / PEAK), doubt)
         misses = rms(np.concatenate([pair.innovations for pair in pairs]))
         innovations = np.where(misses > 0, misses, innovations)
+    errors = errors[[model.states.index(state) for state in file.states]]
     sizes = (tuple(map(size_of, values)) for values in (errors, innovations))
     return replace(file, filter=spec, tether=Tether(_rate(file), Fraction(SLACK), *sizes))
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from contract_observer.algebra.lookup import LookupName
 from contract_observer.algebra.polynomial import Polynomial, Term
-from contract_observer.file import ObserverFile
+from contract_observer.file import ObserverFile, function, lump
 from contract_observer.step.system import explicit_form
 
 _LONGEST_TERM = 32
@@ -37,10 +37,22 @@ def equations(file: ObserverFile) -> list[str]:
                 notes.append(f'where {short[variable]} = {bare}')
         return short.get(variable, variable)
 
-    solved = explicit_form(file)
-    if solved:
-        pattern = 'next {} = {}' if model.discrete else "{}' = {}"
-        rows = zip(model.states, map(text, solved.apply(file.law.f)), strict=True)
+    pattern = 'next {} = {}' if model.discrete else "{}' = {}"
+    if linear := file.linear:
+        lines = [f'{function(k)} = {text(p)}' for k, p in enumerate(linear.functions)]
+        lines += [pattern.format(function(k), text(p)) for k, p in enumerate(linear.dynamics)]
+        lines += [f'0 = {text(p)}' for p in linear.equations.values()]
+        for recovery in linear.inverse:
+            value = ', '.join(map(text, recovery.tables))
+            lines.append(f'{recovery.state} = {f"atan2({value})" if recovery.is_angle else value}')
+        at = ', '.join(
+            f'{x} = {text(file.reduction.at.get(x, Polynomial()))}' for x in model.states
+        )
+        whole = [f'{lump(model.states.index(x))} of {x}' for x in file.reduction.lumped]
+        notes += [f'where {", ".join(whole)} are the dynamics at {at}'] if whole else []
+        return [*lines, *notes]
+    if solved := explicit_form(file):
+        rows = zip(file.states, map(text, solved.apply(file.law.f)), strict=True)
     else:
         pattern = 'next ({}) = {}' if model.discrete else "({})' = {}"
         rows = zip(map(text, file.e), map(text, file.law.f), strict=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from contract_observer.file import ObserverFile
 from contract_observer_design.analysis.calculus import Point, jacobian
-from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.plant import Outline, Plant
 from contract_observer_design.analysis.points import scattered_points, simulated_points
 
 _FASTEST_POLE = 4.0  # times the sample time
@@ -18,7 +18,7 @@ _FASTEST_POLE = 4.0  # times the sample time
 def cautions(plant: Plant, file: ObserverFile, points: Sequence[Point]) -> Iterator[str]:
     """Yield a sentence for each thing that the proof does not cover and the model makes likely."""
     yield from _too_fast(plant, file, points)
-    yield from _leaves_region(plant)
+    yield from leaves_region(plant)
     yield from _not_periodic(plant)
 
 
@@ -42,7 +42,8 @@ def _too_fast(plant: Plant, file: ObserverFile, points: Sequence[Point]) -> Iter
         )
 
 
-def _leaves_region(plant: Plant) -> Iterator[str]:
+def leaves_region(plant: Outline) -> Iterator[str]:
+    """Yield a sentence if the model's simulation does."""
     points = simulated_points(plant)
     sides = zip(plant.model.region, plant.region, strict=True)
     broken = [side.text for side, p in sides if any(point.value(p) < -1e-9 for point in points)]

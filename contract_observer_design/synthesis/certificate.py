@@ -55,7 +55,9 @@ def certify(
 
 def save(file: ObserverFile, path: PathLike | None) -> Verdict:
     """Check the very text that the robot will read, then write it, if there is a path."""
-    text = format_observer(file)
+    found = check(dataclasses.replace(file, guarantee=None))
+    stated = dataclasses.replace(file, guarantee=found.guarantee, uncovered=found.uncovered)
+    text = format_observer(stated)
     try:
         verdict = check(observer_from(parse_yaml(text, 'the new observer')))
     except InputError as error:

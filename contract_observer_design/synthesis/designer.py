@@ -11,13 +11,15 @@ from contract_observer.file import ObserverFile
 from contract_observer.files import PathLike
 from contract_observer.model import read_model
 from contract_observer.proof import Verdict
+from contract_observer_design.analysis.plant import Outline
 from contract_observer_design.arrays import Floats
 from contract_observer_design.filtering.attaching import with_filter
+from contract_observer_design.kalman_set.designer import Trial, finished
 from contract_observer_design.outputs import check_outputs
 from contract_observer_design.report.progress import progress
 from contract_observer_design.report.readable import equations
-from contract_observer_design.synthesis.attempt import Attempt, as_written
-from contract_observer_design.synthesis.cautions import cautions
+from contract_observer_design.synthesis.attempt import Attempt
+from contract_observer_design.synthesis.cautions import cautions, leaves_region
 from contract_observer_design.synthesis.certificate import certify, save
 from contract_observer_design.synthesis.diagnosis import failure
 from contract_observer_design.synthesis.objectives import least_noise
@@ -25,6 +27,7 @@ from contract_observer_design.synthesis.options import read_options
 from contract_observer_design.synthesis.rates import feasible
 from contract_observer_design.synthesis.regions import on_a_region
 from contract_observer_design.synthesis.remedies import flag_remedy, last_remedy, region_remedy
+from contract_observer_design.synthesis.routes import Solved, route
 from contract_observer_design.synthesis.search import Feasible, Search
 from contract_observer_design.synthesis.sparsity import sparsest, tidied
 
@@ -62,6 +65,7 @@ def design(
     step: float | str | None = None,
     filter: bool | None = None,
     region: str | None = None,
+    accept: str | None = None,
 ) -> Design:
     """Find an observer for a model file, check its proof, and write it to `output`.
 
@@ -73,8 +77,8 @@ def design(
     Args:
         model: The model file.
         output: The observer file to write. Without it, nothing is written.
-        set: 'ct1' or 'ct2' in continuous time, 'dt' in discrete time. By default the first that
-            has an observer.
+        set: 'ct1' or 'ct2' in continuous time, 'dt' in discrete time, or 'kalman'. By default
+            the first that has an observer.
         rate: The decay rate of the error, per second: a number, an expression in the inputs, or
             'max' for the best that can be proved. By default about the plant's own speed.
         l2: Ask only that the error converges, without a rate.
@@ -85,6 +89,7 @@ def design(
         step: The h in CT2's condition. It is not the sample time.
         filter: Whether to add a Kalman filter, tethered to the observer. By default there is one
             if the model gives each measurement's noise.
+        accept: 'bounded', to take that weaker guarantee if no stronger one can be had.
         region: 'auto' to add limits around the model's simulation, if there is no observer without
             them. The verdict names them. With 'none', the default, the error suggests them instead.
 
@@ -107,20 +112,26 @@ def design(
     check_outputs(output, model=model)
     given = {'set': set, 'rate': rate, 'l2': l2, 'degree': degree, 'sparse': sparse}
     given |= {'refine': refine, 'solver': solver, 'step': step, 'filter': filter, 'region': region}
-    options = read_options(system, **given)
+    options = read_options(system, **given, accept=accept)
     with progress('designing', unit=' programs') as bar:
-        search, found, doubts = settle(as_written(system, options, bar.update))
-        plant = search.plant
-        file = finish(search, found)
-        file, notes = with_filter(plant, file, options.filter)
-    lines = tuple(equations(file))
-    warnings = (
-        *doubts,
-        *cautions(plant, file, search.points),
-        *notes,
-        *search.solver.failure(MAY_BE_BETTER),
-    )
-    return Design(save(file, output), found.problem.basis.name, lines, warnings)
+        file, warnings = designed(route(system, options, bar.update), options.filter)
+    return Design(save(file, output), file.made['basis'], tuple(equations(file)), tuple(warnings))
+
+
+def designed(found: Solved | Trial, filter: bool) -> tuple[ObserverFile, list[str]]:
+    """Complete what a route has found. Returns the file, and the warnings on it."""
+    if isinstance(found, Trial):
+        file, notes = finished(found, filter)
+        assert file.linear
+        made = {'by': 'design', 'basis': f'{len(file.linear.functions)} functions of the state'}
+        return replace(file, made=made), [*leaves_region(found.plant), *notes]
+    search, program, doubts = settle(found.attempt)
+    file = finish(search, program)
+    warnings = [*doubts, *cautions(search.plant, file, search.points)]
+    plant = Outline(found.model) if found.reduction else search.plant
+    file = replace(file, model=found.model, reduction=found.reduction)
+    file, notes = with_filter(plant, file, filter, judged=not found.reduction)
+    return file, [*warnings, *notes, *search.solver.failure(MAY_BE_BETTER)]
 
 
 def settle(attempt: Attempt) -> tuple[Search, Feasible, tuple[str, ...]]:

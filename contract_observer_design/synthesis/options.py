@@ -21,6 +21,7 @@ from contract_observer_design.sos.solver import SOLVERS
 L2 = Polynomial()  # as a rate: any convergence will do
 
 _MOST_DEGREE, _MOST_REFINEMENTS = 15, 20
+_OF_THE_PAPER = ('rate', 'l2', 'degree', 'sparse', 'refine', 'step')
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Options:
     step: Fraction | None = None
     filter: bool = True
     region: bool = False  # whether to take a region that the design needs
+    bounded: bool = False  # whether that guarantee will do, if no stronger one can be had
 
 
 class _Argument(Node):
@@ -74,7 +76,14 @@ def read_options(model: Model, **given: object) -> Options:
         'region': _automatic,
     }
     values = {key: read(nodes[key]) for key, read in readers.items() if key in nodes}
-    if l2:
+    if 'accept' in nodes:
+        values['bounded'] = nodes['accept'].choice(('bounded', 'none')) == 'bounded'
+    for key in _OF_THE_PAPER if values.get('set') == 'kalman' else ():
+        # The model's own choice of set may be overruled without a word, and so may its rate.
+        if key in asked or (key in nodes and 'set' not in asked):
+            raise nodes[key].error("is for the paper's sets, and not for kalman. Leave it out.")
+        values.pop(key, None)
+    if l2 and values.get('set') != 'kalman':
         values['rate'] = L2
     return Options(fastest=fastest, **values)
 
@@ -86,7 +95,7 @@ def _rate(model: Model, node: Node) -> Polynomial:
         rate = to_polynomial(expression)
     except InputError as error:
         raise node.error(str(error)) from None
-    ranges = Ranges(model.equations.region)
+    ranges = Ranges(model.limits)
     require_defined(ranges, rate, node)
     if not rate.variables() and not 1e-12 <= rate.constant <= 1e12:
         raise node.error('must be more than zero, from 1e-12 to 1e12. For no rate, use --l2.')
@@ -97,7 +106,7 @@ def _rate(model: Model, node: Node) -> Polynomial:
 
 def _set(model: Model, node: Node) -> str:
     kind = node.choice(SETS)
-    if (kind == 'dt') != model.discrete:
+    if kind != 'kalman' and (kind == 'dt') != model.discrete:
         time, sets = ('discrete', 'dt') if model.discrete else ('continuous', 'ct1 or ct2')
         raise node.error(f'is {kind}, but the model is in {time} time. Use {sets}.')
     return kind

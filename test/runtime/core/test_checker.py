@@ -241,7 +241,7 @@ def test_definiteness_is_exact_at_the_edge_whatever_the_scale_of_each_row():
 AUDITED = [
     path
     for path in sorted(pathlib.Path(contract_observer.proof.__file__).parent.glob('*.py'))
-    if path.stem not in ('__init__', 'checker', 'verdict')
+    if path.stem not in ('__init__', 'checker', 'verdict', 'wording')
 ]
 
 

@@ -1,0 +1,82 @@
+"""The tether of the set `kalman`. It compares the filter's functions with the proved observer's.
+
+As in the paper's sets, the radius depends on the proved observer alone.
+"""
+
+from __future__ import annotations
+
+import functools
+
+from contract_observer.algebra.expression import Expr, add, call, jacobian
+from contract_observer.file import Tether
+from contract_observer.step.builder import Builder
+from contract_observer.step.covariance import diagonal, variances
+from contract_observer.step.filter import FilterCode
+from contract_observer.step.kalman_set.step import LinearStep
+from contract_observer.step.matrices import between
+from contract_observer.step.program import Program, Vector, both, choose, larger, negation
+from contract_observer.step.tether import Taken, TetherCode, TetherMemory
+
+_FIRST_RADIUS = 3  # times the slack
+
+
+class LinearTether(TetherCode):
+    """Measures each distance in the linear filter's own deviations, which change with time."""
+
+    def __init__(self, filter: FilterCode, tether: Tether, step: LinearStep, floor: bool) -> None:
+        super().__init__(filter, tether, step.places, floor)
+        self.step = step
+
+    def _first_radius(self, code: Builder, sample: Taken) -> Expr:
+        return code.let(_FIRST_RADIUS * self.tether.slack, 'radius')
+
+    def _follow(
+        self, code: Builder, sample: Taken, last: TetherMemory[Expr, Vector]
+    ) -> tuple[Expr, Vector]:
+        miss, radius = self.step.carried(sample.kept).miss, last.radius
+        with code.when(miss >= 0):
+            self._fade(code, radius, sample.h, sample.before, sample.u)
+            code.assign(radius, larger(radius, self.tether.slack * miss))
+        misses, [found] = (
+            code.let_all([0] * len(sample.y), 'miss'),
+            (room := code.room_for(self._g)),
+        )
+        with code.attempt(self._g, sample.z, sample.u, into=room):
+            code.assign_all(
+                misses, (self.filter.miss(k, y, found[k]) for k, y in enumerate(sample.y))
+            )
+        return both(), misses
+
+    def _hold(self, code: Builder, x: Vector, sample: Taken, radius: Expr, lost: Expr) -> None:
+        z, slack = self.step.carried(sample.kept).z, self.tether.slack
+        with code.when(lost <= 0):  # or its functions may have no value
+            functions = self.system.at(self.step.rows.functions, x)
+            rows = zip(functions, z, self._variances(sample), strict=True)
+            squares = [(a - b) ** 2 / variance for a, b, variance in rows]
+            distance = code.let(call('sqrt', functools.reduce(larger, squares)), 'distance')
+            # A square that is NaN, which no comparison would show, makes the sum one.
+            code.assign(distance, choose(add(squares) <= self.largest, distance, self.largest))
+            with code.when(negation(distance <= radius)):
+                with code.when(distance <= slack):
+                    nearest = self.step.inverse.closed(code, z, x, sample.u)
+                    code.assign_all(x, between(nearest, code.let(radius / distance, 'part'), x))
+                code.assign(lost, choose(distance <= slack, 0, 1))
+
+    def _restart(self, code: Builder, x: Vector, sample: Taken, radius: Expr) -> Vector:
+        """Doubt each state as much as the radius doubts the functions that it moves."""
+        z, spreads = self.step.carried(sample.kept).z, code.let_all(self._variances(sample))
+        near = [choose(abs(a) <= self.largest**0.25, a, b) for a, b in zip(x, sample.z)]
+        code.assign_all(x, code.call(self.step.inverse.search, z, spreads, near, sample.u)[0])
+        width = code.let(larger(radius * (1 / self.tether.slack), 1) ** 2, 'width')
+        slopes = zip(*jacobian(self.step.rows.functions, self.system.z), strict=True)
+        told = (add(a * a / b for a, b in zip(self.system.at(s, x), spreads)) for s in slopes)
+        rows = zip(told, self.filter.first_variances, strict=True)
+        return diagonal([1 / (information / width + 1 / first) for information, first in rows])
+
+    def _variances(self, sample: Taken) -> list[Expr]:
+        own = variances(self.step.carried(sample.kept).P)
+        return [x * factor**2 for x, factor in zip(own, self.tether.errors, strict=True)]
+
+    @functools.cached_property
+    def _g(self) -> Program:
+        return self.system.signal_program('implied', self.system.g)
