@@ -5,7 +5,7 @@ import math
 from against_ekf.cases import case_of
 from against_ekf.report import Target, at_most, figure, table
 from contract_observer_design.comparison.health import health
-from contract_observer_design.comparison.runs import first_readings
+from contract_observer_design.comparison.runs import feed, first_readings
 
 LEAST, MOST = 90, 99  # % of the true states
 TRANSIENT = 0.1  # of a run
@@ -18,10 +18,11 @@ def restarts(observer, runs):
         return {EARLY: math.nan, LATE: math.nan}
     counts = {EARLY: 0, LATE: 0}
     for run in runs:
+        step, samples = feed(run, observer)
         for start in (None, first_readings(run, observer.model), [0.0] * len(observer.states)):
             observer.reset(start)
-            for row, sample in enumerate(run.samples):
-                observer.step(*sample)
+            for row, sample in enumerate(samples):
+                step(*sample)
                 counts[EARLY if row < TRANSIENT * len(run) else LATE] += observer.status().restarted
     return counts
 

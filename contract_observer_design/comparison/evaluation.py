@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,12 +19,14 @@ from contract_observer_design.comparison.health import health
 from contract_observer_design.comparison.runs import (
     BREAKDOWNS,
     StateEstimator,
+    feed,
     known_start,
     simulated_run,
 )
 from contract_observer_design.comparison.scaled_plant import ScaledPlant
 from contract_observer_design.comparison.tuning import tuned_filters
-from contract_observer_design.logs.segment import Segment, StepArguments
+from contract_observer_design.filtering.fitting import Step
+from contract_observer_design.logs.segment import Segment
 from contract_observer_design.report.progress import progress
 
 DIFFERENCES = 'differences'
@@ -119,27 +122,28 @@ def step_times(
     The estimators take turns on short stretches, so that a busy machine slows them alike. Each
     stretch counts with the best of several rounds.
     """
-    first, *rest = run.samples[: _TIMED_SAMPLES + 1]
-    stretches = [rest[k : k + _STRETCH] for k in range(0, len(rest), _STRETCH)]
+    run = run[: _TIMED_SAMPLES + 1]
+    count = len(run) - 1
+    stretches = [slice(k, k + _STRETCH) for k in range(1, len(run), _STRETCH)]
     best = {name: [math.inf] * len(stretches) for name in estimators}
-    turns = list(estimators.items())
-    for _ in range(max(3, _TIMED_SAMPLES // len(rest) // 4)):
-        for estimator in estimators.values():
-            estimator.reset(start)
-            _timed(estimator, [first])
+    turns = [(name, *feed(run, estimator)) for name, estimator in estimators.items()]
+    for _ in range(max(3, _TIMED_SAMPLES // count // 4)):
+        for name, step, samples in turns:
+            estimators[name].reset(start)
+            _timed(step, samples[:1])
         for k, stretch in enumerate(stretches):
-            for name, estimator in turns:
-                best[name][k] = min(_timed(estimator, stretch), best[name][k])
+            for name, step, samples in turns:
+                best[name][k] = min(_timed(step, samples[stretch]), best[name][k])
         # Whoever follows a filter finds the caches cold.
         turns.reverse()
-    return {name: sum(times) / len(rest) for name, times in best.items()}
+    return {name: sum(times) / count for name, times in best.items()}
 
 
-def _timed(estimator: StateEstimator, samples: Sequence[StepArguments]) -> float:
-    step, began = estimator.step, time.thread_time()
+def _timed(step: Step, samples: Sequence[tuple[Any, ...]]) -> float:
+    began = time.thread_time()
     try:
-        for t, u, y in samples:
-            step(t, u, y)
+        for sample in samples:
+            step(*sample)
     except BREAKDOWNS:
         return math.nan
     return time.thread_time() - began

@@ -14,6 +14,7 @@ from contract_observer_design.comparison.runs import (
     BREAKDOWNS,
     LONGEST_SIMULATION,
     StateEstimator,
+    feed,
     follow,
     known_start,
 )
@@ -56,7 +57,7 @@ def outcomes(
     diverged if it breaks down, or ends further from that run than it began.
     """
     track = follow(run, estimator, known_start(run, plant.model)).tolist()
-    sizes = plant.sizes.tolist()
+    sizes, (step, samples) = plant.sizes.tolist(), feed(run, estimator)
 
     def distance(estimate: Sequence[float], row: int) -> float:
         return max(abs(a - b) / size for a, b, size in zip(estimate, track[row], sizes))
@@ -65,8 +66,8 @@ def outcomes(
         first, last = distance(guess, 0), math.inf
         try:
             estimator.reset(guess)
-            for row, sample in enumerate(run.samples):
-                estimate = estimator.step(*sample)
+            for row, sample in enumerate(samples):
+                estimate = step(*sample)
                 if row % _STRIDE == _STRIDE - 1:
                     before, last = last, distance(estimate, row)
                     if max(before, last) <= _BACK:

@@ -43,7 +43,7 @@ def timed(tuning: Tuning, input_timing: str) -> Tuning:
     return replace(tuning, held=input_timing == 'ahead', averaged=input_timing == 'behind')
 
 
-class Filter:
+class Peer:
     """What the EKF and the UKF share. `first` has the deviations of a guess, or the usual sizes."""
 
     core: Any
@@ -130,7 +130,7 @@ class _GivenPrediction(ExtendedKalmanFilter):
         self.x = np.array(u)
 
 
-class Extended(Filter):
+class Extended(Peer):
     """The extended Kalman filter, with analytic Jacobians."""
 
     def __init__(self, plant: ScaledPlant, tuning: Tuning, first: Floats | None = None) -> None:
@@ -149,7 +149,7 @@ class Extended(Filter):
         return H if mask is None else mask[:, None] * H
 
 
-class Unscented(Filter):
+class Unscented(Peer):
     """The unscented Kalman filter, with van der Merwe's sigma points."""
 
     def __init__(self, plant: ScaledPlant, tuning: Tuning, first: Floats | None = None) -> None:

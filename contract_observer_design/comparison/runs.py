@@ -7,15 +7,17 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from contract_observer.errors import Error, InputError
 from contract_observer.model import Model
+from contract_observer.observer import Observer
 from contract_observer.plant import usual_duration, usual_step
 from contract_observer_design.analysis.states import read_states
 from contract_observer_design.arrays import Floats
+from contract_observer_design.filtering.fitting import Step, calls, new_readings
 from contract_observer_design.logs import Log
 from contract_observer_design.logs.segment import Segment, unwrap
 from contract_observer_design.logs.simulation import require_noise, simulated_segment
@@ -52,13 +54,25 @@ def first_readings(run: Segment, model: Model) -> list[float]:
     return known_start(replace(run, references={}), model)
 
 
+def feed(run: Segment, estimator: StateEstimator) -> tuple[Step, Sequence[tuple[Any, ...]]]:
+    """Return a step and its arguments at each sample. No filter takes a reading twice."""
+    if isinstance(estimator, Observer):
+        return calls(estimator, run)
+    if run.reused is None:
+        return estimator.step, run.samples
+    return estimator.step, [
+        run.samples[0],
+        *replace(run, measurements=new_readings(run)).samples[1:],
+    ]
+
+
 def follow(run: Segment, estimator: StateEstimator, start: Sequence[float]) -> Floats:
     """Return an estimator's estimates, which are infinite from where it breaks down."""
     estimates = np.full((len(run), len(start)), math.inf)
     with contextlib.suppress(*BREAKDOWNS):
         estimator.reset(start)
-        for row, sample in enumerate(run.samples):
-            estimates[row] = estimator.step(*sample)
+        for row, estimate in enumerate(itertools.starmap(*feed(run, estimator))):
+            estimates[row] = estimate
     return estimates
 
 

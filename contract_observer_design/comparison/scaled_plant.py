@@ -18,6 +18,7 @@ from contract_observer_design.comparison.runs import (
     follow,
     known_start,
 )
+from contract_observer_design.filtering.fitting import new_readings
 from contract_observer_design.logs.segment import Segment
 
 
@@ -66,7 +67,7 @@ class ScaledPlant:
     def errors(self, run: Segment, estimates: np.ndarray, by_state: bool) -> dict[str, np.ndarray]:
         """Return the errors against the references, or else those of predicted measurements."""
         if not by_state:
-            misses = self._predictions(run, estimates) - run.measurements
+            misses = self._predictions(run, estimates) - new_readings(run)
             return dict(zip(self.model.measurements, misses.T))
         errors = {}
         for name, reference in run.references.items():

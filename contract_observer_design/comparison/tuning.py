@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from contract_observer_design.comparison.filters import Extended, Filter, Tuning, Unscented, timed
+from contract_observer_design.comparison.filters import Extended, Peer, Tuning, Unscented, timed
 from contract_observer_design.comparison.runs import simulated_run
 from contract_observer_design.comparison.scaled_plant import ScaledPlant, rms
+from contract_observer_design.filtering.fitting import new_readings
 from contract_observer_design.logs.segment import Segment
 from contract_observer_design.report.progress import Progress, progress
 
@@ -23,13 +24,13 @@ _CONFIRMING_SEEDS = range(2**31, 2**31 + 4)  # far from those that train or are 
 _INPUT_SHARES = (0.01, 0.1, 1)  # of an input's usual size, from which a search for its noise starts
 
 
-def tuned_filters(plant: ScaledPlant, training: Sequence[Segment]) -> dict[str, Filter]:
+def tuned_filters(plant: ScaledPlant, training: Sequence[Segment]) -> dict[str, Peer]:
     """Return the EKF and the UKF."""
     ekf = tuned_ekf(plant, training)
     return {'EKF': ekf, 'UKF': tuned_ukf(plant, training, ekf.tuning)}
 
 
-def tuned_ekf(plant: ScaledPlant, training: Sequence[Segment]) -> Filter:
+def tuned_ekf(plant: ScaledPlant, training: Sequence[Segment]) -> Peer:
     """Return the EKF with the least steady error.
 
     A simulation's noise is known, so only the noise that the model leaves at zero and the overall
@@ -62,7 +63,7 @@ def tuned_ekf(plant: ScaledPlant, training: Sequence[Segment]) -> Filter:
     return Extended(plant, search.best)
 
 
-def tuned_ukf(plant: ScaledPlant, training: Sequence[Segment], start: Tuning) -> Filter:
+def tuned_ukf(plant: ScaledPlant, training: Sequence[Segment], start: Tuning) -> Peer:
     """Return the UKF with the least steady error, searching from the EKF's tuning."""
     with progress('tuning the UKF', unit=' trials') as bar:
         search = _CoordinateSearch(_steady_error(Unscented, plant, training), start, bar)
@@ -72,7 +73,7 @@ def tuned_ukf(plant: ScaledPlant, training: Sequence[Segment], start: Tuning) ->
     return Unscented(plant, _confirmed(Unscented, plant, search.best, before))
 
 
-def _confirmed(kind: type[Filter], plant: ScaledPlant, found: Tuning, before: Tuning) -> Tuning:
+def _confirmed(kind: type[Peer], plant: ScaledPlant, found: Tuning, before: Tuning) -> Tuning:
     """Let a tuning overrule a simulation's true noise only if it wins on further simulations too.
 
     A run holds little of a slow state's noise, so a wrong level often wins on it by luck.
@@ -91,7 +92,7 @@ def _ratio(plant: ScaledPlant) -> tuple[Container[int], float]:
 
 
 def _steady_error(
-    kind: type[Filter], plant: ScaledPlant, training: Sequence[Segment]
+    kind: type[Peer], plant: ScaledPlant, training: Sequence[Segment]
 ) -> Callable[[Tuning], float]:
     runs = [run[: max(200, _TRAINING_SAMPLES // len(training))] for run in training]
     return lambda tuning: plant.relative(plant.steady_errors(kind(plant, tuning), runs), runs)
@@ -150,7 +151,7 @@ def _first_noise(plant: ScaledPlant, training: Sequence[Segment]) -> tuple[float
     drifts = plant.sizes / math.sqrt(span) * (1e-3 if model.noise else 1.0)
     roughness = [
         max(1e-6 * size, rms(np.diff(column[np.isfinite(column)], 2)) / math.sqrt(6))
-        for size, column in zip(plant.measurement_sizes, longest.measurements.T)
+        for size, column in zip(plant.measurement_sizes, new_readings(longest).T)
     ]
     guesses = zip([*model.states, *model.measurements], [*drifts, *roughness])
     return tuple(float(f'{model.noise.get(name) or guess:.6g}') for name, guess in guesses)

@@ -9,16 +9,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 
 from contract_observer.file import Filter, ObserverFile
 from contract_observer.model.structure import INPUT_TIMINGS
+from contract_observer.observer import Observer
 from contract_observer_design.arrays import Flags, Floats
 from contract_observer_design.filtering.runner import Filtered, FilterRunner
 from contract_observer_design.filtering.settings import rms, size_of
 from contract_observer_design.logs.segment import Segment
+
+Step = Callable[..., Sequence[float]]
 
 _SAMPLES, _PIECE = 8000, 4000  # the time to fit grows with them
 _FACTORS = (10, 3, 1.5)  # by which a level is moved, in each round
@@ -45,6 +49,20 @@ class _Choice:
 
     def scaled(self, names: Sequence[str], factor: float) -> _Choice:
         return replace(self, noise={**self.noise, **{x: self.noise[x] * factor for x in names}})
+
+
+def new_readings(data: Segment) -> Floats:
+    """Return the measurements as a filter takes them: NaN where one is held or interpolated."""
+    return np.where(False if data.reused is None else data.reused, np.nan, data.measurements)
+
+
+def calls(observer: Observer, data: Segment) -> tuple[Step, Sequence[tuple[Any, ...]]]:
+    """Return a step and its arguments at each sample, which feed an observer as the node does."""
+    if data.reused is None or not observer.file.filter:
+        return observer.step, data.samples
+    # A filter that starts has seen no reading.
+    reused = [[], *(np.flatnonzero(row).tolist() for row in data.reused[1:])]
+    return observer._step_reusing, [(*sample, k) for sample, k in zip(data.samples, reused)]
 
 
 def fitted_filter(

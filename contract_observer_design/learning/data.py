@@ -13,6 +13,7 @@ from contract_observer.model import Model
 from contract_observer.plant import usual_duration, usual_step
 from contract_observer_design.analysis.states import angle_states, read_states
 from contract_observer_design.arrays import Flags, Floats, Integers
+from contract_observer_design.filtering.fitting import new_readings
 from contract_observer_design.learning.spikes import remove_spikes
 from contract_observer_design.logs.segment import Segment, unwrap
 from contract_observer_design.logs.simulation import require_noise, simulated_segment
@@ -95,7 +96,9 @@ def _trajectory(model: Model, segment: Segment, notes: list[str]) -> Segment:
                 turns = (np.interp(time, time[seen], column[seen]) - reference) / math.tau
                 reference += math.tau * np.round(turns)
     inputs = np.asarray(segment.inputs, dtype=float)
-    return Segment(segment.start, time, inputs, y, dict(zip(model.states, targets.T, strict=True)))
+    references = dict(zip(model.states, targets.T, strict=True))
+    reused = None if segment.reused is None else np.asarray(segment.reused, dtype=bool)
+    return Segment(segment.start, time, inputs, y, references, reused)
 
 
 def _copies(reference: Floats, measurement: Floats) -> bool:
@@ -108,11 +111,13 @@ def _check_shapes(model: Model, segment: Segment) -> None:
     for state in segment.references:
         if state not in model.states:
             raise InputError(f'There is no state {state!r}.{suggestion(state, model.states)}')
-    wanted = {
+    wanted: dict[str, tuple[Floats | Flags, tuple[int, ...]]] = {
         'inputs': (segment.inputs, (count, len(model.inputs))),
         'measurements': (segment.measurements, (count, len(model.measurements))),
         **{f'reference of {x}': (values, (count,)) for x, values in segment.references.items()},
     }
+    if segment.reused is not None:
+        wanted['reused'] = (segment.reused, (count, len(model.measurements)))
     for name, (array, shape) in wanted.items():
         if np.shape(array) != shape:
             raise InputError(f"A segment's {name} must have shape {shape}, not {np.shape(array)}.")
@@ -137,7 +142,7 @@ def _cut(model: Model, data: Segment) -> Iterator[Segment]:
 
 def _check_signals(model: Model, data: Sequence[Segment], notes: list[str]) -> None:
     """Refuse measurements that never change, and doubt those that show only noise."""
-    columns = np.concatenate([part.measurements for part in data]).T
+    columns = np.concatenate([new_readings(part) for part in data]).T
     seen = {name: y[~np.isnan(y)] for name, y in zip(model.measurements, columns, strict=True)}
     still = [name for name, y in seen.items() if len(y) < 2 or y.min() == y.max()]
     if len(still) == len(seen):

@@ -9,7 +9,7 @@ import numpy as np
 
 from contract_observer.file import Filter, ObserverFile
 from contract_observer_design.analysis.plant import Plant
-from contract_observer_design.filtering.fitting import fitted_filter
+from contract_observer_design.filtering.fitting import fitted_filter, new_readings
 from contract_observer_design.filtering.settings import (
     first_deviations,
     first_guess,
@@ -55,7 +55,7 @@ def _start(plant: Plant, data: Sequence[Segment], training: TrainingSet) -> Filt
     )
     span = len(longest) if model.discrete else longest.time[-1] - longest.time[0]
     noise = {x: _DRIFT * float(size) / math.sqrt(span) for x, size in zip(model.states, first)}
-    columns = np.concatenate([part.measurements for part in data]).T
+    columns = np.concatenate([new_readings(part) for part in data]).T
     for name, column in zip(model.measurements, columns, strict=True):
         readings = column[np.isfinite(column)]
         [roughness] = rms(np.diff(readings, 2)[:, None]) / math.sqrt(6)  # of white noise

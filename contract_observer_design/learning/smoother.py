@@ -17,6 +17,7 @@ from scipy.optimize import minimize
 from contract_observer.model import Model
 from contract_observer_design.analysis.states import integrals
 from contract_observer_design.arrays import Floats
+from contract_observer_design.filtering.fitting import new_readings
 from contract_observer_design.learning import band
 from contract_observer_design.learning.functions import Functions
 from contract_observer_design.learning.stage import input_within
@@ -214,7 +215,7 @@ class _Smoother:
             values[1:, :n] = np.diff(x, axis=0) / root - root * a.values
             half = root[:, None] / 2 * a.by_state.transpose(0, 2, 1)
             now[1:, :n], before[1:, :n] = (s * identity / root[:, None] - half for s in (1, -1))
-        observed = np.hstack([data.measurements, data.targets[:, self._referenced]])
+        observed = np.hstack([new_readings(data), data.targets[:, self._referenced]])
         values[:, n:] = np.hstack([g.values, x[:, self._referenced]]) - observed
         now[:, n : n + g.values.shape[1]] = g.by_state.transpose(0, 2, 1)
         now[:, n + g.values.shape[1] :] = identity[self._referenced]

@@ -14,6 +14,7 @@ from contract_observer.file import ObserverFile
 from contract_observer.observer import Observer
 from contract_observer.proof import Verdict
 from contract_observer_design.arrays import Flags, Floats
+from contract_observer_design.filtering.fitting import calls
 from contract_observer_design.learning.family import Family
 from contract_observer_design.logs import Segment
 
@@ -41,7 +42,7 @@ def estimates(observer: Observer, trials: Sequence[Trial]) -> list[Floats]:
     for trial in trials:
         try:
             observer.reset(trial.start.tolist())
-            runs.append(np.array(list(itertools.starmap(observer.step, trial.data.samples))))
+            runs.append(np.array(list(itertools.starmap(*calls(observer, trial.data)))))
         except (StepError, InputError):
             runs.append(np.full((len(trial.data), len(trial.start)), math.inf))
     return runs

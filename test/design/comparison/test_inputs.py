@@ -93,3 +93,17 @@ def test_tuning_on_a_log_finds_the_timing_of_a_model_that_does_not_give_it(sled)
     plant.model = replace(plant.model, noise=noise, input_timing='instant')
     found = tuned_ekf(plant, [run[:80]]).tuning
     assert (found.held, found.averaged) == (timing == 'ahead', timing == 'behind')
+
+
+def test_neither_our_filter_nor_a_peer_takes_a_held_reading_twice(sled):
+    observer, plant, _ = sled
+    run = simulated_run(observer.model, 1)
+    last = np.arange(len(run)) // 4 * 4
+    reused = np.tile((last != np.arange(len(run)))[:, None], 2)
+    held = replace(run, measurements=run.measurements[last], reused=reused)
+    sparse = replace(run, measurements=np.where(reused, math.nan, held.measurements))
+    tuning = timed(replace(TRUE_NOISE, order=observer.file.filter.order), plant.model.input_timing)
+    ekf = Extended(plant, tuning)
+    expected = follow(sparse, ekf, [0, 0])[40:]
+    for estimator in (observer, ekf):
+        assert follow(held, estimator, [0, 0])[40:] == pytest.approx(expected, abs=2e-3)

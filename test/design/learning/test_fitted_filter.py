@@ -76,3 +76,14 @@ def test_heavy_tails_get_a_rule_for_outliers_and_honest_bands(model_path):
     file = learned(model, [log], 'qv')
     assert file.filter.outliers
     assert_healthy(file, test)
+
+
+def test_a_held_reading_counts_once_in_the_fit_and_in_the_report(model_path):
+    model = read_model(model_path('linear'))
+    log = simulated_segment(model, 1, 60.0)
+    last = np.arange(len(log)) // 3 * 3
+    reused = (last != np.arange(len(log)))[:, None]
+    held = dataclasses.replace(log, measurements=log.measurements[last], reused=reused)
+    outcome = learn_observer(model, [dataclasses.replace(held, references={})])
+    assert float(outcome.file.filter.noise['y']) == pytest.approx(0.05, rel=0.15)
+    assert outcome.errors['q'].filtered < 0.9 * outcome.errors['q'].after
