@@ -1,7 +1,8 @@
 """Fits a filter to logs: its noise, the timing of its inputs, and its rule for outliers.
 
 It makes the readings most likely. With references it also lowers the error against them, and takes
-that result if it is better by more than chance.
+that result if it is better by more than chance. Without any, it checks on readings that are further
+apart that it has not taken a sensor's noise for motion.
 """
 
 from __future__ import annotations
@@ -35,6 +36,11 @@ _PRIOR, _REACH, _MOST_RUNS = 5e-4, 4.0, 200
 _FAINT = 0.01  # of an input's own motion: its noise at first, if the model gives none
 # A fit to references gains about this much, over the number of samples, from their chance alone.
 _CHANCE = 10
+# Without references, a fit to every eighth reading is taken if it predicts those so much better.
+# Where a filter copies a sensor whose noise lasts, up to log(2) / 2 = 0.35 is to be gained.
+_STRIDE, _OTHER_NOISE = 8, 0.15
+_STARTS, _START_SAMPLES = 12, 100
+_OUTLIERS = ''  # stands for their threshold among the names of the levels
 _FEW = 200  # samples
 _BAND, _HELD = 1.96, 0.95  # a Gaussian's band, in deviations, and the share that it holds
 _MOST_SURPRISING = 1.3  # the innovations' size over their covariance's; the runtime complains at 2
@@ -46,9 +52,12 @@ class _Choice:
     timing: str
     order: int = 4
     outliers: float | None = None
+    width: float = 1.0  # a factor on the first deviations
 
     def scaled(self, names: Sequence[str], factor: float) -> _Choice:
-        return replace(self, noise={**self.noise, **{x: self.noise[x] * factor for x in names}})
+        noise = {name: level * factor ** (name in names) for name, level in self.noise.items()}
+        outliers = self.outliers and self.outliers * factor ** (_OUTLIERS in names)
+        return replace(self, noise=noise, outliers=outliers)
 
 
 def new_readings(data: Segment) -> Floats:
@@ -71,19 +80,31 @@ def fitted_filter(
     data: Sequence[Segment],
     fitted: Sequence[Flags],
     on_run: Callable[[], object],
+    warnings: list[str],
 ) -> FilterRunner:
     """Improve a filter on the samples that are marked as `fitted`."""
     model, search = file.model, _Search(file, start, data, fitted, on_run)
     first = search.best
     likely = search.descend(first)
     if search.use_references():
-        plain = search.descend(first)
-        # The likelihood is a Gaussian's, so only references can judge a rule for outliers.
-        search.descend(replace(first, outliers=1.0))
-        search.offer(plain, -_CLEARLY)
+        search.descend(first)
         # Errors change little with the levels of noise, so they tell those less well.
         search.offer(likely, -_CHANCE / search.samples)
-    search.calibrate()
+        search.calibrate()
+        # The likelihood is a Gaussian's, so only references can judge a rule for outliers.
+        search.try_outliers()
+    else:
+        # Noise that lasts for some samples passes for motion, but not in readings further apart.
+        sparse = _Search(file, start, [_thinned(part) for part in data], fitted, on_run)
+        sparse.descend(first)
+        if not sparse.offer(likely, -max(_OTHER_NOISE, _CHANCE * _STRIDE / search.samples)):
+            search.take(sparse.best)
+            warnings.append(
+                'The errors in this data last for several samples, so the filter was fitted to '
+                f'readings {_STRIDE} apart. If they are real motion, it may follow too slowly. A '
+                'reference would settle that.'
+            )
+        search.calibrate()
     # What costs time in each step must earn it.
     for name in (name for name in model.inputs if name not in model.noise):
         search.offer(search.best.scaled([name], 0), -_WORTHWHILE)
@@ -91,8 +112,15 @@ def fitted_filter(
     best = search.best
     noise = {name: size_of(level) for name, level in best.noise.items() if level}
     outliers = size_of(best.outliers) if best.outliers else None
+    first_deviations = tuple(size_of(best.width * float(x)) for x in start.initial_deviation)
     spec = replace(start, noise=noise, input_timing=best.timing, order=best.order)
-    return FilterRunner(file, replace(spec, outliers=outliers))
+    return FilterRunner(file, replace(spec, outliers=outliers, initial_deviation=first_deviations))
+
+
+def _thinned(data: Segment) -> Segment:
+    """Leave a filter only one in every few new readings of each measurement."""
+    there = ~np.isnan(new_readings(data))
+    return replace(data, reused=~there | (there.cumsum(axis=0) % _STRIDE != 1))
 
 
 class _Search:
@@ -112,6 +140,13 @@ class _Search:
             for k in range(0, max(len(part) - _PIECE // 10, 1), _PIECE)
         ][:: math.ceil(sum(map(len, data)) / _SAMPLES)]
         self._data = [part for part, _ in pieces]
+        length = min(_START_SAMPLES, max(map(len, self._data)) // 4)
+        starts = [
+            (part[k : k + length], flags[k : k + length])
+            for part, flags in pieces
+            for k in range(0, len(part) - length + 1, length)
+        ]
+        self._starts = starts[:: math.ceil(len(starts) / _STARTS)]
         self._counted = np.concatenate([x & (np.arange(len(x)) > len(x) // 10) for _, x in pieces])
         self._targets = np.concatenate([part.targets for part in self._data])[self._counted]
         self._referenced = rms(self._targets) > 0
@@ -129,15 +164,29 @@ class _Search:
 
     def descend(self, choice: _Choice) -> _Choice:
         """Start again from a choice, with coarse moves of one setting and then fine ones of all."""
-        model, self.best, self._least = self._file.model, choice, self._cost(choice)
+        self.take(choice)
+        model = self._file.model
         groups = [model.states, *([name] for name in choice.noise)]
         for factor in _FACTORS:
             for timing in INPUT_TIMINGS if model.inputs and not model.discrete else ():
                 self.offer(replace(self.best, timing=timing))
-            for group in ([list(choice.noise)] if choice.outliers else []) + groups:
+            for group in ([[_OUTLIERS]] if choice.outliers else []) + groups:
                 self._walk(group, factor)
         self.offer(self._polished(self.best), _CLEARLY)
         return self.best
+
+    def try_outliers(self) -> None:
+        """Take a rule for outliers if it gains clearly, and does not slow a start."""
+        plain = self.best
+        self.descend(replace(plain, outliers=1.0))
+        self.calibrate()
+        if self._start_error(self.best) > self._start_error(plain) + _CLEARLY:
+            self.take(plain)
+        self.offer(plain, -_CLEARLY)
+
+    def take(self, choice: _Choice) -> None:
+        """Take a choice, whatever it costs."""
+        self.best, self._least = choice, self._cost(choice)
 
     def offer(self, choice: _Choice, gain: float = _WORTHWHILE) -> bool:
         """Take a choice if it lowers the cost by at least so much."""
@@ -186,26 +235,41 @@ class _Search:
             wanted = np.nanquantile(errors, _HELD) / _BAND
             sizes.append(wanted**trust * innovations ** (1 - trust))
         if 0 < (factor := float(np.max(sizes))) < math.inf:
-            outliers = self.best.outliers and self.best.outliers / factor
-            self.best = replace(self.best.scaled(list(self.best.noise), factor), outliers=outliers)
-            self._least = self._cost(self.best)
+            choice = self.best.scaled(list(self.best.noise), factor).scaled([_OUTLIERS], 1 / factor)
+            if innovations and not self._file.model.initial_deviation:
+                # Noise above the readings' scatter slows a start, unless P is as much wider.
+                choice = replace(choice, width=max(factor / innovations, 1.0))
+            self.take(choice)
 
-    def _run(self, choice: _Choice) -> Filtered:
+    def _filtered(self, choice: _Choice, data: Segment) -> Filtered:
         key = choice.timing, choice.order
         if key not in self._runners:
             spec = replace(self._start, input_timing=choice.timing, order=choice.order)
             self._runners[key] = FilterRunner(self._file, spec)
-        run = self._runners[key].run
-        results = [vars(run(part, None, choice.noise, choice.outliers)) for part in self._data]
+        # The first covariance is compiled in, so everything else shrinks instead of it growing.
+        own = choice.scaled(list(choice.noise), 1 / choice.width).scaled([_OUTLIERS], choice.width)
+        x, w = self._runners[key].run(data, None, own.noise, own.outliers), choice.width**2
+        return Filtered(x.estimates, x.variances * w, x.spreads * w, x.surprises / w)
+
+    def _run(self, choice: _Choice) -> Filtered:
+        results = [vars(self._filtered(choice, part)) for part in self._data]
         self._on_run()
         joined: dict[str, Floats] = {k: np.concatenate([x[k] for x in results]) for k in results[0]}
         return Filtered(**{key: values[self._counted] for key, values in joined.items()})
 
+    def _error(self, errors: Floats) -> float:
+        shares = rms(errors)[self._referenced] / rms(self._targets)[self._referenced]
+        return math.log(math.hypot(*shares) + 1e-300)
+
+    def _start_error(self, choice: _Choice) -> float:
+        """Start the filter afresh at places all along the data, and score its first moments."""
+        errors = [(self._filtered(choice, x).estimates - x.targets)[k] for x, k in self._starts]
+        return self._error(np.concatenate(errors))
+
     def _cost(self, choice: _Choice) -> float:
-        found, known = self._run(choice), self._referenced
+        found = self._run(choice)
         if self._by_references:
-            shares = rms(found.estimates - self._targets)[known] / rms(self._targets)[known]
-            cost = math.log(math.hypot(*shares) + 1e-300)
+            cost = self._error(found.estimates - self._targets)
         else:
             # The common scale of all noise is at its most likely value, whatever the choice has.
             cost = (

@@ -38,9 +38,10 @@ def with_fitted_filter(
     unknown = [name in doubted for name in plant.states]
     data = [part.with_targets(np.where(unknown, np.nan, part.targets)) for part in data]
     fitted = [~held_back(len(part), k) for k, part in enumerate(data)]
-    runner = fitted_filter(file, _start(plant, data, training), data, fitted, training.loss.on_run)
+    start, warnings = _start(plant, data, training), list[str]()
+    runner = fitted_filter(file, start, data, fitted, training.loss.on_run, warnings)
     if pairs := list(side_by_side(file, runner, data, training.loss.rule)):
-        return tethered(file, runner.spec, pairs), []
+        return tethered(file, runner.spec, pairs), warnings
     return file, ['The filter breaks down on this data, so the file has none.']
 
 

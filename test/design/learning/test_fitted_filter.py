@@ -9,6 +9,7 @@ from contract_observer.model import read_model
 from contract_observer.model.structure import INPUT_TIMINGS
 from contract_observer.observer import Observer
 from contract_observer.proof import check
+from contract_observer_design.filtering.runner import FilterRunner
 from contract_observer_design.learning import learn_observer, simulated_segment
 from contract_observer_design.learning.choice import Choice
 
@@ -70,7 +71,7 @@ def test_a_discrete_models_wrong_noise_is_mended_from_several_logs_with_holes(mo
 
 def test_heavy_tails_get_a_rule_for_outliers_and_honest_bands(model_path):
     model, random = read_model(model_path('linear')), np.random.default_rng(0)
-    log, test = (simulated_segment(model, seed, 60.0) for seed in (1, 2))
+    log, test = simulated_segment(model, 1, 150.0), simulated_segment(model, 2, 60.0)
     for run in (log, test):
         run.measurements[:, 0] = run.references['q'] + 0.05 * random.standard_t(3, len(run))
     file = learned(model, [log], 'qv')
@@ -87,3 +88,24 @@ def test_a_held_reading_counts_once_in_the_fit_and_in_the_report(model_path):
     outcome = learn_observer(model, [dataclasses.replace(held, references={})])
     assert float(outcome.file.filter.noise['y']) == pytest.approx(0.05, rel=0.15)
     assert outcome.errors['q'].filtered < 0.9 * outcome.errors['q'].after
+
+
+def test_without_references_a_sensor_that_averages_is_not_taken_for_motion(model_path):
+    model, random = read_model(model_path('linear')), np.random.default_rng(0)
+    log, test = (simulated_segment(model, seed, 60.0) for seed in (1, 2))
+    for run in (log, test):
+        noise = np.convolve(random.standard_normal(len(run) + 3), np.full(4, 0.1), 'valid')
+        run.measurements[:, 0] = run.references['q'] + noise
+    outcome = learn_observer(model, [dataclasses.replace(log, references={})])
+    assert any('readings 8 apart' in note for note in outcome.notes)
+    errors = FilterRunner(outcome.file, outcome.file.filter).run(test).estimates - test.targets
+    assert errors[100:, 0].std() < 0.75 * noise.std()
+
+
+def test_noise_that_is_raised_for_a_noisy_reference_does_not_slow_the_start(model_path):
+    model, random = read_model(model_path('linear')), np.random.default_rng(0)
+    log = simulated_segment(model, 1, 60.0)
+    noisy = {'v': log.references['v'] + 0.5 * random.standard_normal(len(log))}
+    file = learn_observer(model, [dataclasses.replace(log, references=noisy)]).file
+    first = FilterRunner(file, file.filter).run(log[:20], [0.0, 0.0]).estimates[0, 0]
+    assert first == pytest.approx(log.measurements[0, 0], abs=0.02)
