@@ -96,9 +96,8 @@ def fitted_filter(
     else:
         # Noise that lasts for some samples passes for motion, but not in readings further apart.
         sparse = _Search(file, start, [_thinned(part) for part in data], fitted, on_run)
-        sparse.descend(first)
-        if not sparse.offer(likely, -max(_OTHER_NOISE, _CHANCE * _STRIDE / search.samples)):
-            search.take(sparse.best)
+        if (other := sparse.clearly_better_than(likely)) is not None:
+            search.take(other)
             warnings.append(
                 'The errors in this data last for several samples, so the filter was fitted to '
                 f'readings {_STRIDE} apart. If they are real motion, it may follow too slowly. A '
@@ -155,7 +154,7 @@ class _Search:
         faint = {name: size_of(_FAINT * x) for name, x in zip(file.model.inputs, motion) if x}
         self._start = replace(start, noise=faint | dict(start.noise))
         self.best = _Choice({k: float(x) for k, x in self._start.noise.items()}, start.input_timing)
-        self._least = self._cost(self.best)
+        self._least = math.inf
 
     def use_references(self) -> bool:
         """Judge by the error from now on, if there are references. `descend` must come next."""
@@ -174,6 +173,16 @@ class _Search:
                 self._walk(group, factor)
         self.offer(self._polished(self.best), _CLEARLY)
         return self.best
+
+    def clearly_better_than(self, other: _Choice) -> _Choice | None:
+        """Descend, and return the result if another choice is far less likely."""
+        readings = np.concatenate([new_readings(part) for part in self._data])[self._counted]
+        count = np.isfinite(readings).any(axis=1).sum()
+        if count <= _CHANCE:
+            return None
+        self.descend(self.best)
+        gain = self._cost(other) - self._least
+        return self.best if gain > max(_OTHER_NOISE, _CHANCE / count) else None
 
     def try_outliers(self) -> None:
         """Take a rule for outliers if it gains clearly, and does not slow a start."""

@@ -25,7 +25,9 @@ def designed_gains(monkeypatch):
 
 def learned(model, logs, states):
     logs = [dataclasses.replace(x, references={k: x.references[k] for k in states}) for x in logs]
-    return learn_observer(model, logs).file
+    outcome = learn_observer(model, logs)
+    assert not any('readings 8 apart' in note for note in outcome.notes)  # the noise is white
+    return outcome.file
 
 
 def assert_healthy(file, run):
