@@ -2,10 +2,11 @@
 
 python benchmarks/learning.py [scaling] [oracle] [logs] [plants] [--samples 100000]
 
-`logs` reads the pendulum's recordings from the folder that CONTRACT_OBSERVER_DATA names.
+`logs` reads the recordings from the folder that CONTRACT_OBSERVER_DATA names.
 """
 
 import argparse
+import math
 import multiprocessing
 import os
 import runpy
@@ -24,22 +25,22 @@ from contract_observer.proof import check
 from contract_observer.shipped import config_folder, plants
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.comparison.evaluation import quietly
-from contract_observer_design.comparison.runs import follow, logged_runs
+from contract_observer_design.comparison.runs import follow
 from contract_observer_design.comparison.scaled_plant import ScaledPlant, rms
-from contract_observer_design.comparison.tuning import tuned_filters
+from contract_observer_design.comparison.tuning import tuned_ekf
 from contract_observer_design.learning import learn_observer, simulated_segment
 from contract_observer_design.learning.bound import finite_bound, least_bound
 from contract_observer_design.learning.data import trajectories
 from contract_observer_design.learning.family import Family
 from contract_observer_design.learning.steps import steps_along
-from contract_observer_design.logs import LogOptions, Segment, load_log
+from contract_observer_design.logs import Segment
 from contract_observer_design.sets import Problem
 from contract_observer_design.sets.bases import constant_gains
 from contract_observer_design.sos import Solver
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get('CONTRACT_OBSERVER_DATA') or ROOT.parent / 'shared' / 'data')
-LOGS = ('ddp', 'direct_collocation', 'sac', 'energy_shaping')
+LOGS = ('ddp', 'direct_collocation', 'sac', 'energy_shaping', 'labyrinth')
 PENDULUM = read_model(config_folder() / 'pendulum.yaml')
 
 
@@ -135,34 +136,40 @@ def race(family, seed: int, program) -> tuple[float, float, float]:
     return ours, theirs, value / problem.value - 1
 
 
-def velocity_error(estimator, log: Segment) -> float:
-    """Run all of a log from zero, and return the RMS error of the velocity on its second half."""
-    errors = follow(log, estimator, [0.0, 0.0])[:, 1] - log.references['v']
-    return rms(errors[len(log) // 2 :])
+def late_error(estimator, log: Segment, states) -> float:
+    """Run all of a log from zero, and return the RMS error on its second half."""
+    estimates = dict(zip(states, follow(log, estimator, [0.0] * len(states)).T))
+    errors = (estimates[name] - values for name, values in log.references.items())
+    return math.hypot(*(rms(error[len(log) // 2 :]) for error in errors))
 
 
 def logs(arguments: argparse.Namespace) -> list[bool]:
     """Learn and tune on a log's first half. Run all of it from zero, and score the second half."""
-    folder, results = DATA / 'pendulum', []
-    if not folder.is_dir():
+    if not DATA.is_dir():
         print('logs: skipped. Set CONTRACT_OBSERVER_DATA to the folder of the recordings.')
-        return results
-    designed = load(config_folder() / 'pendulum.observer.yaml', filter=False)
+        return []
+    recordings, results = runpy.run_path(str(ROOT / 'test/design/comparison/recordings.py')), []
     for name in LOGS:
-        path, options = folder / f'{name}.csv', LogOptions(map={'v': 'velocity'})
-        [log] = logged_runs(PENDULUM, load_log(path, PENDULUM, options), name, [])
-        first = log[: len(log) // 2]
+        log, plant = recordings['read'](DATA, name), recordings['plant_of'](name)
+        model, first = read_model(plant.model), log[: len(log) // 2]
         with quietly():
-            filters = tuned_filters(ScaledPlant(designed, [first], simulated=False), [first])
-        ekf = velocity_error(filters['EKF'], log)
+            scaled = ScaledPlant(load(plant.observer, filter=False), [first], simulated=False)
+            ekf = late_error(tuned_ekf(scaled, [first]), log, model.states)
+        designed = late_error(load(plant.observer), log, model.states)
+        print(f'{name}: EKF {ekf:.4f}, designed {designed:.4f}')
         for label, segment, most in (
-            ('with velocity', first, 1.05),
+            ('with references', first, 1.05),
             ('without', replace(first, references={}), 1.10),
         ):
-            file = learn_observer(PENDULUM, [segment], filter=False).file
-            ours = velocity_error(Observer(file, check(file)), log)
-            figure = f"{ours:.4f} rad/s against the EKF's {ekf:.4f} ({ours / ekf - 1:+.1%})"
-            results.append(report(f'{name}, {label}', figure, ours <= most * ekf))
+            file = learn_observer(model, [segment]).file
+            whole, alone = (
+                late_error(Observer(x, check(x)), log, model.states)
+                for x in (file, file.without_filter())
+            )
+            figure = f'{whole:.4f} ({whole / ekf - 1:+.1%}); the proved observer alone {alone:.4f}'
+            # Fixed gains can match an EKF on the pendulum, whose best gains hardly vary.
+            worst = max(whole, alone) if plant.name == 'pendulum' else whole
+            results.append(report(f'{name}, {label}', figure, worst <= most * ekf))
     return results
 
 
@@ -176,10 +183,10 @@ def shipped(arguments: argparse.Namespace) -> list[bool]:
             np.exp(np.mean([np.log(change.after / change.before) for change in errors.values()]))
             for errors in (outcome.errors, outcome.transient_errors)
         )
-        verdict = check(outcome.file)
+        verdict, designed = check(outcome.file), load(config_folder() / f'{name}.observer.yaml')
         figure = (
-            f"{seconds:.0f} s; rate {verdict.rate}; of the designed observer's error, {steady:.2f} "
-            f'held back and {transient:.2f} in the transient'
+            f'{seconds:.0f} s; rate {verdict.rate}, designed {designed.verdict.rate}; of the '
+            f"designed observer's error, {steady:.2f} held back and {transient:.2f} at the start"
         )
         results.append(report(name, figure, verdict.proof == 'exact'))
     return results

@@ -145,9 +145,12 @@ def example(model: Model, fastest: ObserverFile, images: Path) -> bool:
             boxes(panel, errors)
             panel.set(title=f'Started at {where}', ylabel='mean square error', ylim=(0, None))
     baseline = results['the true state']['rate-optimal']
-    others = [squares(by_the_bound(cubics, run), starts['the true state']) for run in training[1:]]
-    pairs = (shares(errors, baseline) for errors in others)
-    print('Least bound on four other runs:', ', '.join(f'x{a:.2f} and x{b:.2f}' for a, b in pairs))
+    for name, others in (
+        ('Least bound', [by_the_bound(cubics, run) for run in training[1:]]),
+        ('learn', [learned(model, [run], 'trapezoid') for run in training[1:]]),
+    ):
+        pairs = (shares(squares(other, starts['the true state']), baseline) for other in others)
+        print(f'{name} on four other runs:', ', '.join(f'x{a:.2f} and x{b:.2f}' for a, b in pairs))
     near, far = (
         [shares(found, errors['rate-optimal']) for name, found in errors.items() if 'learn' in name]
         for errors in results.values()

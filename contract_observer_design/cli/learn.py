@@ -62,6 +62,8 @@ def _lines(result: Learned, arguments: argparse.Namespace) -> Iterator[str]:
         yield f'Its Kalman filter, {"fitted to the logs" if arguments.data else "from the model"}:'
         yield f'  noise: {{{levels}}}'
         yield f'  input_timing: {result.input_timing}'
+        if result.outliers:
+            yield f'  A reading counts less if it is over {result.outliers:.3g} deviations off.'
     source = 'logged' if arguments.data else 'simulated'
     yield ''
     yield f'RMS errors on the {result.held_back} of {result.samples} {source} samples held back:'

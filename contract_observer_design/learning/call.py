@@ -37,6 +37,8 @@ class Learned:
         warnings: What a user should know of the data or the result, as sentences.
         noise: The filter's standard deviations, as in a model. Empty without a filter.
         input_timing: The filter's, or None without one.
+        outliers: The filter gives less weight to an innovation beyond so many standard deviations.
+            None if it has no such rule.
     """
 
     verdict: Verdict
@@ -52,6 +54,7 @@ class Learned:
     warnings: tuple[str, ...]
     noise: Mapping[str, float] = field(default_factory=dict)
     input_timing: str | None = None
+    outliers: float | None = None
 
 
 def learn(
@@ -143,4 +146,5 @@ def learn(
         warnings=(*reading, *outcome.notes),
         noise={name: float(x) for name, x in file.filter.noise.items()} if file.filter else {},
         input_timing=file.filter.input_timing if file.filter else None,
+        outliers=float(file.filter.outliers) if file.filter and file.filter.outliers else None,
     )
