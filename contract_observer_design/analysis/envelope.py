@@ -28,7 +28,7 @@ _GUESSES = 300
 
 
 @dataclass(frozen=True)
-class Envelope:
+class Reach:
     """Samples of the states and then the inputs, one in each row."""
 
     exact: Floats  # the model's simulation without noise
@@ -38,14 +38,14 @@ class Envelope:
     simulated: bool = True  # if not, each is one point at which the plant is defined
 
 
-def envelope(model: Model, in_time: Callable[[], bool]) -> Envelope | None:
+def envelope(model: Model, in_time: Callable[[], bool]) -> Reach | None:
     """Simulate a model. Returns None if its own simulation breaks down, or is too long to wait for.
 
     The other runs count as far as they get while `in_time` holds.
     """
     if 'simulation' not in model.source.mapping():
         point = _defined_point(model)
-        return None if point is None else Envelope(point, point, point, simulated=False)
+        return None if point is None else Reach(point, point, point, simulated=False)
     exact, finished = _run(model, in_time)
     if not finished:
         return None
@@ -54,7 +54,7 @@ def envelope(model: Model, in_time: Callable[[], bool]) -> Envelope | None:
     runs = tuple(_run(model, in_time, seed)[0] for seed in seeds)
     noisy, others = np.vstack([exact, *runs]), enumerate(_variations(model, exact), count)
     varied = np.vstack([noisy, *(_run(other, in_time, seed)[0] for seed, other in others)])
-    return Envelope(exact, noisy, varied, runs)
+    return Reach(exact, noisy, varied, runs)
 
 
 def breakdown(model: Model, in_time: Callable[[], bool]) -> float | None:

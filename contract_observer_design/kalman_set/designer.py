@@ -28,7 +28,7 @@ _ASSUMED_NOISE = 0.01  # of a measurement's own motion, if the model gives none
 
 
 @dataclass(frozen=True)
-class Trial:
+class Rehearsal:
     """An observer without its filter, and what its model's simulation made of it."""
 
     plant: Outline
@@ -42,20 +42,20 @@ class Trial:
         return bool(self.runs) and not self.hidden
 
 
-def tried(plant: Outline, file: ObserverFile) -> Trial:
+def tried(plant: Outline, file: ObserverFile) -> Rehearsal:
     """Give a linear form its noise, and run it on the model's simulation."""
     assert file.linear
     exact = simulations(Outline(replace(plant.model, noise={})), most=1)
     if not exact:
-        return Trial(plant, file)
+        return Rehearsal(plant, file)
     noisy = Outline(_with_some_noise(plant.model, exact[0]))
     runs = simulations(noisy)
     more = varied(noisy, file.reduction.held)
     with contextlib.suppress(ArithmeticError, ValueError):
         if runs:
             file = with_settings(plant, file, file.linear, [(x, x.targets) for x in runs + more])
-            return Trial(plant, file, runs + more, unshown(file, runner_of(file), exact[0]))
-    return Trial(plant, file)
+            return Rehearsal(plant, file, runs + more, unshown(file, runner_of(file), exact[0]))
+    return Rehearsal(plant, file)
 
 
 def no_worse(plant: Outline, form: Form, other: Form) -> bool:
@@ -84,7 +84,7 @@ def _errors(file: ObserverFile, runs: Sequence[Segment]) -> dict[str, float]:
     return {x: float(rms(np.vstack(parts))[k]) for x, k in places.items()}
 
 
-def finished(trial: Trial, filter: bool) -> tuple[ObserverFile, list[str]]:
+def finished(trial: Rehearsal, filter: bool) -> tuple[ObserverFile, list[str]]:
     """Return the file, with a filter if one is wanted and can be had, and any warnings."""
     plant, file, settings = trial.plant, trial.file, trial.file.settings
     if not filter or (warnings := lacking_noise(plant.model)) is not None:

@@ -11,7 +11,7 @@ import numpy as np
 from contract_observer.file import Linear, LinearSettings, ObserverFile
 from contract_observer.step.covariance import packed
 from contract_observer.step.kalman_set.linear import LinearCode
-from contract_observer.step.kalman_set.rows import Rows
+from contract_observer.step.kalman_set.rows import LinearRows
 from contract_observer.step.matrices import dot
 from contract_observer.step.precision import DOUBLE
 from contract_observer.step.program import formula, symbols
@@ -35,7 +35,7 @@ class LinearRunner:
 
     def __init__(self, file: ObserverFile, linear: Linear, settings: LinearSettings) -> None:
         system, compile = system_of(file), Linker().compile
-        rows = Rows(file, linear, system)
+        rows = LinearRows(file, linear, system)
         code = LinearCode(rows, settings, file.model.usual_step, DOUBLE)
         self._at, self._begin, self._advance = (
             code.places,

@@ -64,7 +64,7 @@ class _Fitted:
         return self.points[0][0] + self.handicap
 
 
-class Choice:
+class Contest:
     """The search for the candidate with the least score. The designed observer is the first."""
 
     def __init__(

@@ -12,7 +12,7 @@ from contract_observer.model import Model
 from contract_observer.step.rules import rule_named
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.filtering.attaching import with_filter
-from contract_observer_design.learning.choice import Choice
+from contract_observer_design.learning.choice import Contest
 from contract_observer_design.learning.data import simulated, trajectories
 from contract_observer_design.learning.filter_stage import with_fitted_filter
 from contract_observer_design.learning.outcome import Outcome, outcome_of
@@ -81,7 +81,7 @@ def learn_observer(
         designed = runnable(_exact(designer.finish(search, found), search), rule)
         training = training_set(designed, data, random, bar.update)
         training = with_transient_cost(training, designed, random)
-        choice = Choice(search, found, designed, training)
+        choice = Contest(search, found, designed, training)
         best = choice.best(may_be_slower=rate is None)
         starts = transients(training, best.observer, random)
         notes += [*choice.warnings(best), *search.solver.failure(designer.MAY_BE_BETTER)]

@@ -17,8 +17,8 @@ from contract_observer_design.learning.functions import Functions
 from contract_observer_design.learning.smoother import reconstruct
 from contract_observer_design.learning.trials import (
     Fit,
+    Goal,
     Loss,
-    Term,
     Trial,
     errors,
     estimates,
@@ -98,7 +98,7 @@ def training_set(
     # state, because following that sensor would then pass for accuracy.
     read = np.isin(np.arange(len(referenced)), list(read_states(designed.model).values()))
     weights = np.where(referenced, 1.0, np.where(read, _READ, _UNREAD))
-    steady = Term(trials, weights / weights.sum(), floors + (1e-9 * spread) ** 2)
+    steady = Goal(trials, weights / weights.sum(), floors + (1e-9 * spread) ** 2)
     loss = Loss(steady, designed.rule, on_run)
     region = Functions(designed.model, designed.model.equations.region)
     sides = (region(path, part.inputs).values for part, path in zip(data, paths, strict=True))

@@ -8,7 +8,7 @@ import numpy as np
 
 from contract_observer.observer import Observer
 from contract_observer_design.learning.training import TrainingSet, held_back, wrong_guess
-from contract_observer_design.learning.trials import Term, Trial, errors, estimates, mean_squares
+from contract_observer_design.learning.trials import Goal, Trial, errors, estimates, mean_squares
 
 _LONGEST, _SHORTEST = 600, 4  # samples in a transient
 _SAMPLES = 3000  # in all transients together
@@ -35,7 +35,7 @@ def with_transient_cost(
     if not np.isfinite(floors).all():
         return training
     weight = min(max(_FEW_SAMPLES / sum(map(len, training.paths)), _WEIGHT), 1.0)
-    loss = replace(training.loss, transient=Term(trials, weight * steady.weights, floors))
+    loss = replace(training.loss, transient=Goal(trials, weight * steady.weights, floors))
     return replace(training, loss=loss, designed_runs=[*training.designed_runs, *runs])
 
 

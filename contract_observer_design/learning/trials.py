@@ -70,7 +70,7 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Term:
+class Goal:
     """The weighted sum over the states of log(1 + mean square error / floor), in some trials.
 
     The logarithm makes it free of units: a tenth off one state's error is worth a tenth off
@@ -91,17 +91,17 @@ class Term:
 class Loss:
     """The cost of steady running, plus that of the first moments after wrong guesses."""
 
-    steady: Term
+    steady: Goal
     rule: str
     on_run: Callable[[], object] = lambda: None
-    transient: Term | None = None
+    transient: Goal | None = None
 
     @property
     def trials(self) -> list[Trial]:
         """The trials of both terms, in the order that runs have."""
         return [*self.steady.trials, *(self.transient.trials if self.transient else ())]
 
-    def terms(self, runs: Sequence[Floats]) -> Iterator[tuple[Term, Sequence[Floats]]]:
+    def terms(self, runs: Sequence[Floats]) -> Iterator[tuple[Goal, Sequence[Floats]]]:
         """Yield each term with its own runs."""
         count = len(self.steady.trials)
         yield self.steady, runs[:count]

@@ -14,7 +14,7 @@ from contract_observer.proof import Verdict
 from contract_observer_design.analysis.plant import Outline
 from contract_observer_design.arrays import Floats
 from contract_observer_design.filtering.attaching import with_filter
-from contract_observer_design.kalman_set.designer import Trial, finished
+from contract_observer_design.kalman_set.designer import Rehearsal, finished
 from contract_observer_design.outputs import check_outputs
 from contract_observer_design.report.progress import progress
 from contract_observer_design.report.readable import equations
@@ -118,9 +118,9 @@ def design(
     return Design(save(file, output), file.made['basis'], tuple(equations(file)), tuple(warnings))
 
 
-def designed(found: Solved | Trial, filter: bool) -> tuple[ObserverFile, list[str]]:
+def designed(found: Solved | Rehearsal, filter: bool) -> tuple[ObserverFile, list[str]]:
     """Complete what a route has found. Returns the file, and the warnings on it."""
-    if isinstance(found, Trial):
+    if isinstance(found, Rehearsal):
         file, notes = finished(found, filter)
         assert file.linear
         made = {'by': 'design', 'basis': f'{len(file.linear.functions)} functions of the state'}

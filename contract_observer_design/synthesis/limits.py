@@ -17,10 +17,10 @@ import numpy as np
 from contract_observer.algebra.polynomial import Polynomial, Term, degree
 from contract_observer.model import Model
 from contract_observer.numbers import format_number, rounded
-from contract_observer_design.analysis.envelope import Envelope
-from contract_observer_design.analysis.metric import MetricTest
+from contract_observer_design.analysis.envelope import Reach
 from contract_observer_design.analysis.ranges import Ranges, Undefined
 from contract_observer_design.arrays import Floats
+from contract_observer_design.synthesis.metric import MetricTest
 
 # The room beyond the simulation, in units of a quantity's reach. From 1 on, the varied runs count.
 TIGHT, GENEROUS, WIDER = 0.2, 1.0, (4.0, 16.0, 64.0)
@@ -103,7 +103,7 @@ def roundest(low: float, high: float) -> Fraction:
 class Limits:
     """Proposes limits for a model, from where its simulation goes."""
 
-    def __init__(self, model: Model, envelope: Envelope) -> None:
+    def __init__(self, model: Model, envelope: Reach) -> None:
         self.model, self.envelope = model, envelope
         self._signals = (*model.states, *model.inputs)
         self._own = Ranges(model.equations.region)

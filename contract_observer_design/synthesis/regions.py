@@ -12,7 +12,6 @@ from contract_observer.algebra.polynomial import Polynomial, Term
 from contract_observer.errors import DesignError, InputError
 from contract_observer_design.analysis.calculus import jacobian
 from contract_observer_design.analysis.envelope import envelope
-from contract_observer_design.analysis.metric import MetricTest
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.arrays import flat
 from contract_observer_design.sets.bases import measured_model
@@ -28,6 +27,7 @@ from contract_observer_design.synthesis.limits import (
     lines_of,
     quantities,
 )
+from contract_observer_design.synthesis.metric import MetricTest
 from contract_observer_design.synthesis.objectives import quietest
 from contract_observer_design.synthesis.options import L2
 from contract_observer_design.synthesis.rates import feasible, moderate_rate

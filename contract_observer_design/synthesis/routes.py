@@ -15,7 +15,7 @@ from contract_observer.errors import DesignError, Error, InputError
 from contract_observer.file import Reduction
 from contract_observer.model import Model
 from contract_observer_design.analysis.plant import NeedsRegion, Outline
-from contract_observer_design.kalman_set.designer import Trial, no_worse, tried
+from contract_observer_design.kalman_set.designer import Rehearsal, no_worse, tried
 from contract_observer_design.kalman_set.finder import Finder
 from contract_observer_design.synthesis.attempt import (
     Allowance,
@@ -42,7 +42,7 @@ class Solved:
     reduction: Reduction = field(default_factory=Reduction)
 
 
-def route(model: Model, options: Options, on_program: Callable[[], object]) -> Solved | Trial:
+def route(model: Model, options: Options, on_program: Callable[[], object]) -> Solved | Rehearsal:
     """Return the strongest observer that the options allow, or raise an error that says why not."""
     return _Routes(model, options, on_program).best()
 
@@ -54,7 +54,7 @@ class _Routes:
         demands = options.rate is not None or options.fastest or options.degree or options.set
         self.may_be_kalman = options.set == 'kalman' or not demands
 
-    def best(self) -> Solved | Trial:
+    def best(self) -> Solved | Rehearsal:
         options = self.options
         if options.set == 'kalman':
             return self._of_the_set_kalman()
@@ -75,7 +75,7 @@ class _Routes:
         remedy = remedy or (None if options.region else region_remedy(on_a_region(attempt)))
         raise failure(attempt, remedy or self._remedy() or last_remedy(attempt))
 
-    def _of_the_set_kalman(self) -> Solved | Trial:
+    def _of_the_set_kalman(self) -> Solved | Rehearsal:
         if found := self._in_motion() or (self.options.bounded and self.bounded):
             return found
         cause = (
@@ -91,12 +91,12 @@ class _Routes:
             f'{remedy or "Nothing is known to work in this set."}'
         )
 
-    def _without_polynomials(self, refusal: InputError) -> Solved | Trial:
+    def _without_polynomials(self, refusal: InputError) -> Solved | Rehearsal:
         if found := self._in_motion() or (self.options.bounded and self.bounded):
             return found
         raise InputError(f'{refusal} {self._remedy() or ""}'.rstrip()) from None
 
-    def _in_motion(self) -> Trial | None:
+    def _in_motion(self) -> Rehearsal | None:
         return self.exact if self.may_be_kalman and self.exact and self.exact.works else None
 
     @functools.cached_property
@@ -104,18 +104,18 @@ class _Routes:
         return Finder(Outline(self.model))
 
     @functools.cached_property
-    def exact(self) -> Trial | None:
+    def exact(self) -> Rehearsal | None:
         form = self.finder.exact()
         return tried(self.finder.plant, form.file) if form else None
 
     @functools.cached_property
-    def reduced(self) -> Trial | None:
+    def reduced(self) -> Rehearsal | None:
         judge = functools.partial(no_worse, self.finder.plant)
         form = None if self.exact else self.finder.reduced(judge)
         return tried(self.finder.plant, form.file) if form else None
 
     @functools.cached_property
-    def bounded(self) -> Solved | Trial | None:
+    def bounded(self) -> Solved | Rehearsal | None:
         """The observer that leaves out the least. Of two alike, one with a rate is better."""
         trial, reductions = self.reduced, []
         if trial and trial.file.reduction and not trial.file.reduction.lumped:
@@ -183,7 +183,7 @@ def _describe(reduction: Reduction) -> str:
     return f'A weaker proof is of an observer that {what}, while the filter estimates everything'
 
 
-def _motion(trial: Trial) -> str | None:
+def _motion(trial: Rehearsal) -> str | None:
     """Return a line for the simulation under which the first guess shrinks."""
     model = trial.plant.model
     waves = {

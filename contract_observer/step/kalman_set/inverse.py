@@ -10,7 +10,7 @@ from contract_observer.algebra.expression import ZERO, Expr, call, number, subst
 from contract_observer.file import Filter, Linear, LinearSettings, ObserverFile
 from contract_observer.step.builder import Builder
 from contract_observer.step.filter import FilterCode
-from contract_observer.step.kalman_set.rows import Rows
+from contract_observer.step.kalman_set.rows import LinearRows
 from contract_observer.step.precision import Precision
 from contract_observer.step.program import Program, Vector, names
 from contract_observer.step.system import in_symbols
@@ -26,7 +26,7 @@ class InverseCode:
         file: ObserverFile,
         linear: Linear,
         settings: LinearSettings,
-        rows: Rows,
+        rows: LinearRows,
         precision: Precision,
     ) -> None:
         model, system = file.model, rows.system

@@ -17,7 +17,7 @@ from contract_observer.file import LinearSettings
 from contract_observer.step.builder import Builder
 from contract_observer.step.covariance import Covariance, diagonal, packed
 from contract_observer.step.filter import squared_speed
-from contract_observer.step.kalman_set.rows import Rows
+from contract_observer.step.kalman_set.rows import LinearRows
 from contract_observer.step.matrices import between, dot, identity, moved
 from contract_observer.step.memory import Many, Scalar, flatten, lay_out, length, unflatten
 from contract_observer.step.precision import Precision
@@ -57,7 +57,7 @@ class LinearCode:
     """The programs of the linear filter. Each takes and gives its memory as one vector."""
 
     def __init__(
-        self, rows: Rows, settings: LinearSettings, usual_step: Fraction, precision: Precision
+        self, rows: LinearRows, settings: LinearSettings, usual_step: Fraction, precision: Precision
     ) -> None:
         self.rows, self.system, self.precision = rows, rows.system, precision
         self.settings, self._usual_step = settings, float(usual_step)

@@ -13,7 +13,7 @@ from contract_observer.step.system import System, in_symbols
 
 
 @dataclass(frozen=True)
-class Row:
+class LinearRow:
     """The expression coefficients' phi + rest."""
 
     coefficients: list[Expr]
@@ -25,7 +25,7 @@ class Row:
         return self.rest.symbols.union(*(x.symbols for x in self.coefficients))
 
 
-class Rows:
+class LinearRows:
     """phi' = A phi + b and 0 = C phi + d, with each equation under its measurement's position."""
 
     def __init__(self, file: ObserverFile, linear: Linear, system: System) -> None:
@@ -36,17 +36,17 @@ class Rows:
         lumps = [model.states.index(state) for state in file.reduction.lumped]
         whole = dict(zip(map(lump, lumps), system.at((system.a[k] for k in lumps), point)))
 
-        def row(table: Polynomial) -> Row:
+        def row(table: Polynomial) -> LinearRow:
             parts = [cofactor(table, ((name, 1),)) for name in self.names]
             rest = table.substitute(dict.fromkeys(self.names, Polynomial()))
             *coefficients, last = substitute(in_symbols(model, [*parts, rest]), whole)
-            return Row(coefficients, last)
+            return LinearRow(coefficients, last)
 
         self.dynamics = list(map(row, linear.dynamics))
         order = list(model.measurements)
         self.equations = {order.index(y): row(table) for y, table in linear.equations.items()}
 
-    def readings(self, row: Row) -> list[int]:
+    def readings(self, row: LinearRow) -> list[int]:
         """Return the positions of the measurements that a row needs."""
         return [k for k, name in enumerate(self.system.y) if name in row.symbols]
 

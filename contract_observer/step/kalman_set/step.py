@@ -12,7 +12,7 @@ from contract_observer.step.builder import Builder
 from contract_observer.step.covariance import variances
 from contract_observer.step.kalman_set.inverse import InverseCode
 from contract_observer.step.kalman_set.linear import LinearCode, LinearMemory
-from contract_observer.step.kalman_set.rows import Rows
+from contract_observer.step.kalman_set.rows import LinearRows
 from contract_observer.step.memory import Memory, Report, flatten, length, memory_places, unflatten
 from contract_observer.step.precision import Precision
 from contract_observer.step.program import Program, Vector, both, choose, either, larger
@@ -34,7 +34,7 @@ class LinearStep:
         system: System,
         precision: Precision,
     ) -> None:
-        self.rows = rows = Rows(file, linear, system)
+        self.rows = rows = LinearRows(file, linear, system)
         self.linear = LinearCode(rows, settings, file.model.usual_step, precision)
         self.inverse = InverseCode(file, linear, settings, rows, precision)
         self.system, self.precision = system, precision

@@ -11,7 +11,7 @@ from contract_observer.observer import Observer
 from contract_observer.proof import check
 from contract_observer_design.filtering.runner import FilterRunner
 from contract_observer_design.learning import learn_observer, simulated_segment
-from contract_observer_design.learning.choice import Choice
+from contract_observer_design.learning.choice import Contest
 
 NOISE = 'noise: {y: 0.05, v: 0.2}'
 FAST = ('sin(2*t)', '3*sin(5*t)')  # so that the timing of the input matters
@@ -20,7 +20,7 @@ FAST = ('sin(2*t)', '3*sin(5*t)')  # so that the timing of the input matters
 @pytest.fixture(autouse=True)
 def designed_gains(monkeypatch):
     """Leave out the search for gains, which takes most of the time."""
-    monkeypatch.setattr(Choice, 'best', lambda self, may_be_slower: self._candidates[0])
+    monkeypatch.setattr(Contest, 'best', lambda self, may_be_slower: self._candidates[0])
 
 
 def learned(model, logs, states):

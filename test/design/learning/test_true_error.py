@@ -22,7 +22,7 @@ from contract_observer_design.learning.refinement import refine
 from contract_observer_design.learning.smoother import reconstruct
 from contract_observer_design.learning.stage import Stage
 from contract_observer_design.learning.steps import sensitivities, steps_along
-from contract_observer_design.learning.trials import Loss, Term, Trial, estimates, runnable
+from contract_observer_design.learning.trials import Goal, Loss, Trial, estimates, runnable
 from contract_observer_design.sos import Solver
 from contract_observer_design.synthesis.designer import find
 from contract_observer_design.synthesis.options import resolve
@@ -118,7 +118,7 @@ def test_refinement_reaches_the_best_gains_of_a_grid_from_poor_ones(family_of, r
     data = run_of(family.model, duration=30.0)
     everywhere = np.ones(len(data), dtype=bool)
     trial = Trial(data, data.targets[0], everywhere, ~everywhere)
-    loss = Loss(Term([trial], np.array([0.5, 0.5]), np.full(2, 1e-12)), 'midpoint')
+    loss = Loss(Goal([trial], np.array([0.5, 0.5]), np.full(2, 1e-12)), 'midpoint')
     grid = [loss.fit(family, with_gains(family, (a, b))) for a in (3, 5, 7) for b in (8, 14, 22)]
     start = loss.fit(family, with_gains(family, (30, 400)))
     refined = refine(family, loss, start)
@@ -150,7 +150,7 @@ def test_the_reconstruction_beats_any_filter_and_knows_its_own_error(family_of, 
     data = run_of(family.model, duration=60.0)
     everywhere = np.ones(len(data), dtype=bool)
     trial = Trial(data, data.targets[0], everywhere, ~everywhere)
-    loss = Loss(Term([trial], np.array([0.5, 0.5]), np.full(2, 1e-12)), 'midpoint')
+    loss = Loss(Goal([trial], np.array([0.5, 0.5]), np.full(2, 1e-12)), 'midpoint')
     [filtered] = refine(family, loss, loss.fit(family, family.interior.point)).runs
     blind = data.with_targets(data.targets * np.nan)
     model = dataclasses.replace(family.model, noise={})
@@ -167,7 +167,7 @@ def test_a_nonlinear_e_is_refined_and_proved_in_ct2(run_of):
     family, data = Family(found.problem, found.interior), run_of(plant.model)
     everywhere = np.ones(len(data), dtype=bool)
     trial = Trial(data, data.targets[0], everywhere, ~everywhere)
-    loss = Loss(Term([trial], np.ones(1), np.full(1, 1e-12)), 'midpoint')
+    loss = Loss(Goal([trial], np.ones(1), np.full(1, 1e-12)), 'midpoint')
     start = loss.fit(family, family.interior.point)
     refined = refine(family, loss, start, rounds=3)
     file = family.proved(refined.x)

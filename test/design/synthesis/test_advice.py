@@ -13,10 +13,10 @@ from contract_observer import DesignError, InputError, load, verify
 from contract_observer.model import read_model
 from contract_observer.plant import simulate
 from contract_observer_design import design
-from contract_observer_design.analysis.metric import MetricTest
 from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.cli import main
 from contract_observer_design.synthesis.limits import roundest
+from contract_observer_design.synthesis.metric import MetricTest
 
 MAGNET = """name: magnet
 sample_time: 0.002
