@@ -194,6 +194,11 @@ class ObserverFile:
         return bool(self.reduction) or recovered < len(self.model.states)
 
     @property
+    def free_angles(self) -> tuple[str, ...]:
+        """The states that the proved observer gives only up to whole turns."""
+        return tuple(x.state for x in self.linear.inverse if x.is_angle) if self.linear else ()
+
+    @property
     def compared(self) -> tuple[str, ...]:
         """What the tether holds near the proved observer's: states, or functions of them."""
         if self.linear:

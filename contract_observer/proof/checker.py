@@ -80,7 +80,7 @@ def _of_linear(file: ObserverFile, linear: Linear) -> Verdict:
     return dataclasses.replace(
         _proved(_unproved(file), 'converges_in_motion', claims.reduced, covered),
         functions=tuple(map(formula, claims.phi.values())),
-        up_to_turns=tuple(recovery.state for recovery in linear.inverse if recovery.is_angle),
+        up_to_turns=file.free_angles,
     )
 
 

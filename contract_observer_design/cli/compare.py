@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import contract_observer_design
-from contract_observer_design.cli.flags import MANY, add_log_arguments, call
+from contract_observer_design.cli.flags import MANY, add_allowances, add_log_arguments, call
 from contract_observer_design.cli.report import aligned, emit, figure
 
 if TYPE_CHECKING:  # FilterPy is optional, and --help must work without it.
@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--plot', metavar='FILE', help='plot the results: .png, .svg or .pdf')
     add('--starts', type=int, default=100, metavar='N', help='far starts (default: %(default)s)')
     add('--seed', type=int, default=0, metavar='N', help='of the noise and the far starts')
+    add_allowances(parser)
     add_log_arguments(parser)
 
 

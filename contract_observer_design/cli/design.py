@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 import contract_observer_design
-from contract_observer_design.cli.flags import call
+from contract_observer_design.cli.flags import add_allowances, call
 from contract_observer_design.cli.report import emit, observer_lines
 
 
@@ -26,8 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--refine', metavar='N', help='rounds of refinement, for CT2 and DT')
     add('--solver', metavar='clarabel|scs', help='default: clarabel')
     add('--step', metavar='H', help="the h in CT2's condition; not the sample time")
-    add('--region', metavar='auto|none', help='auto: add the limits that a proof needs, if any')
-    add('--accept', metavar='bounded', help='leave terms out of the proof, if nothing else works')
+    add_allowances(parser)
     add('--no-filter', dest='filter', action='store_false', default=None, help='add no filter')
 
 

@@ -31,6 +31,13 @@ def call(function: Callable[..., Result], arguments: argparse.Namespace, **other
     return function(**{name: given[name] for name in names})
 
 
+def add_allowances(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags that let a design settle for less than convergence everywhere."""
+    add = parser.add_argument
+    add('--region', metavar='auto|none', help='auto: add the limits that a proof needs, if any')
+    add('--accept', metavar='bounded', help='leave terms out of the proof, if nothing else works')
+
+
 def add_log_arguments(parser: argparse.ArgumentParser, topics: bool = True) -> None:
     """Add --map, --sample-time, --time-unit and, unless declined, --topics."""
     group = parser.add_argument_group('reading the log')

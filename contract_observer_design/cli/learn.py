@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Iterator, Mapping
 
 from contract_observer.step.rules import RULES
-from contract_observer_design.cli.flags import MANY, add_log_arguments, call
+from contract_observer_design.cli.flags import MANY, add_allowances, add_log_arguments, call
 from contract_observer_design.cli.report import aligned, emit, figure, observer_lines
 from contract_observer_design.learning import Change, Learned, learn
 
@@ -34,7 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default='midpoint',
         help='the integration rule that will run (default: midpoint)',
     )
-    add('--set', metavar='ct1|ct2|dt', help='the observer set, as for design')
+    add_allowances(parser)
+    add('--set', metavar='ct1|ct2|dt|kalman', help='the observer set, as for design')
     add('--degree', metavar='N', help='the degree, as for design')
     add('--solver', metavar='clarabel|scs', help='the solver, as for design')
     add(

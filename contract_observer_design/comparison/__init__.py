@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from contract_observer.errors import DesignError, InputError
 from contract_observer.files import PathLike, as_paths
@@ -67,6 +68,8 @@ def compare(
     plot: PathLike | None = None,
     starts: int = 100,
     seed: int = 0,
+    region: str | None = None,
+    accept: str | None = None,
 ) -> Comparison:
     """Build every estimator from one model file, and score them on data that none has seen.
 
@@ -79,6 +82,8 @@ def compare(
         plot: Gets the results as a picture: .png, .svg or .pdf.
         starts: How many guesses far from the truth each estimator gets.
         seed: Of the simulated noise and of those guesses.
+        region: As for `design`, unless observers are given.
+        accept: Likewise.
 
     Returns:
         Each estimator's errors, lost starts and time for a step, and the filters' tuning.
@@ -106,7 +111,12 @@ def compare(
     warnings: list[str] = []
     given = _labelled(plant, files)
     runs = _logged(plant, logs, options, warnings) if logs else _simulated(plant, seed)
-    chosen = given or _made(plant, runs.training if logs else (), warnings)
+    chosen = given or _made(plant, runs.training if logs else (), warnings, region, accept)
+    for name, observer in chosen.items():
+        if observer.verdict.guarantee == 'bounded':
+            warnings.append(
+                f'{name}: {observer.verdict.summary()} Far starts count in what it covers.'
+            )
     evaluation = Evaluation(_with_observers_alone(chosen), runs.training, simulated=not logs)
     rows = evaluation.rows(runs.test, starts, seed)
     if plot is not None:
@@ -144,26 +154,34 @@ def _with_observers_alone(chosen: Mapping[str, Observer]) -> dict[str, Observer]
     return found
 
 
-def _made(model: Model, training: Sequence[Segment], warnings: list[str]) -> dict[str, Observer]:
+def _made(
+    model: Model,
+    training: Sequence[Segment],
+    warnings: list[str],
+    region: str | None,
+    accept: str | None,
+) -> dict[str, Observer]:
     # Imported late: given observers need no solver.
     from contract_observer_design.synthesis.designer import design
 
     with tempfile.TemporaryDirectory() as folder:
         designed, learned = Path(folder, 'designed.yaml'), Path(folder, 'learned.yaml')
-        design(model.source.file, designed)
+        design(model.source.file, designed, region=region, accept=accept)
         try:
-            warnings += learn_into(learned, model, training)
+            warnings += learn_into(learned, model, training, region=region, accept=accept)
         except (DesignError, InputError) as error:
             warnings.append(f'No observer was learned. {error}')
         return {path.stem: load(path) for path in (designed, learned) if path.exists()}
 
 
-def learn_into(path: PathLike, model: Model, training: Sequence[Segment]) -> Sequence[str]:
+def learn_into(
+    path: PathLike, model: Model, training: Sequence[Segment], **options: Any
+) -> Sequence[str]:
     """Learn from runs, or without any from simulations. Write the file, and return the notes."""
     from contract_observer_design.learning import learn_observer
     from contract_observer_design.synthesis.certificate import save
 
-    outcome = learn_observer(model, training)
+    outcome = learn_observer(model, training, **options)
     save(outcome.file, path)
     return outcome.notes
 

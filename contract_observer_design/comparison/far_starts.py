@@ -57,10 +57,10 @@ def outcomes(
     diverged if it breaks down, or ends further from that run than it began.
     """
     track = follow(run, estimator, known_start(run, plant.model)).tolist()
-    sizes, (step, samples) = plant.sizes.tolist(), feed(run, estimator)
+    step, samples = feed(run, estimator)
 
     def distance(estimate: Sequence[float], row: int) -> float:
-        return max(abs(a - b) / size for a, b, size in zip(estimate, track[row], sizes))
+        return plant.distance(estimate, track[row])
 
     def outcome(guess: Sequence[float]) -> str:
         first, last = distance(guess, 0), math.inf

@@ -57,6 +57,7 @@ class Peer:
         self._feedthrough = self._predictor.feedthrough if any(tuning.input_noise) else None
         self._first_covariance = np.diag((plant.sizes if first is None else first) ** 2)
         self._project = plant.project if tuning.confined and plant.limits_states else None
+        self._wrapped, self._y = plant.wrapped, list[float | None]()
         self._time: float | None = None
         self._u: list[float] = []
 
@@ -75,7 +76,7 @@ class Peer:
             self.core.Q = self._Q if self._predictor.discrete else self._Q * h
             start = u if self.tuning.averaged else self._u
             self._predict(start, start if self.tuning.held else u, h)
-        self._time, self._u = t, u
+        self._time, self._u, self._y = t, u, y
         if self._feedthrough is not None:
             D = np.reshape(self._feedthrough(self.core.x.tolist(), u)[0], (len(y), -1))
             D[[value is None for value in y]] = 0
@@ -122,6 +123,11 @@ class Peer:
 
     def _expected(self, x: np.ndarray, u: list[float], mask: np.ndarray | None) -> Any:
         values = self._predictor.measure(x.tolist(), u)[0]
+        if self._wrapped:  # a bearing's innovation goes the short way round
+            values = list(values)
+            for k in self._wrapped:
+                reading = self._y[k] or 0.0
+                values[k] = reading + math.remainder(values[k] - reading, math.tau)
         return values if mask is None else mask * values
 
 

@@ -7,7 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from contract_observer.algebra.convert import to_expressions
 from contract_observer.observer import Observer
+from contract_observer.step.python_code import compile_formula
 from contract_observer.step.system import system_of
 from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.comparison.prediction import Predictor, scaled_projection
@@ -39,13 +41,33 @@ class ScaledPlant:
         self.file, self.model = observer.file, observer.model
         self.predictors = {order: Predictor(self.model, order) for order in (2, 4)}
         self.simulated = simulated
-        self._angles = angle_states(self.model)
+        self._angles = angle_states(self.model) | {*self.file.free_angles}
+        self._covered = [
+            k for k, x in enumerate(self.model.states) if x not in observer.verdict.uncovered
+        ]
+        self._free = [x in self.file.free_angles for x in self.model.states]
         states = np.vstack([self._best_known(run, observer) for run in training])
         measurements = np.vstack([run.measurements for run in training])
         self.sizes, self.measurement_sizes = _sizes(states), _sizes(measurements)
         system = system_of(self.file)
         self.project = scaled_projection(system, self.sizes)
         self.limits_states = any(not side.symbols.isdisjoint(system.z) for side in system.region)
+        self.wrapped = system.wrapped
+        functions = to_expressions(self.file.linear.functions if self.file.linear else ())
+        self._functions = compile_formula({'x': self.model.states}, functions)
+        self._function_sizes = _sizes(np.array([self._functions(x) for x in states.tolist()]))
+
+    def distance(self, a: Sequence[float], b: Sequence[float]) -> float:
+        """Return the largest difference of two states over its usual size, in what is proved."""
+        if not self._covered:
+            apart = np.subtract(self._functions(a), self._functions(b))
+            return float(np.max(abs(apart) / self._function_sizes))
+        return max(
+            abs(math.remainder(a[k] - b[k], math.tau)) / min(self.sizes[k], math.pi)
+            if self._free[k]
+            else abs(a[k] - b[k]) / self.sizes[k]
+            for k in self._covered
+        )
 
     def settled(self, run: Segment) -> int:
         """Return the first row after a run's transient."""

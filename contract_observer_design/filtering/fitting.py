@@ -65,9 +65,17 @@ def new_readings(data: Segment) -> Floats:
     return np.where(False if data.reused is None else data.reused, np.nan, data.measurements)
 
 
+def on_the_turn_of(file: ObserverFile, estimates: Floats, targets: Floats) -> Floats:
+    """Move each angle that a file gives only up to whole turns to the turn of its target."""
+    free = [state in file.free_angles for state in file.model.states]
+    with np.errstate(invalid='ignore'):
+        turns = np.nan_to_num(np.round((estimates - targets) / math.tau), posinf=0, neginf=0)
+    return np.asarray(estimates - math.tau * turns * free)
+
+
 def calls(observer: Observer, data: Segment) -> tuple[Step, Sequence[tuple[Any, ...]]]:
     """Return a step and its arguments at each sample, which feed an observer as the node does."""
-    if data.reused is None or not observer.file.filter:
+    if data.reused is None or not observer._programs.takes_fresh:
         return observer.step, data.samples
     # A filter that starts has seen no reading.
     reused = [[], *(np.flatnonzero(row).tolist() for row in data.reused[1:])]
@@ -258,7 +266,8 @@ class _Search:
         # The first covariance is compiled in, so everything else shrinks instead of it growing.
         own = choice.scaled(list(choice.noise), 1 / choice.width).scaled([_OUTLIERS], choice.width)
         x, w = self._runners[key].run(data, None, own.noise, own.outliers), choice.width**2
-        return Filtered(x.estimates, x.variances * w, x.spreads * w, x.surprises / w)
+        estimates = on_the_turn_of(self._file, x.estimates, data.targets)
+        return Filtered(estimates, x.variances * w, x.spreads * w, x.surprises / w)
 
     def _run(self, choice: _Choice) -> Filtered:
         results = [vars(self._filtered(choice, part)) for part in self._data]

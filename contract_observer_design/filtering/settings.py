@@ -130,7 +130,7 @@ def designed_filter(
     guess, first = guess or first_guess(plant, paths), first_deviations(plant, paths)
     guess = tuple(map(file.reduction.held.get, model.states, guess))
     # An angle whose turns do not count is never further off than one that is drawn from a circle.
-    free = {x.state for x in file.linear.inverse if x.is_angle} if file.linear else set()
+    free = file.free_angles
     first = tuple(min(a, _ANY_ANGLE) if x in free else a for x, a in zip(model.states, first))
     span = max(map(len, runs), default=_LONGEST_RUN) * (1 if model.discrete else usual_step(model))
     readings = rms(

@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contract_observer.errors import StepError
-from contract_observer.file import ObserverFile
+from contract_observer.file import Filter, ObserverFile
 from contract_observer.model import Model
 from contract_observer.observer import Observer
 from contract_observer_design.analysis.plant import Outline
 from contract_observer_design.filtering.attaching import BREAKS_DOWN, lacking_noise
-from contract_observer_design.filtering.runner import FilterRunner
 from contract_observer_design.filtering.settings import designed_filter, rms, simulations, varied
 from contract_observer_design.filtering.tethering import UNCHECKED
 from contract_observer_design.kalman_set.finder import Form
@@ -91,24 +90,18 @@ def finished(trial: Rehearsal, filter: bool) -> tuple[ObserverFile, list[str]]:
         return file, (warnings or []) if filter else []
     assert settings
     runner = designed_filter(plant, file, trial.runs, settings.usual_state)
-    return tethered_along(file, runner, trial.runs, from_truth=True)
+    paths = [(run, runner.run(run, run.targets[0].tolist()).estimates) for run in trial.runs]
+    return tethered_along(file, runner.spec, [x for x in paths if np.isfinite(x[1]).all()])
 
 
 def tethered_along(
-    file: ObserverFile, runner: FilterRunner, runs: Sequence[Segment], from_truth: bool = False
+    file: ObserverFile, spec: Filter, paths: Sequence[Path]
 ) -> tuple[ObserverFile, list[str]]:
-    """Return the file with a filter, whose tether lets it follow these runs."""
-    if paths := filtered(runner, runs, from_truth):
+    """Return the file with a filter, whose tether lets it take these paths, or else a warning."""
+    if paths:
         with contextlib.suppress(ArithmeticError, ValueError):
-            return with_tether(file, runner_of(file), runner.spec, paths), []
+            return with_tether(file, runner_of(file), spec, paths), []
     return file, [BREAKS_DOWN]
-
-
-def filtered(runner: FilterRunner, runs: Sequence[Segment], from_truth: bool = False) -> list[Path]:
-    """Return the filter's path through each run in which it does not break down."""
-    starts = (run.targets[0].tolist() if from_truth else None for run in runs)
-    paths = [(run, runner.run(run, start).estimates) for run, start in zip(runs, starts)]
-    return [(run, path) for run, path in paths if np.isfinite(path).all()]
 
 
 def runner_of(file: ObserverFile) -> LinearRunner:

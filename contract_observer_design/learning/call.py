@@ -71,6 +71,8 @@ def learn(
     plot: PathLike | None = None,
     solver: str | None = None,
     filter: bool | None = None,
+    region: str | None = None,
+    accept: str | None = None,
 ) -> Learned:
     """Find the most accurate observer that has an exact proof, and write it to `output`.
 
@@ -93,6 +95,8 @@ def learn(
         solver: As for `design`.
         filter: Whether to add a tethered Kalman filter, as is the default. Logs set its noise and
             the timing of its inputs. Without logs, it is the one that `design` gives.
+        region: As for `design`.
+        accept: As for `design`.
 
     Returns:
         The verdict on the proof, and each state's error before and after learning.
@@ -126,6 +130,8 @@ def learn(
         degree=degree,
         solver=solver,
         filter=filter,
+        region=region,
+        accept=accept,
     )
     file = outcome.file
     verdict = save(file, output)

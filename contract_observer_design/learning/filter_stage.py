@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from contract_observer.file import Filter, ObserverFile
-from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.plant import Outline, Plant
+from contract_observer_design.arrays import Floats
 from contract_observer_design.filtering.fitting import fitted_filter, new_readings
 from contract_observer_design.filtering.settings import (
     first_deviations,
@@ -38,21 +39,23 @@ def with_fitted_filter(
     unknown = [name in doubted for name in plant.states]
     data = [part.with_targets(np.where(unknown, np.nan, part.targets)) for part in data]
     fitted = [~held_back(len(part), k) for k, part in enumerate(data)]
-    start, warnings = _start(plant, data, training), list[str]()
+    start, warnings = first_filter(plant, data, training.paths, training.noise), list[str]()
     runner = fitted_filter(file, start, data, fitted, training.loss.on_run, warnings)
     if pairs := list(side_by_side(file, runner, data, training.loss.rule)):
         return tethered(file, runner.spec, pairs), warnings
     return file, ['The filter breaks down on this data, so the file has none.']
 
 
-def _start(plant: Plant, data: Sequence[Segment], training: TrainingSet) -> Filter:
-    """Take the model's noise. Where it has none, take the reconstruction's, or else guess."""
+def first_filter(
+    plant: Outline, data: Sequence[Segment], paths: Sequence[Floats], found: Mapping[str, float]
+) -> Filter:
+    """Take the model's noise. Where it has none, take what was `found`, or else guess."""
     model, longest = plant.model, max(data, key=len)
     # A log may show little of where the plant can be, so the model's simulation counts too.
     usual = first_deviations(plant, [run.targets for run in simulations(plant)])
     first = tuple(
         size if name in model.initial_deviation else max(size, size_of(logged))
-        for name, size, logged in zip(model.states, usual, rms(np.concatenate(training.paths)))
+        for name, size, logged in zip(model.states, usual, rms(np.concatenate(paths)))
     )
     span = len(longest) if model.discrete else longest.time[-1] - longest.time[0]
     noise = {x: _DRIFT * float(size) / math.sqrt(span) for x, size in zip(model.states, first)}
@@ -61,6 +64,6 @@ def _start(plant: Plant, data: Sequence[Segment], training: TrainingSet) -> Filt
         readings = column[np.isfinite(column)]
         [roughness] = rms(np.diff(readings, 2)[:, None]) / math.sqrt(6)  # of white noise
         noise[name] = roughness or 1.0
-    noise |= {name: x for name, x in {**training.noise, **model.noise}.items() if x}
+    noise |= {name: x for name, x in {**found, **model.noise}.items() if x}
     levels = {name: size_of(x) for name, x in noise.items()}
-    return Filter(levels, first_guess(plant, training.paths), first, model.input_timing)
+    return Filter(levels, first_guess(plant, paths), first, model.input_timing)

@@ -10,11 +10,11 @@ from contract_observer.errors import DesignError, InputError
 from contract_observer.file import ObserverFile
 from contract_observer.model import Model
 from contract_observer.step.rules import rule_named
-from contract_observer_design.analysis.plant import Plant
 from contract_observer_design.filtering.attaching import with_filter
 from contract_observer_design.learning.choice import Contest
 from contract_observer_design.learning.data import simulated, trajectories
 from contract_observer_design.learning.filter_stage import with_fitted_filter
+from contract_observer_design.learning.noise_only import with_learned_noise
 from contract_observer_design.learning.outcome import Outcome, outcome_of
 from contract_observer_design.learning.training import training_set
 from contract_observer_design.learning.transients import transients, with_transient_cost
@@ -22,7 +22,8 @@ from contract_observer_design.learning.trials import runnable
 from contract_observer_design.logs import Segment
 from contract_observer_design.report.progress import progress
 from contract_observer_design.synthesis import designer
-from contract_observer_design.synthesis.options import resolve
+from contract_observer_design.synthesis.options import read_options
+from contract_observer_design.synthesis.routes import Solved, route
 from contract_observer_design.synthesis.search import Search
 
 
@@ -37,6 +38,8 @@ def learn_observer(
     degree: int | None = None,
     solver: str | None = None,
     filter: bool | None = None,
+    region: str | None = None,
+    accept: str | None = None,
 ) -> Outcome:
     """Do as `learn`, on a model and data in memory. Nothing is written.
 
@@ -51,6 +54,8 @@ def learn_observer(
         degree: As for `design`.
         solver: As for `design`.
         filter: As for `learn`.
+        region: As for `design`.
+        accept: As for `design`.
 
     Returns:
         The observer, and each state's error before and after learning.
@@ -70,14 +75,21 @@ def learn_observer(
     rule_named(rule)
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f'The seed is {seed!r}. Give a whole number, zero or more.')
-    plant, random = Plant(model), np.random.default_rng(seed)
-    options = resolve(plant, rate=rate, set=set, degree=degree, solver=solver, filter=filter)
-    notes: list[str] = []
+    given = {'rate': rate, 'set': set, 'degree': degree, 'solver': solver, 'filter': filter}
+    options = read_options(model, **given, region=region, accept=accept)
+    random, notes = np.random.default_rng(seed), list[str]()
     data = trajectories(model, segments or simulated(model, random), notes)
-    search = Search(plant, options)
+    source = {'data': 'logs' if segments else 'simulation', 'seed': str(seed)}
     with progress('learning', unit=' trials') as bar, np.errstate(all='ignore'):
-        search.on_attempt = bar.update
-        found = designer.find(search)
+        routed = route(model, options, bar.update)
+        if not isinstance(routed, Solved) or routed.reduction:
+            file, warnings = designer.designed(routed, filter=True)
+            made = {'by': 'learn', 'stage': 'noise' if segments else 'design', **source}
+            # With logs, the filter does not come from the model's noise.
+            notes += [text for text in warnings if not (segments and 'no filter' in text)]
+            return with_learned_noise(file, data, made, options.filter, notes, bar.update)
+        search, found, doubts = routed.parts()
+        plant, notes = search.plant, [*notes, *doubts]
         designed = runnable(_exact(designer.finish(search, found), search), rule)
         training = training_set(designed, data, random, bar.update)
         training = with_transient_cost(training, designed, random)
@@ -86,7 +98,7 @@ def learn_observer(
         starts = transients(training, best.observer, random)
         notes += [*choice.warnings(best), *search.solver.failure(designer.MAY_BE_BETTER)]
         made = {'by': 'learn', 'basis': best.problem.basis.name, 'stage': best.stage, 'rule': rule}
-        made |= {'data': 'logs' if segments else 'simulation', 'seed': str(seed)}
+        made |= source
 
         def add_filter(
             file: ObserverFile, doubted: Collection[str]

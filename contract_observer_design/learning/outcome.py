@@ -12,7 +12,7 @@ from contract_observer.file import Matrix, ObserverFile
 from contract_observer.model import Model
 from contract_observer.numbers import rounded
 from contract_observer.observer import Observer
-from contract_observer_design.arrays import Floats
+from contract_observer_design.arrays import Flags, Floats
 from contract_observer_design.learning.functions import on_arrays, slopes
 from contract_observer_design.learning.training import TrainingSet
 from contract_observer_design.learning.trials import (
@@ -100,7 +100,9 @@ def outcome_of(
     steady = list(map(PairedRun, trials, training.designed_runs, estimates(learned, trials)))
     transient = list(map(PairedRun, starts, *(estimates(o, starts) for o in (designed, learned))))
     held = errors(trials, [pair.after for pair in steady], held=True)
-    misfits = dict(_misfits(file, training, _changes(file, training, steady)))
+    misfits = dict(
+        _misfits(file, training, changes(file, training.variances, training.referenced, steady))
+    )
     if training.referenced.all() and not misfits:
         file = replace(file, covariance=_covariance(held))
     file, warnings = add_filter(file, misfits)
@@ -115,27 +117,29 @@ def outcome_of(
         file=file,
         samples=sum(map(len, training.paths)),
         held_back=len(held),
-        errors=_changes(file, training, steady),
-        transient_errors=_changes(file, training, transient),
+        errors=changes(file, training.variances, training.referenced, steady),
+        transient_errors=changes(file, training.variances, training.referenced, transient),
         notes=tuple(dict.fromkeys(notes)),
         steady=steady,
         transient=transient,
     )
 
 
-def _changes(
-    file: ObserverFile, training: TrainingSet, pairs: Sequence[PairedRun]
+def changes(
+    file: ObserverFile, variances: Floats, referenced: Flags, pairs: Sequence[PairedRun]
 ) -> dict[str, Change]:
+    """Return the errors on the samples held back, with the variances of their targets added."""
+
     def rms(runs: list[Floats]) -> list[float]:
         rows = errors([pair.trial for pair in pairs], runs, held=True)
         unknown = np.where(np.isnan(rows).all(axis=0), np.nan, 0.0)
-        return list(map(float, np.sqrt(mean_squares(rows) + training.variances + unknown)))
+        return list(map(float, np.sqrt(mean_squares(rows) + variances + unknown)))
 
     before, after = rms([pair.before for pair in pairs]), rms([pair.after for pair in pairs])
     whole = [pair.filtered for pair in pairs if pair.filtered is not None]
     filtered = rms(whole) if whole else [None] * len(before)
-    changes = map(Change, before, after, training.referenced.tolist(), filtered)
-    return dict(zip(file.model.states, changes, strict=True))
+    found = map(Change, before, after, referenced.tolist(), filtered)
+    return dict(zip(file.model.states, found, strict=True))
 
 
 def _covariance(rows: Floats) -> Matrix | None:
@@ -199,11 +203,11 @@ def _damped_share(observer: Observer, training: TrainingSet) -> float:
 
 
 def _misfits(
-    file: ObserverFile, training: TrainingSet, changes: Mapping[str, Change]
+    file: ObserverFile, training: TrainingSet, found: Mapping[str, Change]
 ) -> Iterator[tuple[str, str]]:
     """Doubt each reference that the estimate does not follow at all."""
     targets = np.concatenate([part.targets for part in training.data])
-    for (state, change), column in zip(changes.items(), targets.T, strict=True):
+    for (state, change), column in zip(found.items(), targets.T, strict=True):
         motion = np.nanstd(column)
         if change.referenced and file.made['data'] == 'logs' and change.after > 0.7 * motion > 0:
             yield (

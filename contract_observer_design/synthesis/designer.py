@@ -18,15 +18,10 @@ from contract_observer_design.kalman_set.designer import Rehearsal, finished
 from contract_observer_design.outputs import check_outputs
 from contract_observer_design.report.progress import progress
 from contract_observer_design.report.readable import equations
-from contract_observer_design.synthesis.attempt import Attempt
 from contract_observer_design.synthesis.cautions import cautions, leaves_region
 from contract_observer_design.synthesis.certificate import certify, save
-from contract_observer_design.synthesis.diagnosis import failure
 from contract_observer_design.synthesis.objectives import least_noise
 from contract_observer_design.synthesis.options import read_options
-from contract_observer_design.synthesis.rates import feasible
-from contract_observer_design.synthesis.regions import on_a_region
-from contract_observer_design.synthesis.remedies import flag_remedy, last_remedy, region_remedy
 from contract_observer_design.synthesis.routes import Solved, route
 from contract_observer_design.synthesis.search import Feasible, Search
 from contract_observer_design.synthesis.sparsity import sparsest, tidied
@@ -125,37 +120,13 @@ def designed(found: Solved | Rehearsal, filter: bool) -> tuple[ObserverFile, lis
         assert file.linear
         made = {'by': 'design', 'basis': f'{len(file.linear.functions)} functions of the state'}
         return replace(file, made=made), [*leaves_region(found.plant), *notes]
-    search, program, doubts = settle(found.attempt)
+    search, program, doubts = found.parts()
     file = finish(search, program)
     warnings = [*doubts, *cautions(search.plant, file, search.points)]
     plant = Outline(found.model) if found.reduction else search.plant
     file = replace(file, model=found.model, reduction=found.reduction)
     file, notes = with_filter(plant, file, filter, judged=not found.reduction)
     return file, [*warnings, *notes, *search.solver.failure(MAY_BE_BETTER)]
-
-
-def settle(attempt: Attempt) -> tuple[Search, Feasible, tuple[str, ...]]:
-    """Return an attempt's search, program and warnings, on an added region if that is asked for.
-
-    If there is no observer, the error says why, and what was found to help.
-    """
-    if not attempt.found:
-        automatic = attempt.options.region
-        flag = None if automatic else flag_remedy(attempt)
-        regional = None if flag else on_a_region(attempt)
-        if not (automatic and regional):
-            remedy = flag_remedy(attempt) if automatic else flag or region_remedy(regional)
-            raise failure(attempt, remedy or last_remedy(attempt))
-        attempt = regional
-    assert attempt.search and attempt.found
-    return attempt.search, attempt.found, attempt.warnings
-
-
-def find(search: Search) -> Feasible:
-    """Return a feasible program for the options, or raise an error that says why there is none."""
-    options = replace(search.options, region=False)  # the caller goes on with this very plant
-    attempt = Attempt(search.plant.model, options, search.on_attempt, search, feasible(search))
-    return settle(attempt)[1]
 
 
 def finish(search: Search, found: Feasible) -> ObserverFile:

@@ -14,7 +14,7 @@ from contract_observer.file import SETS
 from contract_observer.model import Model
 from contract_observer.model.scope import Scope
 from contract_observer.yaml_reader import Node
-from contract_observer_design.analysis.plant import Plant, require_defined
+from contract_observer_design.analysis.plant import require_defined
 from contract_observer_design.analysis.ranges import Ranges
 from contract_observer_design.sos.solver import SOLVERS
 
@@ -46,11 +46,6 @@ class _Argument(Node):
 
     def error(self, message: str) -> InputError:
         return InputError(f'{self.path} {message}')
-
-
-def resolve(plant: Plant, **given: object) -> Options:
-    """Do as `read_options` does, for a plant's model."""
-    return read_options(plant.model, **given)
 
 
 def read_options(model: Model, **given: object) -> Options:

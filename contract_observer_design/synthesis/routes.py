@@ -29,6 +29,7 @@ from contract_observer_design.synthesis.options import Options
 from contract_observer_design.synthesis.reduced import nonlinear_constants, reduced_model
 from contract_observer_design.synthesis.regions import on_a_region
 from contract_observer_design.synthesis.remedies import flag_remedy, last_remedy, region_remedy
+from contract_observer_design.synthesis.search import Feasible, Search
 
 _SECONDS_FOR_REDUCED = 10
 
@@ -40,6 +41,11 @@ class Solved:
     attempt: Attempt
     model: Model
     reduction: Reduction = field(default_factory=Reduction)
+
+    def parts(self) -> tuple[Search, Feasible, tuple[str, ...]]:
+        """Return the search, its program, and the warnings on an added region."""
+        assert self.attempt.search and self.attempt.found
+        return self.attempt.search, self.attempt.found, self.attempt.warnings
 
 
 def route(model: Model, options: Options, on_program: Callable[[], object]) -> Solved | Rehearsal:

@@ -24,8 +24,8 @@ from contract_observer_design.learning.stage import Stage
 from contract_observer_design.learning.steps import sensitivities, steps_along
 from contract_observer_design.learning.trials import Goal, Loss, Trial, estimates, runnable
 from contract_observer_design.sos import Solver
-from contract_observer_design.synthesis.designer import find
-from contract_observer_design.synthesis.options import resolve
+from contract_observer_design.synthesis.options import read_options
+from contract_observer_design.synthesis.rates import feasible
 from contract_observer_design.synthesis.search import Search
 
 START = np.array([0.3, -0.5])
@@ -163,7 +163,7 @@ def test_the_reconstruction_beats_any_filter_and_knows_its_own_error(family_of, 
 
 def test_a_nonlinear_e_is_refined_and_proved_in_ct2(run_of):
     plant = Plant(read_model(config_folder() / 'nonlinear_rc.yaml'))
-    found = find(Search(plant, resolve(plant)))
+    found = feasible(Search(plant, read_options(plant.model)))
     family, data = Family(found.problem, found.interior), run_of(plant.model)
     everywhere = np.ones(len(data), dtype=bool)
     trial = Trial(data, data.targets[0], everywhere, ~everywhere)
