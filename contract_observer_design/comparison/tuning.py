@@ -41,7 +41,7 @@ def tuned_ekf(plant: ScaledPlant, training: Sequence[Segment]) -> Peer:
     unknown = [k for k, name in enumerate(signals) if not (simulated and model.noise.get(name))]
     groups = [_ratio(plant), *(([k], _WORTHWHILE) for k in unknown)]
     on_inputs = tuple(model.noise.get(name, 0.0) for name in model.inputs)
-    start = timed(Tuning(_first_noise(plant, training), input_noise=on_inputs), model.input_timing)
+    start = timed(Tuning(first_noise(plant, training), input_noise=on_inputs), model.input_timing)
 
     with progress('tuning the EKF', unit=' trials') as bar:
         search = _CoordinateSearch(_steady_error(Extended, plant, training), start, bar)
@@ -144,7 +144,7 @@ class _CoordinateSearch:
         return self._costs[tuning]
 
 
-def _first_noise(plant: ScaledPlant, training: Sequence[Segment]) -> tuple[float, ...]:
+def first_noise(plant: ScaledPlant, training: Sequence[Segment]) -> tuple[float, ...]:
     """Take the model's noise. Where it has none, guess from the signals' sizes and roughness."""
     model, longest = plant.model, max(training, key=len)
     span = len(longest) if model.discrete else longest.time[-1] - longest.time[0]
