@@ -125,8 +125,7 @@ class Plant(Outline):
             for term in (term for term in g.terms() if not FUNCTIONS[term.function].range):
                 message = (
                     f'uses {term.function}, which jumps, so the sets ct1, ct2 and dt have no '
-                    'observer for it. Measure the sine and the cosine of the angle instead, or '
-                    'write atan(n/d) with a region that keeps d positive.'
+                    'observer for it.'
                 )
                 raise DesignError(str(self.model.place('measurements', name).error(message)))
 
