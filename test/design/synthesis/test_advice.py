@@ -84,7 +84,7 @@ def test_a_region_keeps_a_denominator_positive_and_holds_a_harder_run(magnet):
 def test_the_suggested_line_is_the_one_that_auto_takes(magnet, tmp_path):
     model, observer, result = magnet
     with pytest.raises(InputError, match=r'divides by gap.*Give --region auto, or add') as failure:
-        design(model)
+        design(model, set='ct1')
     line = str(failure.value).rpartition('this line: ')[2]
     assert tuple(yaml.safe_load(line)['region']) == result.verdict.added_limits
     (tmp_path / 'model.yaml').write_text(MAGNET + line)
@@ -161,9 +161,10 @@ FAILURES = {
     'another set': ({'x': '-x - x^3'}, {}, {}, ['--set', 'ct2', '--degree', '1'], '--set ct1'),
     'a rate in an input': (
         {'x': 'u*v', 'v': '0'}, {'y': 'x'},
-        {'inputs': ['u'], 'simulation': {'inputs': {'u': '1 - cos(t)'}}}, [], 'region: [u >= 0]',
+        {'inputs': ['u'], 'simulation': {'inputs': {'u': '1 - cos(t)'}}, 'region': ['u >= 0']},
+        ['--set', 'ct1'], "--rate '0.5*u'",
     ),
-    'a sensor': ({'x': '-x', 'v': '0.3*v'}, {'y': 'x'}, {}, [], '{v_sensor: v}'),
+    'a sensor': ({'x': '-x', 'v': '0.3*v'}, {'y': 'x'}, {}, ['--set', 'ct1'], '{v_sensor: v}'),
     'feedback': (
         {'q': 'v', 'v': '9*sin(q) + u'}, {'y': 'sin(q)'},
         {'inputs': ['u'], 'sample_time': 0.05, 'simulation': FALLING}, ['--set', 'ct1'],
@@ -200,7 +201,7 @@ def test_no_region_is_offered_that_the_simulation_leaves(model):
 def test_a_hopeless_plant_is_told_so(model):
     path = model({'x': '-x', **dict.fromkeys('abcd', '0')}, {'y': 'x'})
     with pytest.raises(DesignError, match=r'Nothing is known to work for this plant\.$'):
-        design(path, region='auto')
+        design(path, set='ct1', region='auto')
 
 
 @pytest.mark.parametrize('discrete', [False, True])
