@@ -14,6 +14,7 @@ from contract_observer.files import PathLike
 from contract_observer.proof import Verdict, check
 from contract_observer.step.assembly import Assembly
 from contract_observer.step.covariance import packed
+from contract_observer.step.kalman_set.step import FORGOTTEN
 from contract_observer.step.memory import length
 from contract_observer.step.program import Program
 from contract_observer.step.python_code import Linker
@@ -21,8 +22,6 @@ from contract_observer.step.rules import rule_named
 
 # Innovations that are so many times as large as the filter expects disagree with its noise.
 SURPRISING = 2.0
-# A state is known once no more than this share of its first guess is left.
-FORGOTTEN = 0.01
 
 _NONE: tuple[Any, ...] = ()
 
@@ -42,7 +41,8 @@ class Status:
             what its noise leads it to expect. About 1 is right. Empty without a filter.
         surprising: The measurements for which that is above 2. The covariance is then too small.
         first_guess_left: For each state, the share of the first guess's error that is left in the
-            proved observer. It is 1 for a held state. Empty unless that depends on the motion.
+            proved observer. Empty unless that depends on the motion. It is 1 for a held state. For
+            any other that is not covered, it tells only of the functions.
         unknown: The states of which over 1% is left, since the plant has not moved enough. Held
             states are not named.
     """

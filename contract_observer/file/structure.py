@@ -199,6 +199,12 @@ class ObserverFile:
         return tuple(x.state for x in self.linear.inverse if x.is_angle) if self.linear else ()
 
     @property
+    def needed_readings(self) -> tuple[str, ...]:
+        """The measurements that stand in the linear dynamics of the set `kalman`."""
+        rows = [*self.linear.dynamics, *self.reduction.at.values()] if self.linear else []
+        return tuple(y for y in self.model.measurements if any(y in p.symbols() for p in rows))
+
+    @property
     def compared(self) -> tuple[str, ...]:
         """What the tether holds near the proved observer's: states, or functions of them."""
         if self.linear:

@@ -81,6 +81,7 @@ def _of_linear(file: ObserverFile, linear: Linear) -> Verdict:
         _proved(_unproved(file), 'converges_in_motion', claims.reduced, covered),
         functions=tuple(map(formula, claims.phi.values())),
         up_to_turns=file.free_angles,
+        needed_readings=file.needed_readings,
     )
 
 

@@ -6,13 +6,13 @@ linear error. The inverse then turns functions that converge into states that co
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from contract_observer.proof.arithmetic import ZERO, Monomial, Poly, call, single, total
+from contract_observer.proof.arithmetic import ZERO, Poly, call, single
 from contract_observer.proof.budget import require
 from contract_observer.proof.facts import Facts
 from contract_observer.proof.functions import derivative
+from contract_observer.proof.observability import check_observable
 from contract_observer.proof.reduction import Reduced, require_defined
 from contract_observer.proof.region import require_convex
 from contract_observer.proof.rewriting import normal, vanishes
@@ -46,19 +46,14 @@ class LinearClaims:
         for name, function in self.phi.items():
             require(function.signals <= set(self.file.states), f'{name} is not in the states')
             require(_is_smooth(function), f'{name} is not a polynomial with sines and cosines')
-            holds = vanishes(self.true_value(self.dynamics[name]) - self.motion(function))
+            holds = vanishes(self.true_value(self.dynamics[name]) - self.reduced.motion(function))
             require(holds, f'the true {name} does not obey its linear dynamics')
         for name, equation in self.equations.items():
             holds = vanishes(self.true_value(equation))
             require(holds, f'the true state does not satisfy the equation of {name}')
         self.check_inverse()
-        self.check_observable()
+        check_observable(self.reduced, self.dynamics, self.equations)
         check_tether(self.file, self.facts, always=True)
-
-    def motion(self, function: Poly) -> Poly:
-        """Return a function's derivative along the plant, or its next value."""
-        moves = {x: self.reduced.dynamics(x) for x in sorted(function.signals)}
-        return function.substitute(moves) if self.model.discrete else derivative(function, moves)
 
     def true_value(self, row: Poly) -> Poly:
         """Require a row to be linear in the functions, and evaluate it at the true state."""
@@ -86,44 +81,14 @@ class LinearClaims:
                 scale = normal(values[0] * sine + values[1] * cosine)
                 holds = vanishes(values[0] * cosine - values[1] * sine)
                 holds = holds and self.facts.span(scale).low > ZERO
+                # The runtime finds a turn within the angle's limits, if they are plain ones.
+                limits = [g for g in self.region if name in g.signals]
+                holds = holds and all(g.variables == (name,) and g.degree == 1 for g in limits)
                 allowed |= {*sine.variables, *cosine.variables}
             else:
                 holds = vanishes(values[0] - x)
             require(holds, f'the inverse does not give {name}')
             done.add(name)
-
-    def check_observable(self) -> None:
-        """Refute a linear plant with a part that no motion shows, unless that decays by itself."""
-        seen: dict[Monomial, Poly] = {}  # an echelon basis, by leading function
-
-        def rest(row: Poly) -> Poly:
-            for lead, other in seen.items():
-                row = row - other * row.table[lead] if lead in row.table else row
-            return row
-
-        rows = [part for p in self.equations.values() for part in self.parts(p)]
-        while rows:
-            if (row := rest(rows.pop())).table:
-                lead = min(row.table)
-                seen[lead] = row * (1 / row.table[lead])
-                rows += self.parts(
-                    total(self.dynamics[v] * c for ((v, _),), c in row.table.items())
-                )
-            for name in () if rows else self.phi:
-                own = self.dynamics[name].table.get(((name, 1),), ZERO)
-                others = self.parts(self.dynamics[name] - single(name) * own)
-                decays = abs(own) < 1 if self.model.discrete else own < 0
-                if decays and rest(single(name)).table and not any(rest(p).table for p in others):
-                    rows.append(single(name))
-        require(len(seen) == len(self.phi), 'a part of its functions cannot be observed')
-
-    def parts(self, row: Poly) -> Iterable[Poly]:
-        """Return the combination of functions that each coefficient in a row multiplies."""
-        groups: dict[Monomial, list[Poly]] = {}
-        for name in (name for name in row.variables if name in self.phi):
-            for monomial, c in normal(self.reduced.at_readings(row.partial(name))).table.items():
-                groups.setdefault(monomial, []).append(single(name) * c)
-        return map(total, groups.values())
 
 
 def _is_smooth(p: Poly) -> bool:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from contract_observer.proof.arithmetic import Poly, constant, single
 from contract_observer.proof.budget import require
 from contract_observer.proof.facts import Facts
+from contract_observer.proof.functions import derivative
 from contract_observer.proof.tables import Copier
 
 if TYPE_CHECKING:
@@ -33,6 +35,12 @@ class Reduced:
     def measurement(self, name: str) -> Poly:
         """Return what a sensor reads."""
         return self._reduced('measurements', name)
+
+    def motion(self, p: Poly, others: Mapping[str, Poly] | None = None) -> Poly:
+        """Return p's derivative along the plant, or its next value. `others` move as they say."""
+        moves = {x: self.dynamics(x) for x in self.model.states if x in p.signals}
+        moves |= others or {}
+        return p.substitute(moves) if self.model.discrete else derivative(p, moves)
 
     def at_readings(self, p: Poly) -> Poly:
         """Put each measurement's formula in the place of its name."""

@@ -56,7 +56,7 @@ def normal(p: Poly) -> Poly:
             images[v] = _sine_and_cosine(arguments[0])[v.function == 'cos']
         else:
             images[v] = arguments[0] if v.function == 'group' else call(v.function, *arguments)
-    p = _replaced(p, images)
+    p = replaced(p, images)
     while squared := {v for m in p.table for v, k in m if k > 1 and _is(v, 'sin', 'sqrt')}:
         v = next(v for v in p.calls if v in squared)
         square = v.argument if v.function == 'sqrt' else -(call('cos', v.argument) ** 2) + 1
@@ -80,7 +80,8 @@ def _sine_and_cosine(angle: Poly) -> tuple[Poly, Poly]:
     return sine, cosine
 
 
-def _replaced(p: Poly, images: Mapping[Application, Poly]) -> Poly:
+def replaced(p: Poly, images: Mapping[Application, Poly]) -> Poly:
+    """Put a polynomial in the place of each of some calls."""
     moved: dict[str, Poly] = {v: image for v, image in images.items() if image != single(v)}
     return total(
         math.prod(

@@ -58,7 +58,8 @@ class TetherClaim:
             yield (
                 "Tether: the estimate is a Kalman filter's while its functions are within r times "
                 f"the proved observer's own deviations{wider}. Otherwise it is that observer's. "
-                f"{fades} that observer's innovations over their deviations{floor}."
+                f"{fades} that observer's innovations over their deviations, as its first guess "
+                f'is forgotten{floor}.'
             )
         else:
             yield (
@@ -110,6 +111,7 @@ class Verdict:
             a rate and the region bounds those terms. Otherwise None.
         functions: In the set kalman, the functions of the state in which the plant is linear.
         up_to_turns: The angles that converge only up to whole turns.
+        needed_readings: The measurements that the claim needs at every sample, in the set kalman.
     """
 
     proof: str
@@ -134,6 +136,7 @@ class Verdict:
     error_bounds: Mapping[str, float] | None = field(default=None, hash=False)
     functions: tuple[str, ...] = ()
     up_to_turns: tuple[str, ...] = ()
+    needed_readings: tuple[str, ...] = ()
 
     def summary(self) -> str:
         """Give the verdict in one line.
@@ -226,6 +229,11 @@ class Verdict:
             yield f'Functions: {"; ".join(self.functions)}'
         if self.up_to_turns:
             yield f'Up to whole turns: {", ".join(self.up_to_turns)}'
+        if self.needed_readings:
+            yield (
+                f'Needed: {", ".join(self.needed_readings)}, at every sample. The linear dynamics '
+                'use these readings, so nothing is proved if a stand-in has taken the place of one.'
+            )
         if self.uncovered:
             through = ', but for what the functions tell of them' * bool(self.functions)
             yield f'Not covered: {", ".join(self.uncovered)}. Nothing is proved of these{through}.'

@@ -115,14 +115,10 @@ class FilterCode:
 
     @functools.cached_property
     def begin(self) -> Program:
-        """From (u, y, fresh, x, width, settings) to (x, P), on the first sample.
-
-        The first covariance is taken `width` times.
-        """
+        """From (u, y, fresh, x, variances, settings) to (x, P), on the first sample."""
         code = Builder(self._prefix + 'begin')
         u, y, fresh, x = self._sample(code)
-        [width] = code.argument('width', 1)
-        first = code.let_all(diagonal([width * x for x in self.first_variances]), 'P')
+        first = code.let_all(diagonal(code.argument('variances', self.n)), 'P')
         P, noise = Covariance(code, first, self.n, self.precision), self._noise(code)
         self._update(code, x, P, u, y, fresh, replace(noise, outliers=ZERO))
         self.confine(code, x, u)
@@ -141,10 +137,11 @@ class FilterCode:
         misfit, (tried, _) = self.misfit, (room := code.room_for(self.begin))
         least = code.let(code.call(misfit, u, y, fresh, x, settings)[0][0], 'least')
         width, ([found],) = code.let(4, 'width'), (result := code.room_for(misfit))
+        doubts = [width * variance for variance in self.first_variances]
         with code.repeat(_SEARCHES):
             code.assign(width, width / 4)
             with (
-                code.attempt(self.begin, u, y, fresh, x, [width], settings, into=room),
+                code.attempt(self.begin, u, y, fresh, x, doubts, settings, into=room),
                 code.attempt(misfit, u, y, fresh, tried, settings, into=result),
                 code.when(found + self._squared_length(difference(tried, x)) <= least),
             ):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import abc
 import functools
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Generic
 
@@ -88,6 +89,7 @@ class TetherCode(abc.ABC):
     ) -> None:
         self.filter, self.system, self.tether = filter, filter.system, tether
         self.own, self.floor = own, floor
+        self.turning: Collection[int] = ()  # the states whose whole turns do not count
         n, m = filter.n, filter.m
         sizes = [n, n, len(packed(n)), None, m, m, m, m, None, None, None]
         self.places: TetherMemory[int, slice] = TetherMemory(*lay_out(sizes, length(self.own)))
@@ -127,9 +129,15 @@ class TetherCode(abc.ABC):
             with code.attempt(step, *tried, into=code.room_for(step)):
                 code.assign_all(start, guess)
         z, kept, report = code.call(step, *(given[key] for key in step.arguments))
-        x, P = code.let_all(z, 'x'), code.let_all(diagonal(filter.first_variances), 'P')
+        # A start that is far from the usual one may be wrong by that distance.
+        rows = zip(z, filter.spec.initial_state, filter.first_variances, strict=True)
+        doubts = [
+            first if k in self.turning else larger(first, memory.given * (a - usual) ** 2)
+            for k, (a, usual, first) in enumerate(rows)
+        ]
+        x, P = code.let_all(z, 'x'), code.let_all(diagonal(doubts := code.let_all(doubts)), 'P')
         room = code.room_for(filter.begin)
-        with code.attempt(filter.begin, u, y, fresh, z, [ONE], self.settings, into=room):
+        with code.attempt(filter.begin, u, y, fresh, z, doubts, self.settings, into=room):
             code.assign_all([*x, *P], [*room[0], *room[1]])
         radius = self._first_radius(code, Taken(ZERO, u, u, y, given['known'], fresh, z, kept))
         calm, none = [ONE] * len(y), [ZERO] * len(y)

@@ -52,13 +52,13 @@ class FilterRunner:
         there = ~np.isnan(data.measurements) & (True if data.reused is None else ~data.reused)
         columns = (data.inputs, np.nan_to_num(data.measurements), there * 1.0)
         (before, y, fresh), *rest = zip(*(column.tolist() for column in columns))
-        rows = []
+        rows, first = [], [float(x * x) for x in self.spec.initial_deviation]
         with contextlib.suppress(ArithmeticError, ValueError):
             if start is None:
                 [start] = self._locate(
                     before, y, fresh, [*map(float, self.spec.initial_state)], settings
                 )
-            x, P = self._begin(before, y, fresh, start, [1.0], settings)
+            x, P = self._begin(before, y, fresh, start, first, settings)
             rows.append(x + P + (math.nan,) * 2 * m)
             for h, (u, y, fresh) in zip(np.diff(data.time).tolist(), rest):
                 x, P, surprises, spreads = advance((h,), before, u, y, fresh, x, P, settings)

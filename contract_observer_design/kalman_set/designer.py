@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from contract_observer.algebra.polynomial import cofactor
 from contract_observer.errors import StepError
 from contract_observer.file import Filter, ObserverFile
 from contract_observer.model import Model
@@ -81,6 +82,20 @@ def _errors(file: ObserverFile, runs: Sequence[Segment]) -> dict[str, float]:
         return dict.fromkeys(file.states, math.inf)
     places = {x.state: file.model.states.index(x.state) for x in file.linear.inverse}
     return {x: float(rms(np.vstack(parts))[k]) for x, k in places.items()}
+
+
+def noisy_factors(file: ObserverFile) -> list[str]:
+    """Return a warning if a reading multiplies a function, where its noise can pass for motion."""
+    assert file.linear
+    rows = [*file.linear.dynamics, *file.linear.equations.values()]
+    factors = [cofactor(row, ((name, 1),)).symbols() for row in rows for name in file.compared]
+    names = [y for y in file.model.measurements if any(y in factor for factor in factors)]
+    warning = (
+        f'The readings of {", ".join(names)} multiply unknowns in the proved observer. Their noise '
+        'biases it, and while the plant moves little, it may take that noise for motion and call a '
+        'state known too early.'
+    )
+    return [warning] if names else []
 
 
 def finished(trial: Rehearsal, filter: bool) -> tuple[ObserverFile, list[str]]:

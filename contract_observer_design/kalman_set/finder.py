@@ -160,14 +160,16 @@ class Finder:
         if lumped := tuple(x for x in states if x not in self.a):
             at = {x: Polynomial.of(self.nominal(x)) for x in states}
             at |= {x.name: self.algebra.polynomial(value) for x, value in readings.items()}
-            reduction = replace(reduction, lumped=lumped, at={x: p for x, p in at.items() if p})
-        best = None
-        for used in ({}, readings)[: 1 + bool(readings)]:
-            for form in self._forms(reduction, used):
-                best = form if not best or form.covered > best.covered else best
-                if best.covered == len(states) - len(held):
-                    return best
-        return best
+            used = frozenset().union(*(self.model.dynamics[x].symbols for x in lumped))
+            at = {x: p for x, p in at.items() if p and x in used}
+            reduction = replace(reduction, lumped=lumped, at=at)
+        # With readings in its dynamics, a plant may need fewer functions, which less motion shows.
+        forms = (
+            x
+            for taken in ({}, readings)[: 1 + bool(readings)]
+            for x in self._forms(reduction, taken)
+        )
+        return max(forms, key=lambda x: (x.covered, -len(x.verdict.functions)), default=None)
 
     def _forms(self, reduction: Reduction, readings: Mapping[Formula, Formula]) -> Iterator[Form]:
         """Yield the form of the equations, and then that with the states that they never show."""

@@ -28,6 +28,7 @@ _WINDOWS = (1, 6, 30)
 _LEAST_DRIFT = 3e-3  # of a function's first deviation over a run, so that even a constant is heard
 _LEAST_NOISE = 1e-6  # of an equation, as a share of its terms
 _FADING_SAMPLES = 20
+_SURVIVING = 0.8  # of an error in the first guess
 _DRAWS = 200
 
 Path = tuple[Segment, Floats]  # data, and the states along it
@@ -79,8 +80,8 @@ def unshown(file: ObserverFile, runner: LinearRunner, data: Segment) -> list[str
     assert file.linear and file.settings
     Phi = runner.run(data, np.zeros(len(file.linear.functions))).Phi.T
     first = np.array(file.settings.initial_deviation, float)
-    factors, directions = np.linalg.eig(Phi * first / first[:, None])
-    parts = abs(directions[:, abs(factors) > 0.9]).max(axis=1, initial=0)
+    directions, factors, _ = np.linalg.svd(Phi * first / first[:, None])
+    parts = abs(directions[:, factors > _SURVIVING]).max(axis=1, initial=0)
     functions = [p for p, part in zip(file.linear.functions, parts, strict=True) if part > 0.1]
     return [x for x in file.model.states if any(x in p.symbols() for p in functions)]
 

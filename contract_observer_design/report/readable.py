@@ -45,11 +45,11 @@ def equations(file: ObserverFile) -> list[str]:
         for recovery in linear.inverse:
             value = ', '.join(map(text, recovery.tables))
             lines.append(f'{recovery.state} = {f"atan2({value})" if recovery.is_angle else value}')
-        at = ', '.join(
-            f'{x} = {text(file.reduction.at.get(x, Polynomial()))}' for x in model.states
-        )
-        whole = [f'{lump(model.states.index(x))} of {x}' for x in file.reduction.lumped]
-        notes += [f'where {", ".join(whole)} are the dynamics at {at}'] if whole else []
+        for state in file.reduction.lumped:
+            used = (x for x in model.states if x in model.dynamics[state].symbols)
+            at = ', '.join(f'{x} = {text(file.reduction.at.get(x, Polynomial()))}' for x in used)
+            whole = pattern.format(state, '').removesuffix(' = ')
+            notes.append(f"where {lump(model.states.index(state))} is the model's {whole} at {at}")
         return [*lines, *notes]
     if solved := explicit_form(file):
         rows = zip(file.states, map(text, solved.apply(file.law.f)), strict=True)

@@ -14,7 +14,7 @@ from contract_observer.proof import Verdict
 from contract_observer_design.analysis.plant import Outline
 from contract_observer_design.arrays import Floats
 from contract_observer_design.filtering.attaching import with_filter
-from contract_observer_design.kalman_set.designer import Rehearsal, finished
+from contract_observer_design.kalman_set.designer import Rehearsal, finished, noisy_factors
 from contract_observer_design.outputs import check_outputs
 from contract_observer_design.report.progress import progress
 from contract_observer_design.report.readable import equations
@@ -119,7 +119,7 @@ def designed(found: Solved | Rehearsal, filter: bool) -> tuple[ObserverFile, lis
         file, notes = finished(found, filter)
         assert file.linear
         made = {'by': 'design', 'basis': f'{len(file.linear.functions)} functions of the state'}
-        return replace(file, made=made), [*leaves_region(found.plant), *notes]
+        return replace(file, made=made), [*leaves_region(found.plant), *noisy_factors(file), *notes]
     search, program, doubts = found.parts()
     file = finish(search, program)
     warnings = [*doubts, *cautions(search.plant, file, search.points)]

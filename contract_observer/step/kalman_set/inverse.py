@@ -8,11 +8,12 @@ from dataclasses import replace
 
 from contract_observer.algebra.expression import ZERO, Expr, call, number, substitute
 from contract_observer.file import Filter, Linear, LinearSettings, ObserverFile
+from contract_observer.model import Model
 from contract_observer.step.builder import Builder
 from contract_observer.step.filter import FilterCode
 from contract_observer.step.kalman_set.rows import LinearRows
 from contract_observer.step.precision import Precision
-from contract_observer.step.program import Program, Vector, names
+from contract_observer.step.program import Program, Vector, larger, names, smaller
 from contract_observer.step.system import in_symbols
 
 _FITS = 4.0  # the mean square of the misses, in deviations, at which a search needs no other start
@@ -38,6 +39,7 @@ class InverseCode:
         self.free = [k for k, z in enumerate(system.z) if z in shown and k not in self.formulas]
         usual = zip(model.states, settings.usual_state, strict=True)
         self.usual = [number(file.reduction.held.get(x, value)) for x, value in usual]
+        self._limits = [_limits(model, state) for state in model.states]
         # The search is that for a first state, with the functions as its measurements.
         seen = replace(system, g=rows.functions, y=names('phi_', len(rows.functions)), wrapped=[])
         spec = Filter({}, settings.usual_state, settings.state_deviation)
@@ -103,6 +105,23 @@ class InverseCode:
             value, *cosine = substitute(formulas, values)
             if cosine:
                 value = code.let(call('atan2', value, *cosine), 'angle')
-                value += math.tau * call('floor', (near[k] - value) / math.tau + 0.5)
+                target = _well_within(near[k], *self._limits[k])
+                value += math.tau * call('floor', (target - value) / math.tau + 0.5)
             code.assign(x[k], value)
         self.confine(code, x, u)
+
+
+def _limits(model: Model, state: str) -> tuple[float, float]:
+    """Return the ends that the region gives a state by itself."""
+    plain = [p for p in model.limits if p.table.keys() - {()} == {((state, 1),)}]
+    ends = [(float(-p.constant / (c := p.table[((state, 1),)])), c > 0) for p in plain]
+    lows, highs = ([end for end, side in ends if side == wanted] for wanted in (True, False))
+    return max(lows, default=-math.inf), min(highs, default=math.inf)
+
+
+def _well_within(angle: Expr, low: float, high: float) -> Expr:
+    """Return the nearest angle whose own turn lies within the limits, or else covers them."""
+    if high - low <= math.tau:
+        return number((low + high) / 2)
+    angle = larger(angle, low + math.pi) if low > -math.inf else angle
+    return smaller(angle, high - math.pi) if high < math.inf else angle

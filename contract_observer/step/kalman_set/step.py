@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable
 
-from contract_observer.algebra.expression import ONE, ZERO, Expr, add
+from contract_observer.algebra.expression import ONE, ZERO, Expr, add, symbol
 from contract_observer.file import Linear, LinearSettings, ObserverFile
 from contract_observer.step.angles import Unwrapping
 from contract_observer.step.builder import Builder
@@ -13,14 +13,26 @@ from contract_observer.step.covariance import variances
 from contract_observer.step.kalman_set.inverse import InverseCode
 from contract_observer.step.kalman_set.linear import LinearCode, LinearMemory
 from contract_observer.step.kalman_set.rows import LinearRows
+from contract_observer.step.matrices import moved
 from contract_observer.step.memory import Memory, Report, flatten, length, memory_places, unflatten
 from contract_observer.step.precision import Precision
-from contract_observer.step.program import Program, Vector, both, choose, either, larger
+from contract_observer.step.program import (
+    Program,
+    Vector,
+    both,
+    choose,
+    either,
+    formula,
+    larger,
+    symbols,
+)
 from contract_observer.step.system import System
 
 # A step that the linear filter cannot take starts it anew, if it is so many sample times long, or
 # its variances have come within this power of overflow. Any other is refused as a bad sample.
 _GAP, _SWOLLEN = 10, 0.5
+# A state is known once no more than this share of its first guess is left.
+FORGOTTEN = 0.01
 
 
 class LinearStep:
@@ -41,6 +53,7 @@ class LinearStep:
         self.places = memory_places(system, length(self.linear.places))
         self._gap = _GAP * float(file.model.usual_step)
         self._implied = [system.signal_program(f'implied{k}', [g]) for k, g in enumerate(system.g)]
+        self._needed = [list(file.model.measurements).index(y) for y in file.needed_readings]
         self._alone = not file.filter  # else the tether searches, and only when it restarts
 
     def carried(self, memory: Vector) -> LinearMemory[Expr, Vector]:
@@ -77,12 +90,18 @@ class LinearStep:
         if first:
             self.inverse.confine(code, x, u)
             code.assign_all(carried, code.call(linear.begin, system.at(self.rows.functions, x))[0])
-            # Until a reading comes, the dynamics take one that does not depend on the first guess.
-            self._predict(code, last.y, self.inverse.usual, u, known)
+            self._predict(code, last.y, x, u, known, self._needed)
         angles = Unwrapping(system, last, y, known)
         turns = code.let_all(angles.turns(choose), 'turns')
         y = code.let_all(angles.unwrapped(turns), 'y')
         held = code.let_all(choose(a > 0, new, old) for a, new, old in zip(known, y, last.y))
+        if self._needed and not first:
+            [later] = ahead = code.room_for(self._ahead)
+            with (
+                code.when(either(*(known[k] <= 0 for k in self._needed))),
+                code.attempt(self._ahead, x, last.u, [h], into=ahead),
+            ):
+                self._predict(code, held, later, u, known, self._needed)
         taken = [a * b for a, b in zip(fresh, known, strict=True)]
         sample = (last.u, last.y, u, held, known, taken)
         [after] = room = code.room_for(linear.advance)
@@ -116,6 +135,13 @@ class LinearStep:
             z=x, memory=memory, report=flatten(Report(ZERO, ZERO, ZERO, [], outside, known))
         )
 
+    @functools.cached_property
+    def _ahead(self) -> Program:
+        """A rough next state, which stands in for a missing reading that the dynamics need."""
+        system, h = self.system, symbol('h')
+        after = system.a if system.discrete else moved(symbols(system.z), h, system.a)
+        return formula({'z': system.z, 'u': system.u, 'elapsed': ['h']}, {'after': after}, 'ahead')
+
     def _predict(
         self,
         code: Builder,
@@ -123,10 +149,10 @@ class LinearStep:
         x: Vector,
         u: Vector,
         known: Vector,
-        among: Iterable[int] | None = None,
+        among: Iterable[int],
     ) -> None:
         """Set each target whose measurement is missing to what a state implies, if anything."""
-        for k in range(len(targets)) if among is None else among:
+        for k in among:
             program = self._implied[k]
             [value] = room = code.room_for(program)
             with code.when(known[k] <= 0), code.attempt(program, x, u, into=room):

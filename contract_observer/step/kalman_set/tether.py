@@ -12,12 +12,14 @@ from contract_observer.file import Tether
 from contract_observer.step.builder import Builder
 from contract_observer.step.covariance import diagonal, variances
 from contract_observer.step.filter import FilterCode
-from contract_observer.step.kalman_set.step import LinearStep
+from contract_observer.step.kalman_set.step import FORGOTTEN, LinearStep
 from contract_observer.step.matrices import between
-from contract_observer.step.program import Program, Vector, both, choose, larger, negation
+from contract_observer.step.program import Program, Vector, both, choose, larger, negation, smaller
 from contract_observer.step.tether import Taken, TetherCode, TetherMemory
 
 _FIRST_RADIUS = 3  # times the slack
+# A restart keeps the filter's turns and free states, unless they are so many first deviations off.
+_RUN_AWAY = 100
 
 
 class LinearTether(TetherCode):
@@ -26,6 +28,7 @@ class LinearTether(TetherCode):
     def __init__(self, filter: FilterCode, tether: Tether, step: LinearStep, floor: bool) -> None:
         super().__init__(filter, tether, step.places, floor)
         self.step = step
+        self.turning = [k for k, sides in step.inverse.formulas.items() if len(sides) == 2]
 
     def _first_radius(self, code: Builder, sample: Taken) -> Expr:
         return code.let(_FIRST_RADIUS * self.tether.slack, 'radius')
@@ -33,10 +36,13 @@ class LinearTether(TetherCode):
     def _follow(
         self, code: Builder, sample: Taken, last: TetherMemory[Expr, Vector]
     ) -> tuple[Expr, Vector]:
-        miss, radius = self.step.carried(sample.kept).miss, last.radius
+        linear, radius = self.step.carried(sample.kept), last.radius
+        miss = linear.miss
         with code.when(miss >= 0):
             self._fade(code, radius, sample.h, sample.before, sample.u)
-            code.assign(radius, larger(radius, self.tether.slack * miss))
+            # On quiet data, an observer that still has its first guess must not impose that.
+            left = smaller(add(linear.left) * (1 / FORGOTTEN), 1)
+            code.assign(radius, larger(radius, self.tether.slack * larger(miss, left)))
         misses, [found] = (
             code.let_all([0] * len(sample.y), 'miss'),
             (room := code.room_for(self._g)),
@@ -65,13 +71,14 @@ class LinearTether(TetherCode):
     def _restart(self, code: Builder, x: Vector, sample: Taken, radius: Expr) -> Vector:
         """Doubt each state as much as the radius doubts the functions that it moves."""
         z, spreads = self.step.carried(sample.kept).z, code.let_all(self._variances(sample))
-        near = [choose(abs(a) <= self.largest**0.25, a, b) for a, b in zip(x, sample.z)]
+        rows = zip(x, sample.z, self.filter.spec.initial_deviation, strict=True)
+        near = [choose(abs(a - b) <= _RUN_AWAY * first, a, b) for a, b, first in rows]
         code.assign_all(x, code.call(self.step.inverse.search, z, spreads, near, sample.u)[0])
         width = code.let(larger(radius * (1 / self.tether.slack), 1) ** 2, 'width')
         slopes = zip(*jacobian(self.step.rows.functions, self.system.z), strict=True)
         told = (add(a * a / b for a, b in zip(self.system.at(s, x), spreads)) for s in slopes)
-        rows = zip(told, self.filter.first_variances, strict=True)
-        return diagonal([1 / (information / width + 1 / first) for information, first in rows])
+        pairs = zip(told, self.filter.first_variances, strict=True)
+        return diagonal([1 / (information / width + 1 / first) for information, first in pairs])
 
     def _variances(self, sample: Taken) -> list[Expr]:
         own = variances(self.step.carried(sample.kept).P)

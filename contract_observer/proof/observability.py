@@ -1,0 +1,118 @@
+"""Shows that some motion makes a linear plant observable, so that "in motion" is no empty promise.
+
+A row w is a combination of the functions that the readings tell. Those of the equations are, and
+so is w' + w A, or in discrete time (next w) A. The inputs are free, so each of their monomials
+gives a row of its own. The readings are not: they are the plant's formulas. The rows must have
+full rank at one state, which elimination in intervals proves.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+
+from contract_observer.proof.arithmetic import ZERO, Monomial, Poly, single, total
+from contract_observer.proof.budget import Refuted, require
+from contract_observer.proof.facts import Facts
+from contract_observer.proof.intervals import Range, Unbounded
+from contract_observer.proof.reduction import Reduced
+from contract_observer.proof.rewriting import normal, replaced
+
+_POINTS, _BITS = 3, 100
+
+
+def check_observable(
+    reduced: Reduced, dynamics: Mapping[str, Poly], equations: Mapping[str, Poly]
+) -> None:
+    """Refute a linear plant with a part that no motion shows, unless that decays by itself."""
+    shown = {v for p in equations.values() for v in p.variables} & dynamics.keys()
+    while more := {v for name in shown for v in dynamics[name].variables} & dynamics.keys() - shown:
+        shown |= more
+    known = set(shown)
+    while decaying := [x for x in dynamics.keys() - known if _decays(reduced, x, dynamics, known)]:
+        known.update(decaying)
+    ranks = (_rank(reduced, dynamics, equations, sorted(shown), k) for k in range(_POINTS))
+    holds = len(known) == len(dynamics) and len(shown) in ranks
+    require(holds, 'a part of its functions cannot be observed')
+
+
+def _decays(reduced: Reduced, name: str, dynamics: Mapping[str, Poly], known: set[str]) -> bool:
+    own, others = dynamics[name].partial(name), {*dynamics[name].variables} & dynamics.keys()
+    stable = abs(own.constant) < 1 if reduced.model.discrete else own.constant < 0
+    return stable and not own.variables and others - {name} <= known
+
+
+def _rank(
+    reduced: Reduced,
+    dynamics: Mapping[str, Poly],
+    equations: Mapping[str, Poly],
+    names: list[str],
+    seed: int,
+) -> int:
+    """Return a number that the rank of the rows is at least."""
+
+    def linear_part(p: Poly) -> Poly:
+        return reduced.at_readings(total(p.partial(name) * single(name) for name in names))
+
+    at, moves = _point(reduced, seed), {name: linear_part(dynamics[name]) for name in names}
+    pending = [row for p in equations.values() for row in _rows(reduced, linear_part(p))]
+    pivots: list[tuple[int, list[Range]]] = []
+    while pending and len(pivots) < len(names):
+        row = pending.pop(0)
+        with contextlib.suppress(Refuted):  # a row that has no value there, or no derivative
+            values = [at.span(row.partial(name)) for name in names]
+            for k, other in pivots:
+                values = [_short(a + -(b * values[k])) for a, b in zip(values, other, strict=True)]
+            taken = {k for k, _ in pivots}
+            sizes = {k: abs(x).low for k, x in enumerate(values) if k not in taken}
+            if sizes[best := max(sizes, key=sizes.__getitem__)] > ZERO:
+                pivots.append((best, [_short(x * values[best].inverse()) for x in values]))
+                pending += (
+                    _rows(reduced, reduced.motion(row, moves)) if len(pivots) < len(names) else ()
+                )
+    return len(pivots)
+
+
+def _rows(reduced: Reduced, p: Poly) -> Iterator[Poly]:
+    """Split a row by its monomials in the inputs. One that rests on a lumped equation is lost."""
+    p, groups = normal(p), dict[Monomial, list[tuple[Monomial, Fraction]]]()
+    for angle in {v for wave in p.calls for v in wave.argument.calls if v.function == 'atan2'}:
+        # Where each term has one sine or cosine of atan2(n, d), n and d only scale the row.
+        sides = dict(zip(('sin', 'cos'), map(normal, angle.arguments), strict=True))
+        waves = {
+            v: sides[v.function]
+            for v in p.calls
+            if v.function in sides and v.argument == single(angle)
+        }
+        if all(sum(k for v, k in monomial if v in waves) == 1 for monomial in p.table):
+            p = normal(replaced(p, waves))
+    inputs = set(reduced.model.inputs)
+    for monomial, c in p.table.items() if p.signals.isdisjoint(reduced.lumps.values()) else ():
+        free = tuple(x for x in monomial if inputs >= single(x[0]).signals > set())
+        groups.setdefault(free, []).append((tuple(x for x in monomial if x not in free), c))
+    return map(Poly, groups.values())
+
+
+def _point(reduced: Reduced, seed: int) -> Facts:
+    """Return the facts at one point within each signal's limits, away from round values."""
+    box = {}
+    for k, name in enumerate((*reduced.model.states, *reduced.model.inputs)):
+        share = Fraction(pow(5, 3 + k + 211 * seed, 1009) + 100, 1201)
+        limits = reduced.facts.range(name)
+        low, high = limits.low, limits.high
+        if isinstance(low, Unbounded):
+            low = (Fraction(3) if isinstance(high, Unbounded) else high) - 2
+        high = low + 2 if isinstance(high, Unbounded) else high
+        box[name] = Range(low + share * (high - low), low + share * (high - low))
+    return Facts().within(box)
+
+
+def _short(x: Range) -> Range:
+    """Round outward to about _BITS digits, so that elimination does not lengthen the numbers."""
+    low, high = x.low, x.high
+    if isinstance(low, Unbounded) or isinstance(high, Unbounded) or low == high == 0:
+        return x
+    size = max(abs(low), abs(high))
+    unit = Fraction(2) ** (size.numerator.bit_length() - size.denominator.bit_length() - _BITS)
+    return Range(low // unit * unit, -(-high // unit) * unit)

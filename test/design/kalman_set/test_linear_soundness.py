@@ -1,0 +1,203 @@
+"""Files of the set kalman and bounded ones, against an oracle that is not the checker."""
+
+import copy
+import math
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import yaml
+
+from contract_observer import InputError, load, verify
+from contract_observer.file import observer_from
+from contract_observer.plant import simulate
+from contract_observer.proof import check
+from contract_observer.step.python_code import compile_formula
+from contract_observer.yaml_reader import parse_yaml
+
+FUNCTIONS = {'sin': math.sin, 'cos': math.cos, 'sqrt': math.sqrt, 'inv': lambda a: 1 / a}
+
+
+def value(document, table, point):
+    def factor(text):
+        name, _, power = text.partition('^')
+        if name in document.get('terms', {}):
+            [(function, argument)] = document['terms'][name].items()
+            return FUNCTIONS[function](value(document, argument, point)) ** int(power or 1)
+        return 1 if name == '1' else point[name] ** int(power or 1)
+
+    return sum(
+        float(Fraction(c)) * math.prod(map(factor, key.split('*'))) for key, c in table.items()
+    )
+
+
+def misses(document, model, x, u):
+    """Yield by how much the true state misses each claim of the file."""
+    arguments, linear = {'x': model.states, 'u': model.inputs}, document['linear']
+    a, y = (
+        compile_formula(arguments, side.values())(x, u)
+        for side in (model.dynamics, model.measurements)
+    )
+
+    def phi(state):
+        point = dict(zip(model.states, state))
+        return np.array([value(document, table, point) for table in linear['functions'].values()])
+
+    step = 1e-5 * np.array(a)
+    motion = phi(a) if model.discrete else (phi(x + step) - phi(x - step)) / 2e-5
+    point = dict(zip([*model.inputs, *model.measurements, *linear['functions']], [*u, *y, *phi(x)]))
+    for name, moved in zip(linear['functions'], motion):
+        yield value(document, linear['dynamics'][name], point) - moved
+    yield from (value(document, table, point) for table in linear['equations'].values())
+    for entry in linear['inverse']:
+        true = x[model.states.index(entry['state'])]
+        if 'value' in entry:
+            point[entry['state']] = value(document, entry['value'], point)
+            yield point[entry['state']] - true
+        else:
+            point[entry['state']] = math.atan2(
+                *(value(document, entry[k], point) for k in ('sin', 'cos'))
+            )
+            yield math.remainder(point[entry['state']] - true, math.tau)
+
+
+def checked(document):
+    file = observer_from(parse_yaml(yaml.safe_dump(document, sort_keys=False), 'changed'))
+    return file, check(file)
+
+
+def tables(node):
+    for child in node.values() if isinstance(node, dict) else node:
+        if isinstance(child, dict | list):
+            leaf = isinstance(child, dict) and all(isinstance(x, str) for x in child.values())
+            yield from [child] if leaf else tables(child)
+
+
+@pytest.mark.parametrize('name', ['unicycle', 'stepped', 'ranges', 'bearings', 'compass'])
+def test_no_change_that_makes_an_identity_false_is_accepted(designed, name):
+    original, draw, refused = yaml.safe_load(designed(name).read_text()), random.Random(name), 0
+    for k in range(40):
+        document = copy.deepcopy(original)
+        table = draw.choice(
+            list(
+                tables(
+                    [document['linear'], document['terms']]
+                    if 'terms' in document
+                    else document['linear']
+                )
+            )
+        )
+        names = [*document['linear']['functions'], *document['model']['states'], 'w', '1']
+        key, other = draw.choice([*table] or names), draw.choice(names)
+        if k:  # the first is unchanged, and must pass
+            moved = table.pop(key, '1')
+            table |= draw.choice(
+                [{}, {key: '-1'}, {key: '1.000001'}, {other: moved}, {key: moved, other: '1e-6'}]
+            )
+        try:
+            file, verdict = checked(document)
+        except InputError:
+            continue
+        refused += verdict.proof == 'invalid'
+        assert k or verdict.proof == 'exact'
+        for x, u in (
+            np.random.default_rng(k).normal(0, 3, (5, 2, 4)) if verdict.proof == 'exact' else ()
+        ):
+            x, u = x[: len(file.model.states)], u[: len(file.model.inputs)]
+            assert max(map(abs, misses(document, file.model, x, u))) < 1e-6
+    assert refused > 25
+
+
+def set_entry(document, path, to):
+    *steps, key = path.split('/')
+    for step in steps:
+        document = (
+            document[int(step)] if isinstance(document, list) else document.setdefault(step, {})
+        )
+    if to is None:
+        del document[int(key) if isinstance(document, list) else key]
+    else:
+        document[key] = to
+
+
+UNSEEN = {
+    'model/states': ['x', 'y', 'yaw', 'z'],
+    'model/dynamics/z': '0',
+    'filter': None,
+    'tether': None,
+    **{f'settings/{key}/z': '1' for key in ('usual_state', 'state_deviation')},
+}
+AS_A_FUNCTION = {
+    'linear/functions/phi.5': {'z': '1'},
+    'linear/dynamics/phi.5': {},
+    **{f'settings/{key}/phi.5': '1' for key in ('initial_deviation', 'drift')},
+}
+
+
+@pytest.mark.parametrize(
+    ('name', 'changes', 'reason'),
+    [
+        ('unicycle', {'model/dynamics/yaw': 'w + 0.001'}, 'does not obey'),
+        ('unicycle', {'model/measurements/east': 'x + 1e-9'}, 'equation of east'),
+        ('unicycle', {'linear/dynamics/phi.1': {'t.1*v': '1'}}, 'not linear'),
+        ('unicycle', {'linear/equations/east': {'phi.1^2': '1', 'east^2': '-1'}}, 'not linear'),
+        (
+            'unicycle',
+            {'linear/inverse/2/sin': {'phi.4': '-1'}, 'linear/inverse/2/cos': {'phi.3': '-1'}},
+            'not give yaw',
+        ),
+        ('unicycle', {'linear/inverse/0/value': {'x': '1'}}, 'not yet known'),
+        ('unicycle', {'linear/inverse/2': None}, 'another guarantee'),
+        (
+            'unicycle',
+            {'reduction/left_out/yaw': {'1': '1'}, 'model/dynamics/yaw': 'w + 1'},
+            'another guarantee',
+        ),
+        ('unicycle', {'tether/rate': '0'}, 'tighten too slowly'),
+        ('unicycle', {'tether': None}, 'no tether'),
+        ('unicycle', UNSEEN, 'another guarantee'),
+        ('unicycle', UNSEEN | AS_A_FUNCTION, 'cannot be observed'),
+        ('ranges', {'model/measurements/r0': 'sqrt((x - 9)^2 + y^2 - 1)'}, 'sqrt may be negative'),
+        ('bearings', {'model/measurements/b': 'atan2(-9 - x, 3 - y) - yaw'}, 'equation of b'),
+        ('drifting', {'guarantee': 'converges_in_motion'}, 'another guarantee'),
+        ('drifting', {'uncovered': []}, 'other states'),
+        ('drifting', {'model/region': ['-1 <= scale <= 1']}, 'not give yaw'),
+        ('drifting', {'reduction': None}, 'does not obey'),
+        ('sticky', {'reduction/at/v': {'v': '1'}}, 'uses a state'),
+        ('sticky', {'guarantee': 'converges_in_motion'}, 'another guarantee'),
+        ('spring', {'guarantee': 'converges', 'uncovered': None}, 'another guarantee'),
+        ('spring', {'reduction/held/c': '0.3'}, 'correctness fails'),
+        ('spring', {'model/region': ['0.2 <= c + v/100 <= 0.6']}, 'held state together'),
+    ],
+)
+def test_a_false_claim_is_refused_with_its_reason(designed, name, changes, reason):
+    document = yaml.safe_load(designed(name).read_text())
+    for path, to in changes.items():
+        set_entry(document, path, to)
+    _, verdict = checked(document)
+    assert verdict.proof == 'invalid' and verdict.guarantee is None and reason in verdict.reason
+
+
+def test_a_file_that_states_no_guarantee_still_gets_only_the_one_that_it_has(designed):
+    document = yaml.safe_load(designed('drifting').read_text())
+    del document['guarantee'], document['uncovered']
+    assert checked(document)[1].guarantee == 'bounded'
+
+
+@pytest.mark.parametrize('friction', [0.2, 0.6])
+def test_the_lasting_error_is_within_the_bound_and_in_proportion_to_the_term(designed, friction):
+    bounds = verify(designed('spring')).error_bounds
+
+    def worst(c):
+        observer = load(designed('spring'), filter=False)
+        observer.reset([50, -3, 0.2])
+        samples = simulate(observer.model, 30, noisy=False, initial_state=[0, 0, c])
+        errors = [
+            np.subtract(observer.step(s.time, s.inputs, s.measurements), s.state) for s in samples
+        ]
+        return abs(np.array(errors[2000:])).max(axis=0)[:2]
+
+    assert (worst(friction) <= [bounds['q'], bounds['v']]).all()
+    assert worst(friction) == pytest.approx(2 * worst((friction + 0.4) / 2), rel=0.1)
+    assert (worst(friction) > 0.01 * np.array([bounds['q'], bounds['v']])).all()
