@@ -18,6 +18,7 @@ from scipy.optimize import minimize
 from contract_observer.file import Filter, ObserverFile
 from contract_observer.model.structure import INPUT_TIMINGS
 from contract_observer.observer import Observer
+from contract_observer_design.analysis.states import integrals
 from contract_observer_design.arrays import Flags, Floats
 from contract_observer_design.filtering.runner import Filtered, FilterRunner
 from contract_observer_design.filtering.settings import rms, size_of
@@ -116,7 +117,7 @@ def fitted_filter(
     for name in (name for name in model.inputs if name not in model.noise):
         search.offer(search.best.scaled([name], 0), -_WORTHWHILE)
     search.offer(replace(search.best, order=2), -_WORTHWHILE)
-    best = search.best
+    best = search.capped(search.best)
     noise = {name: size_of(level) for name, level in best.noise.items() if level}
     outliers = size_of(best.outliers) if best.outliers else None
     first_deviations = tuple(size_of(best.width * float(x)) for x in start.initial_deviation)
@@ -163,6 +164,21 @@ class _Search:
         self._start = replace(start, noise=faint | dict(start.noise))
         self.best = _Choice({k: float(x) for k, x in self._start.noise.items()}, start.input_timing)
         self._least = math.inf
+        names, stated = file.model.states, file.model.noise
+        exact = {k: j for k, j in integrals(file.model).items() if not stated.get(names[k])}
+        self._integrals = {names[k]: names[j] for k, j in exact.items() if j not in exact}
+        self._step = float(np.median(np.concatenate([np.diff(part.time) for part in data])))
+
+    def capped(self, choice: _Choice) -> _Choice:
+        """Without references, give an integral no more noise than its integrand gains in a step.
+
+        With any more, a vibration of a position could pass for noise that its speed does not share.
+        """
+        if self._referenced.any():
+            return choice
+        noise, share = choice.noise, self._step / math.sqrt(12)
+        caps = {x: min(noise[x], share * noise[rate]) for x, rate in self._integrals.items()}
+        return replace(choice, noise={**noise, **caps})
 
     def use_references(self) -> bool:
         """Judge by the error from now on, if there are references. `descend` must come next."""
@@ -259,7 +275,7 @@ class _Search:
             self.take(choice)
 
     def _filtered(self, choice: _Choice, data: Segment) -> Filtered:
-        key = choice.timing, choice.order
+        choice, key = self.capped(choice), (choice.timing, choice.order)
         if key not in self._runners:
             spec = replace(self._start, input_timing=choice.timing, order=choice.order)
             self._runners[key] = FilterRunner(self._file, spec)

@@ -111,3 +111,10 @@ def test_noise_that_is_raised_for_a_noisy_reference_does_not_slow_the_start(mode
     file = learn_observer(model, [dataclasses.replace(log, references=noisy)]).file
     first = FilterRunner(file, file.filter).run(log[:20], [0.0, 0.0]).estimates[0, 0]
     assert first == pytest.approx(log.measurements[0, 0], abs=0.02)
+
+
+def test_without_references_a_position_gets_no_noise_that_its_speed_does_not_share(model_path):
+    plant = read_model(model_path('linear', (NOISE, 'noise: {y: 0.01, q: 0.3, v: 0.01}')))
+    log = dataclasses.replace(simulated_segment(plant, 1, 20.0), references={})
+    noise = learn_observer(read_model(model_path('linear')), [log]).file.filter.noise
+    assert noise['q'] <= 1.01 * noise['v'] * 0.05 / 12**0.5
