@@ -43,6 +43,7 @@ _STRIDE, _OTHER_NOISE = 8, 0.15
 _STARTS, _START_SAMPLES = 12, 100
 _OUTLIERS = ''  # stands for their threshold among the names of the levels
 _FEW = 200  # samples
+_FAR = 10  # times the model's noise, either way
 _BAND, _HELD = 1.96, 0.95  # a Gaussian's band, in deviations, and the share that it holds
 _MOST_SURPRISING = 1.3  # the innovations' size over their covariance's; the runtime complains at 2
 
@@ -64,6 +65,13 @@ class _Choice:
 def new_readings(data: Segment) -> Floats:
     """Return the measurements as a filter takes them: NaN where one is held or interpolated."""
     return np.where(False if data.reused is None else data.reused, np.nan, data.measurements)
+
+
+def roughness(data: Sequence[Segment]) -> list[float]:
+    """Return each measurement's noise, if that is white and the plant is smooth, or else zero."""
+    columns = np.concatenate([new_readings(part) for part in data]).T
+    bends = (np.diff(column[np.isfinite(column)], 2)[:, None] for column in columns)
+    return [float(rms(bend)[0]) / math.sqrt(6) for bend in bends]
 
 
 def on_the_turn_of(file: ObserverFile, estimates: Floats, targets: Floats) -> Floats:
@@ -95,6 +103,13 @@ def fitted_filter(
     model, search = file.model, _Search(file, start, data, fitted, on_run)
     first = search.best
     likely = search.descend(first)
+    # From a sensor's noise that is far off, the search can end where it ignores or copies it.
+    rough = dict(zip(model.measurements, roughness(data), strict=True))
+    if far := {y: x for y, x in rough.items() if x and not 1 / _FAR < x / first.noise[y] < _FAR}:
+        second = replace(first, noise={**first.noise, **far})
+        if (better := search.clearly_better_than(likely, second)) is not None:
+            first, likely = second, better
+        search.take(likely)
     if search.use_references():
         search.descend(first)
         # Errors change little with the levels of noise, so they tell those less well.
@@ -105,7 +120,7 @@ def fitted_filter(
     else:
         # Noise that lasts for some samples passes for motion, but not in readings further apart.
         sparse = _Search(file, start, [_thinned(part) for part in data], fitted, on_run)
-        if (other := sparse.clearly_better_than(likely)) is not None:
+        if (other := sparse.clearly_better_than(likely, sparse.best)) is not None:
             search.take(other)
             warnings.append(
                 'The errors in this data last for several samples, so the filter was fitted to '
@@ -198,13 +213,13 @@ class _Search:
         self.offer(self._polished(self.best), _CLEARLY)
         return self.best
 
-    def clearly_better_than(self, other: _Choice) -> _Choice | None:
+    def clearly_better_than(self, other: _Choice, start: _Choice) -> _Choice | None:
         """Descend, and return the result if another choice is far less likely."""
         readings = np.concatenate([new_readings(part) for part in self._data])[self._counted]
         count = np.isfinite(readings).any(axis=1).sum()
         if count <= _CHANCE:
             return None
-        self.descend(self.best)
+        self.descend(start)
         gain = self._cost(other) - self._least
         return self.best if gain > max(_OTHER_NOISE, _CHANCE / count) else None
 

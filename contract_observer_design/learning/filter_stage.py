@@ -10,7 +10,7 @@ import numpy as np
 from contract_observer.file import Filter, ObserverFile
 from contract_observer_design.analysis.plant import Outline, Plant
 from contract_observer_design.arrays import Floats
-from contract_observer_design.filtering.fitting import fitted_filter, new_readings
+from contract_observer_design.filtering.fitting import fitted_filter, roughness
 from contract_observer_design.filtering.settings import (
     first_deviations,
     first_guess,
@@ -59,11 +59,7 @@ def first_filter(
     )
     span = len(longest) if model.discrete else longest.time[-1] - longest.time[0]
     noise = {x: _DRIFT * float(size) / math.sqrt(span) for x, size in zip(model.states, first)}
-    columns = np.concatenate([new_readings(part) for part in data]).T
-    for name, column in zip(model.measurements, columns, strict=True):
-        readings = column[np.isfinite(column)]
-        [roughness] = rms(np.diff(readings, 2)[:, None]) / math.sqrt(6)  # of white noise
-        noise[name] = roughness or 1.0
+    noise |= {y: x or 1.0 for y, x in zip(model.measurements, roughness(data), strict=True)}
     noise |= {name: x for name, x in {**found, **model.noise}.items() if x}
     levels = {name: size_of(x) for name, x in noise.items()}
     return Filter(levels, first_guess(plant, paths), first, model.input_timing)

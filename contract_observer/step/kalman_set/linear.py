@@ -36,6 +36,7 @@ from contract_observer.step.system import held_inputs
 _LONGEST = 1.5  # sample times in a substep
 _GAP_SUBSTEPS, _MOST_SUBSTEPS = 64, 1024
 _FAST = 2  # a substep is at most the plant's fastest time constant over this
+_SPREAD = 0.1
 _TERMS = 4  # of the series for exp(dA)
 
 
@@ -147,11 +148,16 @@ class LinearCode:
             added = []
             for row, group in zip(rows.dynamics, needs, strict=True):
                 terms = zip([*row.coefficients, row.rest], [*run.last.z, ONE], strict=True)
-                sizes = (abs(a * x) for a, x in terms if not a.symbols.isdisjoint(self.system.y))
-                [speed] = rows.at([add(sizes)], u, y)
+                parts = (abs(a * x) for a, x in terms if not a.symbols.isdisjoint(self.system.y))
+                [speed] = rows.at([add(parts)], u, y)
                 lacks = negation(both(*(known[k] > 0 for k in group)))
                 added.append(choose(lacks, 2 * h * unseen * speed * speed, 0))
-            run.P.add_diagonal(code.kept(added))
+            # The stand-in misleads the other functions too, so they are doubted by a like share.
+            added, sizes = code.kept(added), [x * x for x in self.settings.initial_deviation]
+            share = code.let(
+                _SPREAD * add(x * (1 / size) for x, size in zip(added, sizes)), 'share'
+            )
+            run.P.add_diagonal(moved(added, share, [*map(number, sizes)]))
 
 
 class _Run:

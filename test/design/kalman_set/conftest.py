@@ -88,6 +88,15 @@ PLANTS = {
         },
         'design': {'accept': 'bounded'},
     },
+    'leak': {
+        'sample_time': 0.05,
+        'states': ['p', 'k'],
+        'inputs': ['u'],
+        'dynamics': {'p': 'u - k*p', 'k': 0},
+        'measurements': {'level': 'p'},
+        'noise': {'level': 0.02, 'p': 0.01, 'k': 0.001},
+        'simulation': {'initial_state': {'k': 2}, 'inputs': {'u': '2*sin(t)'}, 'duration': 30},
+    },
     'sticky': {
         'sample_time': 0.01,
         'states': ['q', 'v'],

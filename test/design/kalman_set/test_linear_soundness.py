@@ -1,6 +1,7 @@
 """Files of the set kalman and bounded ones, against an oracle that is not the checker."""
 
 import copy
+import json
 import math
 import random
 from fractions import Fraction
@@ -177,6 +178,34 @@ def test_a_false_claim_is_refused_with_its_reason(designed, name, changes, reaso
         set_entry(document, path, to)
     _, verdict = checked(document)
     assert verdict.proof == 'invalid' and verdict.guarantee is None and reason in verdict.reason
+
+
+@pytest.mark.parametrize(('speed', 'proof'), [('-w*y', 'invalid'), ('v - w*y', 'exact')])
+def test_a_bearing_shows_a_distance_only_if_something_has_a_known_size(speed, proof):
+    ones = {'phi.1': 1, 'phi.2': 1}
+    document = {
+        'format_version': 2,
+        'proof': 'exact',
+        'set': 'kalman',
+        'model': {
+            'name': 'target',
+            'states': ['x', 'y'],
+            'inputs': ['v', 'w'],
+            'dynamics': {'x': speed, 'y': 'w*x'},
+            'measurements': {'b': 'atan2(y, x)'},
+        },
+        'measurements': ['b'],
+        'terms': {'t.1': {'sin': {'b': 1}}, 't.2': {'cos': {'b': 1}}},
+        'linear': {
+            'functions': {'phi.1': {'x': 1}, 'phi.2': {'y': 1}},
+            'dynamics': {'phi.1': {'w*phi.2': -1, 'v': int('v' in speed)}, 'phi.2': {'w*phi.1': 1}},
+            'equations': {'b': {'phi.1*t.1': 1, 'phi.2*t.2': -1}},
+        },
+        'settings': {'initial_deviation': ones, 'drift': ones, 'noise': {'b': 1}},
+    }
+    document['settings'] |= {key: {'x': 1, 'y': 1} for key in ('usual_state', 'state_deviation')}
+    text = json.dumps(document)
+    assert check(observer_from(parse_yaml(text, 'target'))).proof == proof
 
 
 def test_a_file_that_states_no_guarantee_still_gets_only_the_one_that_it_has(designed):

@@ -13,7 +13,7 @@ from contract_observer import load, shipped
 from contract_observer.plant import simulate
 from contract_observer.step.builder import Builder
 from contract_observer.step.filter import FilterCode
-from contract_observer_design import compare, learn
+from contract_observer_design import compare, design, learn
 from contract_observer_design import simulate as write_log
 
 sys.path.insert(0, str(Path(__file__).parents[1] / 'c_export'))
@@ -178,3 +178,26 @@ def test_learn_mends_a_wrong_noise_and_compare_takes_the_file(
     rows = compare(true, observers=[designed('unicycle')], starts=5).rows
     assert rows['observer'].steady == pytest.approx(rows['EKF'].steady, rel=0.05)
     assert rows['observer'].diverged == rows['observer'].astray == 0
+
+
+@pytest.mark.parametrize('limits', ['0 <= yaw <= 6.2832', '-20 <= yaw <= 6', 'yaw >= 0'])
+def test_an_angle_takes_a_turn_that_is_within_its_limits(model_file, tmp_path, limits):
+    simulation = {'initial_state': {'yaw': 1}, 'inputs': {'v': 1}, 'duration': 10}
+    model = model_file('unicycle', region=[limits], simulation=simulation)
+    design(model, tmp_path / 'o.yaml', set='kalman')
+    observer = load(tmp_path / 'o.yaml')
+    for truth, start in ((4.5, 0), (0.5, 5.9)):
+        observer.reset({'yaw': start})
+        samples = list(simulate(observer.model, 40, noisy=False, initial_state=[0, 0, truth]))
+        assert abs(errors_of(observer, samples)[-1]).max() < 1e-3
+
+
+@pytest.mark.parametrize('filter', [True, False])
+def test_a_rare_reading_that_the_dynamics_need_still_gives_the_constant(designed, filter):
+    """p' = 2 sin t - 2 p has the solution (4 sin t - 2 cos t)/5."""
+    observer = load(designed('leak'), filter=filter)
+    assert observer.verdict.needed_readings == ('level',)
+    for k, t in enumerate(np.arange(0, 60, 0.05)):
+        reading = None if k % 20 else (4 * math.sin(t) - 2 * math.cos(t)) / 5
+        estimate = observer.step(t, [2 * math.sin(t)], [reading])
+    assert estimate[1] == pytest.approx(2, abs=0.01)
