@@ -63,7 +63,7 @@ def test_the_weaker_guarantee_needs_its_flag_and_json_states_it(model_file, caps
 
 
 def test_a_simulation_that_stands_still_gets_a_line_that_works(model_file):
-    with pytest.raises(DesignError, match='does not show (x, y and )?yaw') as error:
+    with pytest.raises(DesignError, match=r'does not show (x, y and )?yaw') as error:
         design(model_file('unicycle', simulation=None))
     inputs = dict(re.findall(r'(\w): ([^,}]+)', str(error.value).rpartition('inputs: ')[2]))
     verdict = design(model_file('unicycle', simulation={'inputs': inputs})).verdict

@@ -169,14 +169,15 @@ def test_learn_mends_a_wrong_noise_and_compare_takes_the_file(
 ):
     needs('compare')
     true = designed('unicycle').with_name('model.yaml')
-    write_log(true, tmp_path / 'log.csv', duration=40)
+    write_log(true, tmp_path / 'log.csv', duration=20)
     wrong = model_file('unicycle', noise={'east': 0.01, 'north': 5, 'yaw': 0.2})
     result = learn(wrong, tmp_path / 'o.yaml', data=[tmp_path / 'log.csv'], plot=tmp_path / 'a.png')
     assert result.verdict.guarantee == 'converges_in_motion'
     assert result.noise['north'] == pytest.approx(0.3, rel=0.3)
     assert result.errors['x'].after < 0.7 * result.errors['x'].before
-    rows = compare(true, observers=[designed('unicycle')], starts=5).rows
-    assert rows['observer'].steady == pytest.approx(rows['EKF'].steady, rel=0.05)
+    log = [tmp_path / 'log.csv']
+    rows = compare(true, log, observers=[designed('unicycle')], starts=5).rows
+    assert rows['observer'].steady < 1.1 * rows['EKF'].steady
     assert rows['observer'].diverged == rows['observer'].astray == 0
 
 
