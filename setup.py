@@ -37,7 +37,7 @@ ROS = [
 HAS_ROS_WHEELS = 'sys_platform=="linux" and platform_machine=="x86_64" and python_version<"3.15"'
 COMPARE = ['filterpy>=1.4.5']
 # colcon picks its test runner from this list. New releases of the linters bring new findings.
-TEST = ['mypy~=2.5.0', 'pytest>=6.2.5', 'ruff~=0.17.8', 'types-PyYAML']
+TEST = ['mypy~=2.5.0', 'pytest>=6.2.5', 'pytest-xdist>=2.5', 'ruff~=0.17.8', 'types-PyYAML']
 
 setup(
     name=NAME,

@@ -37,6 +37,7 @@ from contract_observer_design.comparison.tuning import first_noise  # noqa: E402
 
 ARM, RUNS = 'arm6', 4
 SECONDS, ARM_SECONDS, ERROR = 60, 300, 1.1
+EKF_STARTS = 10  # since one that runs away is slow
 UNAIDED, AIDED = 8, 20
 
 
@@ -98,9 +99,10 @@ def measure(name, folder, starts):
         ours, restarts = zip(*(unaided(observer, run) for run in runs))
         theirs = [follow(run, ekf, run.targets[0].tolist()) for run in runs]
         guesses = far_starts.far_guesses(plant, runs[0], starts, seed=0)
-        back = [far_starts.outcomes(plant, x, runs[0], guesses)['back'] for x in (observer, ekf)]
+        tries = ((observer, guesses), (ekf, guesses[:EKF_STARTS]))
+        lost = [len(x) - far_starts.outcomes(plant, who, runs[0], x)['back'] for who, x in tries]
     error = steady(plant, ours, runs) / steady(plant, theirs, runs)
-    found = Designed(seconds, verdict, error, sum(restarts), *(starts - count for count in back))
+    found = Designed(seconds, verdict, error, sum(restarts), *lost)
     print(name, *row(found), sep=' | ', file=sys.stderr)
     return found
 
@@ -152,7 +154,12 @@ def main():
         results = {name: job.result() for name, job in jobs.items()}
     head = ['Plant', 'Flags', 'Set', 'Guarantee', 'Not covered', 'Seconds', 'Error / EKF']
     rows = [[name, *row(x)] for name, x in results.items()]
-    table('Plants as first written', [*head, 'Restarts', 'Lost', 'EKF lost'], rows, words=5)
+    table(
+        'Plants as first written',
+        [*head, 'Restarts', f'Lost, of {arguments.starts}', f'EKF, of {EKF_STARTS}'],
+        rows,
+        words=5,
+    )
     print_targets(held := list(targets(results)))
     return int(any(target.misses for target in held))
 

@@ -19,9 +19,7 @@ from contract_observer.step.memory import length
 from contract_observer.step.program import Program
 from contract_observer.step.python_code import Linker
 from contract_observer.step.rules import rule_named
-
-# Innovations that are so many times as large as the filter expects disagree with its noise.
-SURPRISING = 2.0
+from contract_observer.step.tether import SURPRISING
 
 _NONE: tuple[Any, ...] = ()
 

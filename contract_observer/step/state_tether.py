@@ -6,7 +6,7 @@ import functools
 from collections.abc import Iterable
 from fractions import Fraction
 
-from contract_observer.algebra.expression import Expr, add, number
+from contract_observer.algebra.expression import ONE, Expr, add, number
 from contract_observer.file import ObserverFile, Tether
 from contract_observer.step.builder import Builder
 from contract_observer.step.covariance import diagonal
@@ -23,9 +23,12 @@ from contract_observer.step.program import (
     negation,
     smaller,
 )
-from contract_observer.step.tether import Taken, TetherCode, TetherMemory
+from contract_observer.step.tether import SURPRISING, Taken, TetherCode, TetherMemory
 
 _FIRST_RADIUS = 3  # times the first deviations
+# The radius is slow to fade after a far start. Once it is so many times what recent samples ask,
+# a filter that is beyond those, and is surprised by its readings, is restarted without waiting.
+_STALE, _RECENT = 8, 0.97
 
 
 class StateTether(TetherCode):
@@ -42,7 +45,7 @@ class StateTether(TetherCode):
         sizes = list(map(larger, map(abs, sample.z), self.filter.spec.initial_deviation))
         radius = code.let(_FIRST_RADIUS * self._distance(sizes), 'radius')
         code.assign(radius, smaller(radius, self.largest))
-        self._widen(code, radius, sample, sample.z)
+        self._widen(code, [radius], sample, sample.z)
         return radius
 
     def _follow(
@@ -54,10 +57,17 @@ class StateTether(TetherCode):
         due = add(last.awaited) <= 0
         with code.when(either(due, both(*(there > 0 for there in sample.known)))):
             self._fade(code, last.radius, sample.h, sample.before, sample.u)
-        return due, self._widen(code, last.radius, sample, last.z)
+            code.assign(last.recent, _RECENT * last.recent)
+        return due, self._widen(code, [last.radius, last.recent], sample, last.z)
 
-    def _hold(self, code: Builder, x: Vector, sample: Taken, radius: Expr, lost: Expr) -> None:
+    def _hold(
+        self, code: Builder, sample: Taken, last: TetherMemory[Expr, Vector], lost: Expr
+    ) -> None:
+        x, radius = last.x, last.radius
         distance = code.let(self._distance(difference(x, sample.z)), 'distance')
+        odd = either(*(mean > SURPRISING**2 for mean in last.surprise))
+        with code.when(both(distance > last.recent, radius > _STALE * last.recent, odd)):
+            code.assign_all([lost, *last.surprise], [ONE] * (1 + len(last.surprise)))
         with code.when(negation(distance <= radius)):
             with code.when(distance <= self.tether.slack):
                 code.assign_all(x, between(sample.z, code.let(radius / distance, 'part'), x))
@@ -75,13 +85,13 @@ class StateTether(TetherCode):
     def _distance(self, values: Vector) -> Expr:
         return _largest([values[k] for k in self.errors], self.errors.values())
 
-    def _widen(self, code: Builder, radius: Expr, sample: Taken, last: Vector) -> Vector:
-        """Raise the radius to what a sample asks for. Returns the proved observer's innovations."""
+    def _widen(self, code: Builder, radii: Vector, sample: Taken, last: Vector) -> Vector:
+        """Raise each radius to what a sample asks. Returns the proved observer's innovations."""
         [found], innovations = room = code.room_for(self._misses)
         kept = code.let_all([0] * len(innovations), 'innovation')
         arguments = sample.u, sample.y, sample.known, sample.z, [sample.h], last, sample.before
         with code.attempt(self._misses, *arguments, into=room):
-            code.assign_all([radius, *kept], [larger(radius, found), *innovations])
+            code.assign_all([*radii, *kept], [*(larger(x, found) for x in radii), *innovations])
         return kept
 
     @functools.cached_property

@@ -39,6 +39,8 @@ from contract_observer.step.program import (
 )
 from contract_observer.step.system import held_inputs
 
+# Innovations that are so many times as large as the filter expects disagree with its noise.
+SURPRISING = 2.0
 # The running mean of a measurement's surprises is over about so many of them. Each counts as at
 # most so many times the mean, so that one outlier raises no alarm.
 _MEAN_OF, _MOST_SURPRISE = 32, 25
@@ -55,6 +57,7 @@ class TetherMemory(Generic[Scalar, Many]):
     x: Many  # the filter's
     P: Many  # the lower triangle of its covariance
     radius: Scalar
+    recent: Scalar  # the radius that the last few samples alone ask for, in the paper's sets
     surprise: Many  # for each measurement: its innovations' mean square, over what it should be
     worse: Many  # for how many readings in a row the filter has missed it by far more than z
     settled: Many  # 1 for each measurement whose last reading was not wild
@@ -91,7 +94,7 @@ class TetherCode(abc.ABC):
         self.own, self.floor = own, floor
         self.turning: Collection[int] = ()  # the states whose whole turns do not count
         n, m = filter.n, filter.m
-        sizes = [n, n, len(packed(n)), None, m, m, m, m, None, None, None]
+        sizes = [n, n, len(packed(n)), None, None, m, m, m, m, None, None, None]
         self.places: TetherMemory[int, slice] = TetherMemory(*lay_out(sizes, length(self.own)))
         self.settings = [*map(number, filter.settings)]
         self.largest = filter.precision.largest
@@ -107,7 +110,9 @@ class TetherCode(abc.ABC):
         """Update the radius. Returns whether to test the tether, and the observer's innovations."""
 
     @abc.abstractmethod
-    def _hold(self, code: Builder, x: Vector, sample: Taken, radius: Expr, lost: Expr) -> None:
+    def _hold(
+        self, code: Builder, sample: Taken, last: TetherMemory[Expr, Vector], lost: Expr
+    ) -> None:
         """Test the tether. A filter within the observer's usual error is only pulled back."""
 
     @abc.abstractmethod
@@ -141,7 +146,9 @@ class TetherCode(abc.ABC):
             code.assign_all([*x, *P], [*room[0], *room[1]])
         radius = self._first_radius(code, Taken(ZERO, u, u, y, given['known'], fresh, z, kept))
         calm, none = [ONE] * len(y), [ZERO] * len(y)
-        after = TetherMemory(z, x, P, radius, calm, none, none, none, memory.given, ZERO, ZERO)
+        after = TetherMemory(
+            z, x, P, radius, ZERO, calm, none, none, none, memory.given, ZERO, ZERO
+        )
         return code.finish(z=z, memory=[*kept, *flatten(after)], report=report)
 
     def following(self, step: Program) -> Program:
@@ -173,7 +180,7 @@ class TetherCode(abc.ABC):
                     with code.when(both(fresh[k] > 0, surprise <= self.largest)):
                         self._listen(code, last, k, surprise, spread, misses[k], lost)
         with code.when(due):
-            self._hold(code, x, sample, radius, lost)
+            self._hold(code, sample, last, lost)
         with code.when(lost > 0):
             code.assign_all(P, self._restart(code, x, sample, radius))
             code.assign_all(last.worse, [0] * len(y))

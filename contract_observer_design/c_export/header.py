@@ -10,11 +10,11 @@ from importlib import resources
 
 from contract_observer.file import ObserverFile
 from contract_observer.model import Model
-from contract_observer.observer import SURPRISING
 from contract_observer.proof import Verdict
 from contract_observer.step.assembly import Assembly
 from contract_observer.step.memory import length
 from contract_observer.step.rules import RULES
+from contract_observer.step.tether import SURPRISING
 from contract_observer_design.c_export import names
 from contract_observer_design.c_export.code import Real, c_source
 

@@ -53,7 +53,10 @@ class LinearTether(TetherCode):
             )
         return both(), misses
 
-    def _hold(self, code: Builder, x: Vector, sample: Taken, radius: Expr, lost: Expr) -> None:
+    def _hold(
+        self, code: Builder, sample: Taken, last: TetherMemory[Expr, Vector], lost: Expr
+    ) -> None:
+        x, radius = last.x, last.radius
         z, slack = self.step.carried(sample.kept).z, self.tether.slack
         with code.when(lost <= 0):  # or its functions may have no value
             functions = self.system.at(self.step.rows.functions, x)
