@@ -26,16 +26,17 @@ from against_ekf.alone import FEEDBACK, PLANTS  # noqa: E402
 from against_ekf.report import Target, at_most, figure, print_targets, ratio, table  # noqa: E402
 from arm import arm  # noqa: E402
 
-from contract_observer import DesignError, InputError, load  # noqa: E402
+from contract_observer import DesignError, InputError, load, shipped  # noqa: E402
 from contract_observer_design import design, write_model  # noqa: E402
 from contract_observer_design.comparison import far_starts  # noqa: E402
-from contract_observer_design.comparison.evaluation import quietly  # noqa: E402
+from contract_observer_design.comparison.evaluation import quietly, step_times  # noqa: E402
 from contract_observer_design.comparison.filters import Extended, Tuning, timed  # noqa: E402
 from contract_observer_design.comparison.runs import follow, simulated_run  # noqa: E402
 from contract_observer_design.comparison.scaled_plant import ScaledPlant, rms  # noqa: E402
 from contract_observer_design.comparison.tuning import first_noise  # noqa: E402
 
 ARM, RUNS = 'arm6', 4
+SHIPPED = ('beacons', 'inclination')  # listed too, and not counted
 SECONDS, ARM_SECONDS, ERROR = 60, 300, 1.1
 EKF_STARTS = 10  # since one that runs away is slow
 UNAIDED, AIDED = 8, 20
@@ -51,6 +52,7 @@ class Designed:
     restarts: int = 0
     lost: int = 0
     ekf_lost: int = 0
+    pace: float = math.nan  # the time for a step, over the EKF's
 
     @property
     def flags(self):
@@ -79,6 +81,8 @@ def measure(name, folder, starts):
     model, path = folder / f'{name}.yaml', folder / f'{name}.observer.yaml'
     if name == ARM:
         write_model(model, **arm(6))
+    elif name in SHIPPED:
+        model.write_text(shipped.plant(name).model.read_text())
     else:
         text = (PLANTS / f'{name}.yaml').read_text()
         model.write_text(text.replace(*FEEDBACK.get(name, ('', ''))))
@@ -101,26 +105,36 @@ def measure(name, folder, starts):
         guesses = far_starts.far_guesses(plant, runs[0], starts, seed=0)
         tries = ((observer, guesses), (ekf, guesses[:EKF_STARTS]))
         lost = [len(x) - far_starts.outcomes(plant, who, runs[0], x)['back'] for who, x in tries]
+        times = step_times(
+            {'ours': observer, 'EKF': ekf}, runs[0][:600], runs[0].targets[0].tolist()
+        )
     error = steady(plant, ours, runs) / steady(plant, theirs, runs)
-    found = Designed(seconds, verdict, error, sum(restarts), *lost)
+    found = Designed(seconds, verdict, error, sum(restarts), *lost, times['ours'] / times['EKF'])
     print(name, *row(found), sep=' | ', file=sys.stderr)
     return found
 
 
 def row(x):
     if not (verdict := x.verdict):
-        return ['no observer', '', '', '', f'{x.seconds:.0f}', '', '', '', '']
+        return ['no observer', '', '', '', f'{x.seconds:.0f}', *[''] * 5]
     words = [
         ' '.join(x.flags) or 'none',
         verdict.set,
         verdict.guarantee,
         ', '.join(verdict.uncovered),
     ]
-    return [*words, f'{x.seconds:.0f}', ratio(x.error), *map(str, (x.restarts, x.lost, x.ekf_lost))]
+    return [
+        *words,
+        f'{x.seconds:.0f}',
+        ratio(x.error),
+        *map(str, (x.restarts, x.lost, x.ekf_lost)),
+        f'{x.pace:.2f}',
+    ]
 
 
 def targets(results):
     arms = {name: results.pop(name) for name in [ARM] if name in results}
+    results = {name: x for name, x in results.items() if name not in SHIPPED}
     found = {name: x for name, x in results.items() if x.verdict and x.verdict.proof == 'exact'}
     for name, x in arms.items():
         seconds = x.seconds if x.verdict else math.inf
@@ -147,7 +161,7 @@ def main():
     arguments = parser.parse_args()
     if not PLANTS.is_dir():
         parser.error(f'there is no folder {PLANTS}. Set CONTRACT_OBSERVER_PLANTS.')
-    names = arguments.names or [*sorted(path.stem for path in PLANTS.glob('*.yaml')), ARM]
+    names = arguments.names or [*sorted(path.stem for path in PLANTS.glob('*.yaml')), ARM, *SHIPPED]
     with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(arguments.jobs) as pool:
         (folder := arguments.keep or Path(scratch)).mkdir(parents=True, exist_ok=True)
         jobs = {name: pool.submit(measure, name, folder, arguments.starts) for name in names}
@@ -156,7 +170,7 @@ def main():
     rows = [[name, *row(x)] for name, x in results.items()]
     table(
         'Plants as first written',
-        [*head, 'Restarts', f'Lost, of {arguments.starts}', f'EKF, of {EKF_STARTS}'],
+        [*head, 'Restarts', f'Lost, of {arguments.starts}', f'EKF, of {EKF_STARTS}', 'Step / EKF'],
         rows,
         words=5,
     )

@@ -201,8 +201,8 @@ def test_a_file_survives_our_writer_and_a_tool_that_sorts_keys(config, write, pl
         assert not again.model.differences(original.model)
 
 
-@pytest.mark.parametrize('path', sorted(pathlib.Path(__file__).with_name('format_1').glob('*')))
-def test_files_of_format_1_still_open_and_hold(path):
+@pytest.mark.parametrize('path', sorted(pathlib.Path(__file__).parent.glob('format_?/*')))
+def test_files_of_every_format_still_open_and_hold(path):
     assert load(path).verdict.proof == 'exact'
 
 
