@@ -110,7 +110,7 @@ class Node:
         return self.value
 
 
-def read_yaml(path: PathLike) -> Node:
+def read_yaml(path: PathLike, composer: type[Composer] | None = None) -> Node:
     """Read a file that holds one YAML document."""
     try:
         with open(path, 'rb') as file:
@@ -121,10 +121,10 @@ def read_yaml(path: PathLike) -> Node:
         raise InputError(
             f'{path}: is larger than {limits.FILE_BYTES // 2**20} MiB, the limit for a YAML file.'
         )
-    return parse_yaml(decode(data, path), str(path))
+    return parse_yaml(decode(data, path), str(path), composer)
 
 
-def parse_yaml(text: str, file: str) -> Node:
+def parse_yaml(text: str, file: str, composer: type[Composer] | None = None) -> Node:
     """Read one YAML document from text. `file` names it in errors."""
     text = _without_tabs(re.sub(r'\r+\n?', '\n', text).translate(_SPACES).rstrip('\x1a'), file)
     if directive := re.search(r'(?:^|[\n\x85\u2028\u2029])\ufeff?%TAG', text):
@@ -132,7 +132,7 @@ def parse_yaml(text: str, file: str) -> Node:
         line = text.count('\n', 0, directive.end()) + 1
         raise InputError(f'{file}:{line}: the file has a %TAG directive. Remove it.')
     try:
-        return _Composer(yaml.parse(text, Loader=_LOADER), file).document()
+        return (composer or Composer)(yaml.parse(text, Loader=_LOADER), file).document()
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         begun = error.context_mark
@@ -157,8 +157,8 @@ def _without_tabs(text: str, file: str) -> str:
     return text.replace('\t', '  ')
 
 
-class _Composer:
-    """Builds nodes from the parser's events, within the limits."""
+class Composer:
+    """Builds nodes from the parser's events, within the limits. A dialect overrides its methods."""
 
     def __init__(self, events: Iterator[Any], file: str) -> None:
         self.events, self.file = events, file
@@ -166,6 +166,7 @@ class _Composer:
         self.nodes = self.characters = self.aliases = 0
 
     def document(self) -> Node:
+        """Return the file's one document."""
         found = None
         for event in self.events:
             if isinstance(event, yaml.DocumentStartEvent):
@@ -177,15 +178,23 @@ class _Composer:
             raise InputError(f'{self.file}: the file is empty.')
         return found
 
+    def scalar(self, event: Any) -> str | None:
+        """Return a scalar's text, or None for no value."""
+        return None if not event.style and event.value in ('', '~', 'null') else str(event.value)
+
+    def key(self, text: str, entries: dict[str, Node]) -> str:
+        """Return the key under which a mapping with these entries keeps its next one."""
+        return text
+
     def node(self, event: Any, path: str, depth: int, line: int = 0) -> Node:
+        """Return the value that starts with an event."""
         line = line or event.start_mark.line + 1
         nodes, characters = self.nodes, self.characters
         value: dict[str, Node] | list[Node] | str | None
         if depth > limits.YAML_DEPTH:
             raise self.fail(line, f'is nested more than {limits.YAML_DEPTH} levels deep')
         if isinstance(event, yaml.ScalarEvent):
-            empty = not event.style and event.value in ('', '~', 'null')
-            value = None if empty else event.value
+            value = self.scalar(event)
             self.characters += len(event.value)
         elif isinstance(event, yaml.AliasEvent):
             value = self.alias(str(event.anchor), line)
@@ -208,6 +217,7 @@ class _Composer:
         return node
 
     def alias(self, anchor: str, line: int) -> dict[str, Node] | list[Node] | str | None:
+        """Return the value of an anchor."""
         if anchor not in self.anchors:
             raise self.fail(line, f'uses the alias *{anchor[:40]} before an anchor defines it')
         node, nodes, characters = self.anchors[anchor]
@@ -219,13 +229,14 @@ class _Composer:
         return node.value
 
     def entries(self, path: str, depth: int) -> dict[str, Node]:
+        """Return the entries of the mapping that has just begun."""
         entries: dict[str, Node] = {}
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             line = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent):
                 advice = 'Inside {...}, quote a formula that holds a table'
                 raise self.fail(line, f'has a key that is not plain text. {advice}')
-            key = event.value.strip()
+            key = self.key(event.value.strip(), entries)
             self.nodes += 1
             self.characters += len(key)
             shown = key if key.isprintable() and len(key) <= 60 else excerpt(key)
@@ -243,4 +254,5 @@ class _Composer:
         return entries
 
     def fail(self, line: int, message: str) -> InputError:
+        """Make an error about the whole file."""
         return InputError(f'{self.file}:{line}: the file {message}.')

@@ -200,19 +200,19 @@ class Setup:
 
     def parameters(self) -> Parameters:
         """Read the parameter file as the observer will, with the default topics filled in."""
-        parameters = read_parameters(self.params_file)
+        parameters = read_parameters(self.params_file, self._full(self.arguments['name']))
         beside = ['--params-file', str(self.params_file)]
         observer = self.observer or find_file('observer', parameters.observer, beside)
         return parameters.for_plant(read_observer(observer).model)
 
     def topics(self, bindings: Iterable[Binding]) -> list[str]:
         """Return the topics' full names, under an including file's namespace and remappings."""
-        pushed = self.arguments.get('ros_namespace')
-        namespace = make_namespace_absolute(prefix_namespace(pushed, self.arguments['namespace']))
-
-        def full(topic: str) -> str:
-            return prefix_namespace(namespace, topic.replace('~', self.arguments['name']))
-
+        full = self._full
         rules = reversed(self.arguments.get('ros_remaps') or [])  # the first rule wins
         remapped = {full(source): full(target) for source, target in rules}
         return sorted({remapped.get(full(b.topic), full(b.topic)) for b in bindings})
+
+    def _full(self, name: str) -> str:
+        pushed = self.arguments.get('ros_namespace')
+        namespace = make_namespace_absolute(prefix_namespace(pushed, self.arguments['namespace']))
+        return str(prefix_namespace(namespace or '/', name.replace('~', self.arguments['name'])))

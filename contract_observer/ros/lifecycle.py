@@ -15,7 +15,13 @@ from contract_observer.observer import Observer, load
 from contract_observer.ros.diagnostics import Diagnostics
 from contract_observer.ros.pipeline import Pipeline
 from contract_observer.ros.process import TURN
-from contract_observer.ros.settings import declare, declare_settings, find_file, flat_parameters
+from contract_observer.ros.settings import (
+    declare,
+    declare_settings,
+    find_file,
+    flat_parameters,
+    shared_parameters,
+)
 from contract_observer.stream import Parameters, parse_parameters
 from contract_observer.stream.parameters import PLANT_SETTINGS, SETTINGS, choices
 
@@ -39,7 +45,10 @@ class ObserverNode(LifecycleNode):
         self._failure: Exception | None = None
         self._file = ''
         declare_settings(self, [name for name in SETTINGS if name not in PLANT_SETTINGS])
-        parameters = parse_parameters(flat_parameters(self))
+        self._shared = shared_parameters(self, arguments)
+        parameters = parse_parameters(flat_parameters(self), self._shared)
+        for note in parameters.notes:
+            self.get_logger().warning(note)
         self._diagnostics = Diagnostics(self)
         self._next_match, self._next_report = 0.0, time.monotonic() + MATCH_PERIOD
         self.add_on_set_parameters_callback(self._on_set_parameters)
@@ -92,7 +101,7 @@ class ObserverNode(LifecycleNode):
         return SUCCESS
 
     def _configure(self) -> None:
-        parameters = parse_parameters(flat_parameters(self))
+        parameters = parse_parameters(flat_parameters(self), self._shared)
         observer, file = self._load(parameters)
         for name in observer.states:
             declare(self, f'initial_state.{name}', None, f'{name} after a start or a reset.')
@@ -175,7 +184,8 @@ class ObserverNode(LifecycleNode):
 
     def _apply(self, changes: dict[str, Any]) -> None:
         merged = {**flat_parameters(self), **changes}
-        parameters = parse_parameters({k: v for k, v in merged.items() if v is not None})
+        given = {name: value for name, value in merged.items() if value is not None}
+        parameters = parse_parameters(given, self._shared)
         pipeline = self._pipeline
         if pipeline is None:
             return

@@ -13,6 +13,7 @@ from rclpy.node import Node
 from contract_observer.errors import InputError
 from contract_observer.shipped import config_folder
 from contract_observer.stream.parameters import SETTINGS, Parameters
+from contract_observer.stream.sections import read_sections
 
 
 def declare(node: Node, name: str, default: Any, description: str) -> None:
@@ -40,6 +41,20 @@ def flat_parameters(node: Node) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
+def shared_parameters(node: Node, arguments: Sequence[str]) -> set[str]:
+    """Return the names that the parameter files give to nodes of any name, not to this alone."""
+    entries = {}
+    for file in _parameter_files(arguments):
+        # rclpy has read the file already, so a fault here leaves only its names unshared.
+        with contextlib.suppress(InputError):
+            entries.update(read_sections(file).of(node.get_fully_qualified_name()))
+    return {name for name, entry in entries.items() if entry.shared}
+
+
+def _parameter_files(arguments: Sequence[str]) -> list[str]:
+    return [file for flag, file in itertools.pairwise(arguments) if flag == '--params-file']
+
+
 def find_file(parameter: str, name: str, arguments: Sequence[str]) -> Path:
     """Look for a relative path beside the parameter files, here, and among the shipped plants.
 
@@ -49,8 +64,7 @@ def find_file(parameter: str, name: str, arguments: Sequence[str]) -> Path:
     if not name:
         raise InputError(f"The parameter '{parameter}' is not set. Give it the {parameter} file.")
     path = Path(name).expanduser()
-    pairs = itertools.pairwise(arguments)
-    beside = [Path(file).resolve().parent for flag, file in pairs if flag == '--params-file'][::-1]
+    beside = [Path(file).resolve().parent for file in reversed(_parameter_files(arguments))]
     typed = f'{parameter}:={name}' in arguments
     folders = [Path.cwd(), *beside] if typed else [*beside, Path.cwd()]
     with contextlib.suppress(InputError):

@@ -11,7 +11,12 @@ from rclpy.node import Node
 from contract_observer.model import read_model
 from contract_observer.plant import simulate
 from contract_observer.ros.process import TURN, Finished
-from contract_observer.ros.settings import declare_settings, find_file, flat_parameters
+from contract_observer.ros.settings import (
+    declare_settings,
+    find_file,
+    flat_parameters,
+    shared_parameters,
+)
 from contract_observer.ros.topics import OutputTopic
 from contract_observer.stream import by_topic, parse_parameters
 from contract_observer.stream.parameters import PLANT_SETTINGS
@@ -27,7 +32,7 @@ class PlantNode(Node):
     def __init__(self, arguments: Sequence[str] = ()) -> None:
         super().__init__('plant_node', automatically_declare_parameters_from_overrides=True)
         declare_settings(self, PLANT_SETTINGS)
-        parameters = parse_parameters(flat_parameters(self))
+        parameters = parse_parameters(flat_parameters(self), shared_parameters(self, arguments))
         model = read_model(find_file('model', parameters.model, arguments))
         parameters = parameters.with_truth(model)
         # The truth goes out first, so that it is there when the estimate arrives.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -11,12 +12,15 @@ from typing import Any
 from contract_observer.errors import InputError, excerpt, suggestion
 from contract_observer.step.rules import RULES
 from contract_observer.stream.fields import FieldPath
-from contract_observer.stream.sample import PlantSignals
+from contract_observer.stream.sample import NANOSECONDS, PlantSignals
 
 
 @dataclass(frozen=True)
 class Binding:
-    """Where one signal travels. Its destination gets `scale * source + offset`."""
+    """Where one signal travels. Its destination gets `scale * source + offset`.
+
+    `period` is what the field wraps at, before scaling. `stamp` is the field that times it.
+    """
 
     name: str
     topic: str
@@ -28,6 +32,9 @@ class Binding:
     gate: float | None = None
     frame_id: str = ''
     child_frame_id: str = ''
+    period: float | None = None
+    stamp: FieldPath | None = None
+    stamp_unit: str = ''
 
     def inverted(self) -> Binding:
         """Return the binding for the other end of the topic."""
@@ -49,7 +56,10 @@ class TimingSettings:
 
 @dataclass(frozen=True)
 class Parameters:
-    """One parameter file. `model`, `seed` and `duration` are for `plant_node`."""
+    """One parameter file. `model`, `seed` and `duration` are for `plant_node`.
+
+    `node` is the node's full name, where that is known. `notes` are sentences for the user.
+    """
 
     observer: str = ''
     allow_numerical: bool = False
@@ -65,6 +75,20 @@ class Parameters:
     publish: Mapping[str, Binding] = field(default_factory=dict)
     reference: Mapping[str, Binding] = field(default_factory=dict)
     filter: bool = True
+    node: str = field(default='', compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def full_topic(self, topic: str) -> str:
+        """Return a topic's full name, without remapping. An unknown node has no namespace."""
+        if topic.startswith('/'):
+            return topic
+        if topic.startswith('~'):
+            return self.node + topic[1:]
+        return f'{self.node.rpartition("/")[0]}/{topic}'
+
+    def in_full(self, bindings: Mapping[str, Binding]) -> list[Binding]:
+        """Return a block's bindings with the full names of their topics."""
+        return [replace(b, topic=self.full_topic(b.topic)) for b in bindings.values()]
 
     def for_plant(self, plant: PlantSignals) -> Parameters:
         """Check the names against a plant, and fill an absent `subscribe` or `publish` block."""
@@ -217,12 +241,18 @@ _BINDING: dict[str, Callable] = {
     'frame_id': _text,
     'child_frame_id': _text,
 }
+_READ: dict[str, Callable] = {
+    'period': _number('a number above zero', lambda x: x > 0),
+    'stamp': _field,
+    'stamp_unit': _one_of(*NANOSECONDS),
+}
 _BLOCKS = {
-    'subscribe': {**_BINDING, 'timeout': _POSITIVE, 'gate': _POSITIVE},
+    'subscribe': {**_BINDING, 'timeout': _POSITIVE, 'gate': _POSITIVE, **_READ},
     'publish': _BINDING,
-    'reference': _BINDING,
+    'reference': {**_BINDING, **_READ},
 }
 _OF_ROS = ('use_sim_time', 'qos_overrides', 'start_type_description_service')
+_TYPO = 0.8  # how alike a name must be to one of ours; two swapped letters of six give 0.83
 
 
 class ParameterError(InputError):
@@ -233,8 +263,17 @@ class ParameterError(InputError):
         self.name, self.cause = name, cause
 
 
-def parse_parameters(flat: Mapping[str, Any]) -> Parameters:
-    """Check parameters given by their dotted names, such as `subscribe.position.topic`."""
+class IncompleteError(ParameterError):
+    """An entry lacks its topic, type or field."""
+
+
+def parse_parameters(flat: Mapping[str, Any], shared: Collection[str] = ()) -> Parameters:
+    """Check parameters given by their dotted names, such as `subscribe.position.topic`.
+
+    Those in `shared` go to other nodes too. An unknown one is left to them, unless it is a typo.
+    """
+    foreign = [name for name in flat if name in shared and _is_foreign(name, flat[name])]
+    flat = {name: value for name, value in flat.items() if name not in foreign}
     settings: dict[str, Any] = {}
     timing: dict[str, Any] = {}
     initial: dict[str, float] = {}
@@ -257,7 +296,46 @@ def parse_parameters(flat: Mapping[str, Any]) -> Parameters:
     blocks: dict[str, Any] = {
         block: _bindings(block, signals) for block, signals in entries.items()
     }
+    if foreign:
+        names = ', '.join(list(dict.fromkeys(name.split('.')[0] for name in foreign))[:20])
+        settings['notes'] = (f'Not parameters of the observer, and left to other nodes: {names}.',)
     return Parameters(**settings, **blocks, timing=TimingSettings(**timing), initial_state=initial)
+
+
+def could_be_ours(name: str, value: Any) -> bool:
+    """Tell whether a parameter has the name and the form of one of the observer's."""
+    block, *rest = name.split('.')
+    if block in _BLOCKS:
+        return len(rest) == 2
+    if block in ('timing', 'initial_state'):
+        return len(rest) == 1
+    try:
+        SETTINGS[name][0](value)
+    except (KeyError, ValueError):
+        return False
+    return name not in PLANT_SETTINGS
+
+
+def needs_quotes(name: str, value: Any) -> bool:
+    """Tell whether ROS has given a parameter that must be text another type."""
+    block, *rest = name.split('.')
+    converter = SETTINGS[name][0] if name in SETTINGS else None
+    if len(rest) == 2:
+        converter = _BLOCKS.get(block, {}).get(rest[1])
+    if isinstance(value, str) or (converter is _field and value is True):
+        return False
+    return converter in (_text, _topic, _field)
+
+
+def _is_foreign(name: str, value: Any) -> bool:
+    block, dot, rest = name.partition('.')
+    blocks = {*(setting.split('.')[0] for setting in SETTINGS), 'initial_state', *_BLOCKS}
+    if block in blocks or block in _OF_ROS:
+        return False
+    if difflib.get_close_matches(name[:100], ['timing.stamps', 'timing.window'], 1, 0.9):
+        return False
+    near = difflib.get_close_matches(block[:100].lower(), blocks, cutoff=_TYPO)
+    return not any(could_be_ours(ours + dot + rest, value) for ours in near)
 
 
 def _convert(name: str, value: Any, converter: Callable) -> Any:
@@ -284,7 +362,7 @@ def _bindings(block: str, signals: Mapping[str, Mapping[str, Any]]) -> dict[str,
     for name, entry in signals.items():
         missing = [key for key in ('topic', 'type', 'field') if key not in entry]
         if missing:
-            raise ParameterError(f'{block}.{name}', f'lacks its {" and ".join(missing)}.')
+            raise IncompleteError(f'{block}.{name}', f'lacks its {" and ".join(missing)}.')
         for key in {'type', 'frame_id', 'child_frame_id'} & set(entry):
             first = of_topic.setdefault((entry['topic'], key), entry[key])
             if first != entry[key]:
@@ -292,4 +370,20 @@ def _bindings(block: str, signals: Mapping[str, Mapping[str, Any]]) -> dict[str,
                     f'{block}.{name}.{key}',
                     f"differs from {first}, which another entry gives '{entry['topic']}'.",
                 )
-    return {name: Binding(name, **entry) for name, entry in signals.items()}
+    return {name: Binding(name, **_timed(block, name, signals)) for name in signals}
+
+
+def _timed(block: str, name: str, signals: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Return an entry, with the stamp of its topic's other entries if it has none of its own."""
+    entry = signals[name]
+    others = [e for e in signals.values() if e['topic'] == entry['topic'] and 'stamp' in e]
+    if 'stamp' not in entry and len({other['stamp'] for other in others}) > 1:
+        raise ParameterError(
+            f'{block}.{name}', f"needs a stamp, since '{entry['topic']}' is given several."
+        )
+    timed = {key: e[key] for e in others for key in ('stamp', 'stamp_unit') if key in e}
+    if 'stamp' in entry and entry['stamp'] != timed['stamp']:
+        timed = {}
+    if 'stamp_unit' in entry and not others:
+        raise ParameterError(f'{block}.{name}.stamp_unit', 'needs a stamp. Name that field.')
+    return {**timed, **entry}

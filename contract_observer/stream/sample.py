@@ -6,6 +6,7 @@ from contract_observer.model import Model
 from contract_observer.observer import Observer
 
 SECOND = 1_000_000_000
+NANOSECONDS = {'s': SECOND, 'ms': 10**6, 'us': 10**3, 'ns': 1}  # in each unit
 GAP_PERIODS = 10  # a step of this many usual ones is a gap, and not jitter or a lost message
 
 Values = tuple[float | None, ...]

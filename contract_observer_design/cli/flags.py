@@ -9,12 +9,17 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from contract_observer.errors import InputError, excerpt
-from contract_observer_design.logs.options import NANOSECONDS, LogOptions
+from contract_observer.stream.sample import NANOSECONDS
+from contract_observer_design.logs.options import LogOptions
 
 Result = TypeVar('Result')
 
 # For a flag that takes any number of words, and may be repeated.
 MANY: dict[str, Any] = {'nargs': '+', 'action': 'extend', 'default': []}
+NODE: dict[str, Any] = {
+    'metavar': 'NAME',
+    'help': "the observer node's full name, if the parameter file could mean several",
+}
 
 
 def call(function: Callable[..., Result], arguments: argparse.Namespace, **others: Any) -> Result:
@@ -27,6 +32,7 @@ def call(function: Callable[..., Result], arguments: argparse.Namespace, **other
             given.get('topics'),
             arguments.sample_time,
             arguments.time_unit,
+            given.get('node'),
         )
     return function(**{name: given[name] for name in names})
 
@@ -39,7 +45,7 @@ def add_allowances(parser: argparse.ArgumentParser) -> None:
 
 
 def add_log_arguments(parser: argparse.ArgumentParser, topics: bool = True) -> None:
-    """Add --map, --sample-time, --time-unit and, unless declined, --topics."""
+    """Add the flags that find a log's time and, unless `topics` is declined, its signals."""
     group = parser.add_argument_group('reading the log')
     group.add_argument(
         '--map',
@@ -52,6 +58,7 @@ def add_log_arguments(parser: argparse.ArgumentParser, topics: bool = True) -> N
         group.add_argument(
             '--topics', metavar='PARAMS.yaml', help="the node's parameter file, for a bag's signals"
         )
+        group.add_argument('--node', **NODE)
     group.add_argument(
         '--sample-time', type=float, metavar='S', help='seconds between rows without a time column'
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from contract_observer_design.cli.flags import call
+from contract_observer_design.cli.flags import NODE, call
 from contract_observer_design.cli.report import emit
 from contract_observer_design.logs.simulation import simulate
 
@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--duration', type=float, metavar='S', help="seconds; default: the model's")
     add('--seed', type=int, default=0, metavar='N', help='the seed of the noise')
     add('--topics', metavar='PARAMS.yaml', help="the node's parameter file, for a bag's topics")
+    add('--node', **NODE)
 
 
 def execute(arguments: argparse.Namespace) -> int:

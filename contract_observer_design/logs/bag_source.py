@@ -28,7 +28,7 @@ class BagSource(Source):
 
     def __init__(self, bag: Bag, plant: PlantSignals, parameters: Parameters) -> None:
         self._bag, self._decoders = bag, Decoders()
-        self._defaults = not parameters.subscribe
+        self._given = parameters
         filled = replace(parameters, publish={}).with_truth(plant)
         signals = {name: self._locate(binding) for name, binding in filled.subscribe.items()}
         truths = {}
@@ -99,20 +99,35 @@ class BagSource(Source):
         return replace(binding, topic=topic.name)
 
     def _topic_name(self, binding: Binding) -> str:
-        """A relative name stands under whichever namespace the node had."""
-        wanted, names = binding.topic.lstrip('~/'), self._bag.topics
-        found = [name for name in names if name.lstrip('/') == wanted and names[name].messages]
-        if not found and not binding.topic.startswith('/'):
-            found = [name for name in names if name.endswith(f'/{wanted}')]
-        found = found or [name for name in names if name.lstrip('/') == wanted]
+        """Resolve a name as the node would. Failing that, it had another namespace or a remap."""
+        wanted, names, node = binding.topic.lstrip('~/'), self._bag.topics, self._given.node
+        full = self._given.full_topic(binding.topic)
+        exact = [name for name in names if name.lstrip('/') == full[1:]]
+        relative = [] if binding.topic.startswith('/') else names
+        alike = [n for n in relative if f'/{n}'.endswith(f'/{wanted}') and n not in exact]
+        alike = [name for name in alike if names[name].messages] or ([] if exact else alike)
+        if exact and (names[exact[0]].messages or not alike):
+            if alike and not node:
+                self._bag.notes.append(
+                    f'{binding.topic!r} is read from {exact[0]}, and not from '
+                    f'{" or ".join(sorted(alike))}. If the node had a namespace, give --node.'
+                )
+            return exact[0]
+        # A remap to the top level is the usual way to share a topic between namespaces.
+        found = [name for name in alike if name.lstrip('/') == wanted] or alike
         if len(found) == 1:
+            if node:
+                self._bag.notes.append(
+                    f'{node} would read {full}, on which the bag has nothing. {found[0]} is read '
+                    'in its place, as if it were remapped.'
+                )
             return found[0]
         if found:
             raise InputError(
                 f'{self._bag.path}: {binding.topic!r} could be {" or ".join(sorted(found))}. '
-                'Give the full name in the parameter file.'
+                "Give the node's full name with --node, or the topic's in the parameter file."
             )
-        if self._defaults:
+        if not self._given.subscribe:
             raise InputError(
                 f"{self._bag.path}: a bag's signals are found by the node's parameter file. Give "
                 '--topics PARAMS.yaml, with a subscribe block. `contract-observer inspect` lists '

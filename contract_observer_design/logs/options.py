@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 
 from contract_observer.errors import InputError, excerpt, suggestion
 from contract_observer.files import PathLike
-
-NANOSECONDS = {'s': 10**9, 'ms': 10**6, 'us': 10**3, 'ns': 1}
+from contract_observer.stream.sample import NANOSECONDS
 
 
 @dataclass(frozen=True)
@@ -20,14 +19,18 @@ class LogOptions:
         topics: The node's parameter file, which finds the signals in a bag.
         sample_time: The seconds between the rows of a CSV log that has no time column.
         time_unit: 's', 'ms', 'us' or 'ns', where the time column's header does not say.
+        node: The observer node's full name, where `topics` could mean several.
     """
 
     map: Mapping[str, str] = field(default_factory=dict)
     topics: PathLike | None = None
     sample_time: float | None = None
     time_unit: str | None = None
+    node: str | None = None
 
     def __post_init__(self) -> None:
+        if self.node is not None and self.topics is None:
+            raise InputError('--node chooses from a parameter file. Give that with --topics.')
         if self.sample_time is not None and not 1e-9 <= self.sample_time <= 1e9:
             raise InputError(
                 f'The sample time is {self.sample_time}. Give seconds, from 1e-9 to 1e9.'

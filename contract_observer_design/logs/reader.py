@@ -49,12 +49,12 @@ def existing(path: PathLike) -> Path:
     return found
 
 
-def read_topics(path: PathLike | None, plant: PlantSignals) -> Parameters:
+def read_topics(path: PathLike | None, plant: PlantSignals, node: str | None = None) -> Parameters:
     """Read the node's parameter file, if there is one, and check it against the plant."""
     if path is None:
         return Parameters()
     # What the node publishes has no bearing on reading, and may name another observer's outputs.
-    parameters = read_parameters(Path(path))
+    parameters = read_parameters(path, node)
     try:
         replace(parameters, publish={}).for_plant(plant)
     except InputError as error:
@@ -68,7 +68,7 @@ def open_log(
 ) -> Iterator[Source]:
     """Open a text log or a bag for the signals of a Model or an Observer."""
     log, options = existing(path), options or LogOptions()
-    parameters = read_topics(options.topics, plant)
+    parameters = read_topics(options.topics, plant, options.node)
     if not is_bag(log):
         yield TableSource(log, plant, options, parameters)
         return

@@ -48,7 +48,7 @@ def choose(
                 + suggestion(name, (*names, 'time'))
             )
     for name, binding in {**parameters.subscribe, **parameters.reference}.items():
-        if name not in chosen and (found := _exported(binding, table.columns)):
+        if name not in chosen and (found := _exported(binding, table.columns, parameters)):
             chosen[name] = Choice(table.only(name, name, found), binding.scale, binding.offset)
     claimed = {*time.columns, *(choice.column for choice in chosen.values())}
     for name in names:
@@ -64,7 +64,7 @@ def choose(
     return {name: chosen[name] for name in names if name in chosen}
 
 
-def _exported(binding: Binding, columns: Sequence[Column]) -> list[Column]:
+def _exported(binding: Binding, columns: Sequence[Column], parameters: Parameters) -> list[Column]:
     """Find a topic's field under the header that PlotJuggler gives it."""
     topic = binding.topic.lstrip('~/')
     *outer, (last, index) = binding.field.steps
@@ -75,7 +75,9 @@ def _exported(binding: Binding, columns: Sequence[Column]) -> list[Column]:
         headers = [f'{path}/{last}[{index}]', f'{path}/{last}.{index}']
     else:
         headers = [f'{path}/{index}/{last}']
-    exact = [column for column in columns if column.header.lstrip('/') in headers]
+    namespace = parameters.full_topic(binding.topic).removesuffix(topic).lstrip('/')
+    exact = [c for c in columns for h in headers if c.header.lstrip('/') == namespace + h]
+    exact = exact or [column for column in columns if column.header.lstrip('/') in headers]
     if exact or binding.topic.startswith('/'):
         return exact
     return [c for c in columns if c.header.endswith(tuple(f'/{header}' for header in headers))]

@@ -13,6 +13,7 @@ from contract_observer.errors import InputError
 from contract_observer.files import PathLike
 from contract_observer.model import Model, read_model
 from contract_observer.stream import Binding
+from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.output import open_output
 from contract_observer_design.logs.reader import read_topics
 from contract_observer_design.logs.segment import Segment
@@ -44,6 +45,7 @@ def simulate(
     duration: float | None = None,
     seed: int = 0,
     topics: PathLike | None = None,
+    node: str | None = None,
 ) -> SimulationResult:
     """Write a log of a model's inputs, noisy measurements and true states, ready for `run`.
 
@@ -53,6 +55,7 @@ def simulate(
         duration: Seconds to simulate, instead of the model's own.
         seed: The seed of the noise.
         topics: The node's parameter file. A bag then has its `subscribe` and `reference` topics.
+        node: The observer node's full name, where `topics` could mean several.
 
     Returns:
         The size of the log, and the names of its columns.
@@ -70,7 +73,7 @@ def simulate(
     """
     check_outputs(output, model=model, topics=topics)
     system = read_model(model)
-    parameters = read_topics(topics, system)
+    parameters = read_topics(topics, system, LogOptions(topics=topics, node=node).node)
     if duration is None:
         duration = plant.usual_duration(system)
     expected = duration / plant.usual_step(system) + 1
@@ -83,7 +86,7 @@ def simulate(
 
     def bindings() -> list[Binding]:
         filled = parameters.with_truth(system)
-        return [b.inverted() for b in (*filled.subscribe.values(), *filled.reference.values())]
+        return [b.inverted() for b in filled.in_full({**filled.subscribe, **filled.reference})]
 
     rows, time = 0, 0.0
     samples = plant.simulate(system, duration, seed)

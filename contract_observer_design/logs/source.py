@@ -76,7 +76,7 @@ class Source(ABC):
     def reading(self) -> Reading:
         """Sum up what has been read so far."""
         dropped = dict(+Counter(self._aligner.dropped))
-        notes = tuple(dict.fromkeys(self._notes))
+        notes = tuple(dict.fromkeys([*self.parameters.notes, *self._notes]))
         untimely = sum(dropped.get(cause, 0) for cause in ('duplicate', 'late', 'bad_stamp'))
         if untimely > _MANY * self._messages:
             notes += (

@@ -10,10 +10,10 @@ from decimal import Decimal
 from itertools import pairwise
 
 from contract_observer.errors import InputError
-from contract_observer.stream.sample import SECOND, PlantSignals
+from contract_observer.stream.sample import NANOSECONDS, SECOND, PlantSignals
 from contract_observer_design.logs.dates import DateReader, is_moment
 from contract_observer_design.logs.headers import Column, candidates, listing, time_candidates
-from contract_observer_design.logs.options import NANOSECONDS, LogOptions
+from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.time_unit import find_unit
 

@@ -6,9 +6,8 @@ from itertools import pairwise
 from statistics import median_low
 
 from contract_observer.errors import InputError
-from contract_observer.stream.sample import SECOND
+from contract_observer.stream.sample import NANOSECONDS, SECOND
 from contract_observer_design.logs.headers import Column
-from contract_observer_design.logs.options import NANOSECONDS
 from contract_observer_design.logs.units import TIME_UNITS
 
 # The years 2000 to 2100, in seconds since 1970.

@@ -7,12 +7,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from contract_observer.errors import InputError, StepError
 from contract_observer.files import PathLike
 from contract_observer.observer import Observer, load
-from contract_observer.stream import Estimate, Estimator, Parameters, read_parameters
+from contract_observer.stream import Binding, Estimate, Estimator, Parameters, read_parameters
 from contract_observer.stream.covariance import Rows
 from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.logs import LogOptions, Reading, Source, open_log
@@ -121,7 +120,8 @@ def run(
     if skip < 0:
         raise InputError(f'The rows to skip are {skip}, and must be 0 or more.')
     check_outputs(output, plot, observers=[observer], logs=[log], topics=options.topics)
-    parameters = Parameters() if options.topics is None else read_parameters(Path(options.topics))
+    topics = options.topics
+    parameters = Parameters() if topics is None else read_parameters(topics, options.node)
     wanted = parameters.filter if filter is None else filter
     loaded = load(observer, rule or parameters.rule, allow_numerical=True, filter=wanted)
     if uncertainty and not loaded.file.filter:
@@ -168,12 +168,11 @@ def _replay(
         asked = True
         return estimator.covariance()
 
+    def bindings() -> list[Binding]:
+        return source.parameters.in_full(source.parameters.for_plant(plant).publish)
+
     with (
-        nullcontext()
-        if output is None
-        else open_output(
-            output, names, lambda: source.parameters.for_plant(plant).publish.values(), covariance
-        )
+        nullcontext() if output is None else open_output(output, names, bindings, covariance)
     ) as write:
         for sample in source.samples():
             if (estimate := estimator.update(sample)) is not None:

@@ -1,5 +1,6 @@
 """A small plant's names, and makers of logs and bags for it."""
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -94,3 +95,24 @@ def record(tmp_path, joint_state):
         return tmp_path / name
 
     return record
+
+
+@pytest.fixture
+def replay(tmp_path):
+    """Return a function that runs an observer on a log of logs/cases, or on any other.
+
+    It gives the result and the estimates. A parameter file's name is looked for beside the log.
+    """
+    from contract_observer import shipped
+    from contract_observer_design import run
+    from contract_observer_design.logs import LogOptions
+
+    def replay(observer, log, topics=None, initial=None, filter=None, **options):
+        log, out = Path(__file__).parent / 'logs/cases' / log, tmp_path / 'replayed.csv'
+        named = str(observer).endswith('.yaml')
+        file = log.parent / observer if named else shipped.plant(observer).observer
+        given = LogOptions(topics=topics and log.parent / topics, **options)
+        result = run(file, log, out, options=given, initial=initial, filter=filter)
+        return result, np.genfromtxt(out, delimiter=',', names=True)
+
+    return replay

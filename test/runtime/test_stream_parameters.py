@@ -48,11 +48,11 @@ def test_a_file_means_what_ros_makes_of_it_and_integers_pass_for_floats(read):
     assert ours.subscribe['position'].scale == 5e-06
 
 
-def test_other_nodes_in_the_file_are_passed_over_and_the_nodes_own_section_wins(read):
+def test_other_nodes_in_the_file_are_passed_over_and_the_later_section_wins(read):
     text = FILE.replace('/**:\n  ros', '/arm/estimator:\n  ros')
     text += '/**:\n  ros__parameters: {timing.window: 2, queue_size: 7}\n'
     text += 'driver:\n  ros__parameters: {port: usb}\n'
-    assert (read(text).timing.window, read(text).queue_size) == (1, 7)
+    assert (read(text).timing.window, read(text).queue_size) == (2, 7)
 
 
 def test_without_blocks_signals_travel_by_name(read):
@@ -95,3 +95,88 @@ def test_each_shipped_file_fits_its_model(name):
     parameters = read_parameters(plant.parameters)
     assert parameters.observer == plant.observer.name
     assert parameters.for_plant(read_model(plant.model)) == parameters
+
+
+def under(section, text=FILE):
+    return text.replace('/**:', f"'{section}':")
+
+
+def sets(section, entries):
+    return f"'{section}':\n  ros__parameters: {{{entries}}}\n"
+
+
+WIDE = 'timing.window: 2'
+
+
+@pytest.mark.parametrize(
+    ('text', 'node', 'window'),
+    [
+        (under('/arm/obs') + sets('/base/**', WIDE + ', subscribe.torque.scale: 2'), '/arm/obs', 1),
+        (under('/arm/obs') + sets('/arm/*', WIDE), '/arm/obs', 2),
+        (under('/arm/obs') + sets('/*', 'subscribe.torque.scale: 2'), '/arm/obs', 1),
+        (sets('/**', WIDE) + under('/**/obs'), '', 1),
+        (FILE + sets('/arm/observer_node', WIDE), '/arm/observer_node', 2),
+        (FILE + sets('/**', 'timing: {window: 2}'), '', 2),
+        (FILE + sets('/camera/**', 'fps: 30, queue_size: 2, filter: median'), '', 1),
+        (FILE + sets('ekf', 'initial_state: [0, 0], filter: false, subscribe: true'), '', 1),
+        (FILE + sets('plant_node', 'seed: 2, ' + WIDE), '', 1),
+    ],
+)
+def test_a_file_with_one_observer_needs_no_name(text, node, window, read):
+    parameters = read(text)
+    assert (parameters.node, parameters.timing.window, parameters.notes) == (node, window, ())
+
+
+@pytest.mark.parametrize(
+    'text',
+    [
+        FILE + sets('/arm/**', WIDE),
+        FILE + sets('/arm/**', 'filter: false'),
+        FILE + sets('/arm/estimator', WIDE),
+        under('/**/obs') + sets('/arm/**', WIDE),
+        under('/left/obs') + under('/right/obs'),
+    ],
+)
+def test_a_file_that_could_mean_several_observers_asks_which(text, read):
+    with pytest.raises(InputError, match=r'several observers: .*--node'):
+        read(text)
+
+
+def test_a_name_that_no_section_matches_is_refused(tmp_path):
+    (tmp_path / 'p.yaml').write_text(under('/arm/obs'))
+    assert read_parameters(tmp_path / 'p.yaml', 'arm/obs').timing.window == 1
+    with pytest.raises(InputError, match='no section for /obs. Its sections are for /arm/obs'):
+        read_parameters(tmp_path / 'p.yaml', 'obs')
+
+
+@pytest.mark.parametrize('entry', ['robot_name: a', 'publish_tf: true', 'speed: 3', 'filters: [a]'])
+def test_a_strange_key_is_left_to_other_nodes_only_where_they_get_it_too(entry, read):
+    text = FILE.replace('use_sim_time: true', entry)
+    [note] = read(text).notes
+    assert f'left to other nodes: {entry.partition(":")[0]}.' in note
+    with pytest.raises(InputError, match='is not a parameter'):
+        read(under('observer_node', text))
+
+
+@pytest.mark.parametrize(
+    'entry', ['fitler: false', 'Rule: trapezoid', 'timing_window: 1', 'intial_state: {q: 1}']
+)
+def test_a_typo_is_caught_under_a_wildcard_too(entry, read):
+    with pytest.raises(InputError, match='Did you mean'):
+        read(FILE.replace('use_sim_time: true', entry))
+
+
+@pytest.mark.parametrize(
+    ('old', 'new', 'said'),
+    [
+        ('field: y', 'field: n', 'field needs quotes'),
+        (
+            'window: 1}\n    initial_state: {q: 2',
+            'window: &a 1}\n    initial_state: {q: *a',
+            'alias',
+        ),
+    ],
+)
+def test_a_file_that_only_ros_would_refuse_is_read_with_a_warning(old, new, said, read):
+    [note] = read(FILE.replace(old, new)).notes
+    assert said in note and 'the node itself would refuse' in note
