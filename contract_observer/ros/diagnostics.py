@@ -101,10 +101,7 @@ class Diagnostics:
             return [(ERROR, f'{source.name} is silent: {source.likely_cause_of_silence()}')]
         if missing:
             return [(ERROR, f'{source.name} brings no finite value of {", ".join(missing)}')]
-        note = pipeline.aligner.clock_notes().get(source.name, '')
-        if note and 'no stamps' not in note and pipeline.parameters.timing.stamps != 'receive':
-            return [(WARN, f'{source.name}: {note}')]
-        return []
+        return [(WARN, f'{source.name}: {text}') for text in _topic_warnings(pipeline, source)]
 
     def _findings(self, pipeline: Pipeline, doubts: list[str], new: Counter[str]) -> list[Finding]:
         findings: list[Finding] = []
@@ -151,6 +148,18 @@ class Diagnostics:
                 self._node.get_logger().warning(text)
             recent[kind] = now
         self._logged = recent
+
+
+def _topic_warnings(pipeline: Pipeline, source: InputTopic) -> list[str]:
+    """Return what is amiss with a topic's times and with its counters."""
+    aligner, texts = pipeline.aligner, []
+    note = aligner.clock_notes().get(source.name, '')
+    expected = 'no stamps' in note or 'unwrapped' in note
+    if note and not expected and pipeline.parameters.timing.stamps != 'receive':
+        texts.append(note)
+    wraps = aligner.signal_warnings()
+    texts += [wraps[binding.name] for binding in source.reader.bindings if binding.name in wraps]
+    return texts + list(filter(None, [aligner.clock_warnings().get(source.name)]))
 
 
 def _counts(pipeline: Pipeline) -> Counter[str]:

@@ -21,7 +21,6 @@ from contract_observer.stream import (
     Parameters,
     Sample,
     by_topic,
-    stamp_of,
     topic_readers,
 )
 from contract_observer.stream.health import Interval
@@ -136,12 +135,13 @@ class Pipeline:
         if self.sim_time:
             received = self._now()
         try:
-            values = source.reader.read(message)
+            groups = source.reader.stamped(message)
         except InputError as error:
             source.fault = str(error)
             return
-        self._estimate(self.aligner.push(source.name, stamp_of(message), received, values))
-        self.interval.hear(values)
+        for stamp, values in groups:
+            self._estimate(self.aligner.push(source.name, stamp, received, values))
+            self.interval.hear(values)
 
     def _now(self) -> int:
         return self._node.get_clock().now().nanoseconds

@@ -8,6 +8,7 @@ the attributes of its ROS type, from rclpy or from rosbags.
 
 What to tell the user afterwards: `reader.problems()` (a joint that never came, an empty array),
 `aligner.clock_notes()` (which topics were timed by their receive time, or shifted),
+`aligner.clock_warnings()` (bursts, clocks that drift apart), `aligner.signal_warnings()` (wraps),
 `aligner.dropped` and `estimator.dropped` (counts by cause; `CAUSES` explains each),
 `estimator.resets` and `estimator.rate_problem()`.
 """
@@ -23,8 +24,9 @@ from contract_observer.stream.parameters import (
     by_topic,
     parse_parameters,
 )
-from contract_observer.stream.reader import TopicReader, stamp_of, topic_readers
+from contract_observer.stream.reader import TopicReader, topic_readers
 from contract_observer.stream.sample import CAUSES, Sample
+from contract_observer.stream.stamps import stamp_of
 from contract_observer.stream.writer import TopicWriter
 
 __all__ = [

@@ -6,13 +6,15 @@ from math import isfinite
 from typing import Any
 
 from contract_observer.stream.clock import Clock, Event, Key
+from contract_observer.stream.counters import Counters, Counting
 from contract_observer.stream.merger import Merger
 from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.references import References
 from contract_observer.stream.sample import PlantSignals, Sample, Values
 from contract_observer.stream.track import Gate
 
-_ROW: Key = ('the log', None)
+ROWS = 'the log'  # the source of a table's rows
+_ROW: Key = (ROWS, None)
 _new = tuple.__new__  # a third of the cost of Sample(...)
 
 
@@ -20,8 +22,9 @@ class Aligner:
     """Aligns a plant's inputs and measurements in time. It needs no observer.
 
     A message that carries every signal, in order, comes back at once as one sample. Of
-    `parameters` it uses `timing`, and each signal's `timeout` and `gate`. `references` names the
-    states to carry along; samples then wait for them, so a live node asks for none.
+    `parameters` it uses `timing`, and each signal's `timeout`, `gate` and `period`. `references`
+    names the states to carry along; samples then wait for them, so a live node asks for none.
+    `countings` stands in for the scales and periods of `parameters`, where a table has its own.
 
     `names` is the order of a row's values, and `dropped` counts losses by cause.
     """
@@ -31,6 +34,7 @@ class Aligner:
         plant: PlantSignals,
         parameters: Parameters | None = None,
         references: Sequence[str] = (),
+        countings: Mapping[str, Counting] | None = None,
     ) -> None:
         self._plant, self._parameters = plant, parameters or Parameters()
         self.names = (*plant.inputs, *plant.measurements)
@@ -46,6 +50,17 @@ class Aligner:
         self._merger = Merger(plant, self._parameters, self.dropped)
         self._truth = References(len(self.references))
         self._restart = False
+        given = {**self._parameters.subscribe, **self._parameters.reference}
+        countings = countings or {name: Counting(b.scale, b.period) for name, b in given.items()}
+        self._counters, self._true_counters = (
+            Counters(names, [countings.get(name, Counting()) for name in names], plant.angles)
+            for names in (self.names, self.references)
+        )
+        self._screened = bool(
+            self._gates or self._counters.unwrappers or self._true_counters.unwrappers
+        )
+        self._lead: int | None = None  # the measurement on whose clock the samples are stamped
+        self._lead_offset = 0
 
     def push(
         self, source: str, stamp: int | None, received: int | None, values: Mapping[str, float]
@@ -66,9 +81,8 @@ class Aligner:
         self, source: str, stamp: int | None, received: int | None, values: Mapping[str, float]
     ) -> None:
         """Take a message's reference states. The samples that they settle come with later ones."""
-        if values:
-            time = self._clock.place(source, stamp, received)
-            self._truth.add(time, tuple(map(values.get, self.references)))
+        if values and (time := self._clock.place(source, stamp, received, values)) is not None:
+            self._add_truth(time, tuple(map(values.get, self.references)))
 
     @property
     def waiting(self) -> bool:
@@ -88,6 +102,19 @@ class Aligner:
         """Say, by source, where something other than its own header stamps times it, and why."""
         return self._clock.notes()
 
+    @property
+    def repeats(self) -> Counter[str]:
+        """How many messages of each source were copies of the one before."""
+        return self._clock.repeats
+
+    def clock_warnings(self) -> dict[str, str]:
+        """Say, by source, what is amiss with its times."""
+        return self._clock.warnings()
+
+    def signal_warnings(self) -> dict[str, str]:
+        """Say, by signal, where it wraps without a period, or may have wrapped unseen."""
+        return {**self._counters.warnings(), **self._true_counters.warnings()}
+
     def timeouts(self) -> dict[str, float]:
         """Return, by signal, the age in seconds past which it is stale."""
         return self._merger.timeouts()
@@ -95,9 +122,10 @@ class Aligner:
     def _push(
         self, key: Key, stamp: Any, received: int | None, values: Any, reference: Any
     ) -> list[Sample]:
-        time = self._clock.steady(key, stamp, received)
+        payload = values, reference
+        time = self._clock.steady(key, stamp, received, payload)
         if time is None:
-            events = self._clock.admit(key, stamp, received, (values, reference))
+            events = self._clock.admit(key, stamp, received, payload)
             return [sample for event in events for sample in self._take(event)]
         try:
             plain = isfinite(sum(values) + sum(reference))
@@ -106,16 +134,19 @@ class Aligner:
         truth = self._truth
         if (
             plain
-            and not (self._gates or self._restart or truth.waiting)
+            and not (self._screened or self._restart or truth.waiting)
             and len(reference) == len(self.references)
             and self._merger.pass_whole(time, values)
         ):
+            self._counters.take(time, values)
+            self._lead_offset = stamp - time
             if reference:
+                self._true_counters.take(time, reference)
                 truth.last = time, reference
             split = self._split
             fields = (time, stamp, values[:split], values[split:], reference, False, False, (), ())
             return [_new(Sample, fields)]
-        return self._take(Event(time, stamp, received, (values, reference), False))
+        return self._take(Event(time, stamp, received, payload, False))
 
     def _take(self, event: Event) -> list[Sample]:
         time, stamp, received, (values, reference), restart = event
@@ -124,7 +155,8 @@ class Aligner:
         if received is not None and self._merger.pending:
             samples += self.poll(received)
         if reference:
-            self._truth.add(time, reference)
+            self._add_truth(time, reference)
+        stamp = self._on_lead_clock(time, stamp, values)
         values = self._screen(time, values)
         if None not in values and self._merger.pass_whole(time, values):
             whole = Sample(time, stamp, values[: self._split], values[self._split :])
@@ -132,18 +164,35 @@ class Aligner:
         self._merger.add(time, stamp, received, values)
         return samples + self._deliver(self._merger.release(received))
 
+    def _on_lead_clock(self, time: int, stamp: int, values: Values) -> int:
+        """Return an event's time by one measurement's clock, so that stamps never alternate."""
+        if self._lead is None:
+            measured = (k for k in range(self._split, len(values)) if values[k] is not None)
+            self._lead = next(measured, None)
+        if self._lead is None or values[self._lead] is not None:
+            self._lead_offset = stamp - time
+        return time + self._lead_offset
+
+    def _add_truth(self, time: int, reference: Values) -> None:
+        kept = [value if value is not None and isfinite(value) else None for value in reference]
+        self._true_counters.nearest(time, kept)
+        self._true_counters.take(time, kept)
+        self._truth.add(time, tuple(kept))
+
     def _screen(self, time: int, values: Values) -> tuple[Any, ...]:
-        """Replace the values that are not finite, or that a gate refuses, by None."""
+        """Unwrap the values, and replace those that are not finite, or are gated, by None."""
         kept = list(values)
         for index, value in enumerate(values):
             if value is not None and not isfinite(value):
                 self.dropped['not_finite'] += 1
                 kept[index] = None
+        self._counters.nearest(time, kept)
         for index, gate in self._gates:
             value = kept[index]
             if value is not None and not gate.passes(time, value):
                 self.dropped['gated'] += 1
                 kept[index] = None
+        self._counters.take(time, kept)
         return tuple(kept)
 
     def _deliver(self, samples: list[Sample], everything: bool = False) -> list[Sample]:
@@ -160,6 +209,8 @@ class Aligner:
         self._merger = Merger(self._plant, self._parameters, self.dropped)
         self._truth = References(len(self.references))
         self._restart = True
+        self._counters.reset()
+        self._true_counters.reset()
         for _, gate in self._gates:
             gate.reset()
         return samples

@@ -8,10 +8,13 @@ whether the clock jumped or that one stamp was wrong.
 
 from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from contract_observer.stream.bursts import WINDOW, Bursts
+from contract_observer.stream.drift import Drift
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, next_period
+from contract_observer.stream.time_counters import WRAPS, wrap_between
 
 JUMP = SECOND // 4  # a smaller step back is disorder, and a smaller step ahead is a plain gap
 SKEW = SECOND  # clocks that differ by more are different clocks
@@ -49,20 +52,28 @@ class _Channel:
     repeated_since: int = 0
     by_receipt: str = ''  # why it is timed by receipt, if it is
     lagging_since: int | None = None
+    payload: Any = None  # that of its previous message
+    wrap: str = ''  # what its stamps are, if they have wrapped
+    bursts: Bursts = field(default_factory=Bursts)
+    drift: Drift = field(default_factory=Drift)
 
 
 class Clock:
-    """Turns (stamp, receive time) into times. `stamps` is 'auto', 'header' or 'receive'."""
+    """Turns (stamp, receive time) into times. `stamps` is 'auto', 'header' or 'receive'.
+
+    `repeats` counts, by source, the messages that were dropped as copies of the one before.
+    """
 
     def __init__(self, stamps: str, dropped: Counter[str]) -> None:
         self._stamps = stamps
         self._dropped = dropped
+        self.repeats: Counter[str] = Counter()
         self._channels: dict[Key, _Channel] = {}
         self._passive: dict[str, _Channel] = {}
         self._newest: int | None = None
         self._received: int | None = None  # when the newest time arrived
 
-    def steady(self, key: Key, stamp: int | None, received: int | None) -> int | None:
+    def steady(self, key: Key, stamp: int | None, received: int | None, payload: Any) -> int | None:
         """Admit the usual message, the next of its channel and the newest, and return its time.
 
         For any other, change nothing and return None: it is for `admit`.
@@ -77,8 +88,11 @@ class Clock:
         if step <= 0 or (step > JUMP and step > GAP_PERIODS * period):
             return None
         channel.period = next_period(period, step)
-        channel.header, channel.repeats = stamp, 0
+        channel.header, channel.repeats, channel.payload = stamp, 0, payload
         channel.last = self._newest = time
+        channel.bursts.steps.append(step)
+        if len(channel.bursts.steps) >= WINDOW:
+            channel.bursts.judge()
         self._received = received
         return time
 
@@ -89,11 +103,17 @@ class Clock:
             if len(self._channels) >= MAX_CHANNELS:
                 del self._channels[next(iter(self._channels))]
             channel = self._channels[key] = _Channel()
+        if self._is_copy(channel, stamp, payload):
+            self._dropped['duplicate'] += 1
+            self.repeats[key[0]] += 1
+            return []
         was_by_receipt = bool(channel.by_receipt)
         stamp = self._choose(channel, stamp, received)
         if channel.last is None or was_by_receipt != bool(channel.by_receipt):
             self._discard_held(channel)
             self._anchor(channel, stamp, received)
+        elif not channel.by_receipt:
+            self._unwrap(channel, stamp, received)
         events = self._settle(channel, stamp, received) if channel.held else []
         if self._jumps(channel, stamp + channel.offset, received) and not self._rejoin(
             channel, stamp, received
@@ -103,9 +123,14 @@ class Clock:
         self._follow_lag(channel, stamp, received)
         return [*events, self._accept(channel, stamp, received, payload)]
 
-    def place(self, source: str, stamp: int | None, received: int | None) -> int:
-        """Return the time of a message that must not move the timeline, such as a reference."""
-        channel = self._passive.setdefault(source, _Channel())
+    def place(
+        self, source: str, stamp: int | None, received: int | None, payload: Any
+    ) -> int | None:
+        """Return the time of a message that must not move the timeline, or None for a copy."""
+        channel = self._passive.get(source) or self._passive.setdefault(source, _Channel())
+        if self._is_copy(channel, stamp, payload):
+            self.repeats[source] += 1
+            return None
         stamp = self._choose(channel, stamp, received)
         if channel.offset or not self._fits(stamp, received, SKEW):
             before = channel.offset
@@ -133,11 +158,47 @@ class Clock:
         for source, channel in [*self._passive.items(), *sources]:
             if channel.by_receipt:
                 notes[source] = f'timed by receipt, because {channel.by_receipt}'
+            elif channel.wrap:
+                notes[source] = f'its stamps are a {channel.wrap}, unwrapped'
             elif channel.offset and any(c.offset != channel.offset for _, c in sources):
                 notes[source] = (
                     f'its clock is apart: stamps shifted by {channel.offset / 1e9:.3f} s'
                 )
         return notes
+
+    def warnings(self) -> dict[str, str]:
+        """Say, by source, what is amiss with its times that no shift can mend."""
+        found = {}
+        for (source, _), channel in self._channels.items():
+            if channel.drift.rate is not None:
+                found[source] = (
+                    f'its clock runs at {channel.drift.rate:.4g} times the rate of the other '
+                    "topics', or its messages come ever later. Stamp all topics from one clock; "
+                    'under a simulator, set use_sim_time in every node and in the recorder'
+                )
+            elif burst := channel.bursts.found():
+                found[source] = (
+                    f'its times come in {burst}, so they may tell when the data was read and not '
+                    'when it was measured'
+                )
+        return found
+
+    def _is_copy(self, channel: _Channel, stamp: int | None, payload: Any) -> bool:
+        """Tell a message that is sent again, stamp and all, from new values under a stuck stamp."""
+        before, channel.payload = channel.payload, payload
+        if not stamp or stamp != channel.header or channel.by_receipt:
+            return False
+        return payload == before or repr(payload) == repr(before)  # NaN equals nothing
+
+    def _unwrap(self, channel: _Channel, stamp: int, received: int | None) -> None:
+        """Follow a stamp that falls from the top of a counter's range to its bottom."""
+        assert channel.last is not None
+        before = channel.last - channel.offset
+        if stamp < before - JUMP:
+            waited = self._expected(received) - channel.last
+            if span := wrap_between(before, stamp, channel.period, waited):
+                channel.offset += span
+                channel.wrap = WRAPS[span]
 
     def _choose(self, channel: _Channel, stamp: int | None, received: int | None) -> int:
         """Choose between the header stamp and the receive time."""
@@ -178,8 +239,12 @@ class Clock:
         others = (c for c in self._channels.values() if c is not channel and c.last is not None)
         return [*(other.offset for other in others), 0]
 
-    def _anchor(self, channel: _Channel, stamp: int, received: int | None) -> None:
+    def _anchor(
+        self, channel: _Channel, stamp: int, received: int | None, lagging: bool = False
+    ) -> None:
         """Give a channel the offset of a clock that it agrees with, or else one of its own."""
+        if not lagging:
+            channel.drift.forget()
         if not self._may_shift(received):
             return
         for offset in self._offsets(channel):
@@ -209,12 +274,16 @@ class Clock:
 
     def _follow_lag(self, channel: _Channel, stamp: int, received: int | None) -> None:
         """Shift a channel that stays far behind the others. A backlog does not stay."""
+        if received is not None and self._newest is not None:
+            channel.drift.see(self._newest, self._newest - stamp - channel.offset)
         if received is None or stamp + channel.offset >= (self._newest or 0) - SKEW:
             channel.lagging_since = None
         elif channel.lagging_since is None:
             channel.lagging_since = received
         elif received - channel.lagging_since > SKEW:
-            self._anchor(channel, stamp, received)
+            before = channel.offset
+            self._anchor(channel, stamp, received, lagging=True)
+            channel.drift.shifted += channel.offset - before
 
     def _settle(self, channel: _Channel, stamp: int, received: int | None) -> list[Event]:
         """Decide on the held message, now that the next one of its channel is here."""
@@ -268,6 +337,7 @@ class Clock:
             channel.last = time
         elif time > channel.last:
             channel.period = next_period(channel.period, time - channel.last)
+            channel.bursts.add([time - channel.last])
             channel.last = time
         if self._newest is None or time > self._newest:
             self._newest, self._received = time, received

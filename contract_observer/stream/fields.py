@@ -63,6 +63,15 @@ class FieldPath:
 
         `locate` gives the position of each element that the path names.
         """
+        value, holders, position = self._walk(message, locate)
+        self._require_number(value)
+        return value, holders, position
+
+    def locate(self, message: Any) -> tuple[Any, list[Any]]:
+        """Return the path's end, of whatever type, and the messages on the way to it."""
+        return self._walk(message, self._find)[:2]
+
+    def _walk(self, message: Any, locate: Locate) -> tuple[Any, list[Any], int | None]:
         value, holders, position = message, [], None
         for attribute, index in self.steps:
             holders.append(value)
@@ -72,7 +81,6 @@ class FieldPath:
                     raise self.error(f"'{attribute}' is not an array. Remove its brackets.")
                 position = locate(holders, attribute, index)
                 value = getattr(holders[-1], attribute)[position]  # `locate` may replace the array
-        self._require_number(value)
         return value, holders, position
 
     def getter(self) -> Callable[[Any], float]:
@@ -164,9 +172,15 @@ def field_names(message: Any) -> tuple[str, ...]:
         if hasattr(message, 'get_fields_and_field_types'):
             names = list(message.get_fields_and_field_types())
         elif dataclasses.is_dataclass(message):
-            names = [field.name for field in dataclasses.fields(message)]
-        _FIELD_NAMES[kind] = tuple(n for n in names if n[0] != '_' and not n.isupper())
+            names = [f.name for f in dataclasses.fields(message) if not _is_constant(f, message)]
+        _FIELD_NAMES[kind] = tuple(name for name in names if name[0] != '_')
     return _FIELD_NAMES[kind]
+
+
+def _is_constant(field: dataclasses.Field[Any], message: Any) -> bool:
+    """In ROS 1 the case of a name does not tell. rosbags gives a default to constants alone."""
+    has_default = field.default is not dataclasses.MISSING
+    return has_default and (field.name.isupper() or hasattr(message, '__msgtype__'))
 
 
 def type_name(message: Any) -> str:

@@ -6,18 +6,9 @@ from typing import Any
 from contract_observer.errors import InputError
 from contract_observer.stream.fields import Absent
 from contract_observer.stream.parameters import Binding, by_topic, choices
-from contract_observer.stream.sample import SECOND
+from contract_observer.stream.stamps import Stamper, stamp_of, stamper, time_fields
 
 MAX_NAMES = 200  # how many joint names to remember for an error message
-
-
-def stamp_of(message: Any) -> int | None:
-    """Return a message's stamp in nanoseconds, or None if its type has none."""
-    try:
-        stamp = getattr(message, 'header', message).stamp
-        return stamp.sec * SECOND + stamp.nanosec
-    except AttributeError:
-        return None
 
 
 class TopicReader:
@@ -35,6 +26,9 @@ class TopicReader:
         self._getters = [(b.name, b.field.getter(), b.scale, b.offset) for b in bindings]
         self._found: set[str] = set()
         self._checked = False
+        self._stampers: dict[str, Stamper] = {}
+        self._by_header = False
+        self._unused_times: list[str] = []
         self._short: dict[str, str] = {}
         self._names: dict[str, dict[str, None]] = {}
 
@@ -42,11 +36,40 @@ class TopicReader:
         """Raise InputError if a message of this type, even a blank one, cannot have a field."""
         for binding in self.bindings:
             try:
+                stamper(binding, message)(message)
                 binding.field.read(message)
             except Absent:
                 pass
             except InputError as error:
                 raise binding.error(error) from None
+
+    def stamped(self, message: Any) -> list[tuple[int | None, dict[str, float]]]:
+        """Return what `read` does, in groups by their stamp in nanoseconds; None for no stamp."""
+        values = self.read(message)
+        if not self._stampers:
+            self._stampers = {b.name: stamper(b, message) for b in self.bindings}
+            self._by_header = set(self._stampers.values()) == {stamp_of}
+            self._unused_times = time_fields(message)
+        if self._by_header:
+            return [(stamp_of(message), values)]
+        groups: dict[int | None, dict[str, float]] = {}
+        for binding in self.bindings:
+            if binding.name in values:
+                try:
+                    stamp = self._stampers[binding.name](message)
+                except InputError as error:
+                    raise binding.error(error) from None
+                groups.setdefault(stamp, {})[binding.name] = values[binding.name]
+        return list(groups.items())
+
+    def stamp_hint(self) -> str | None:
+        """Point to a field that may time the messages, for when their receive time does."""
+        if not self._unused_times or any(binding.stamp for binding in self.bindings):
+            return None
+        return (
+            f'is timed by receipt, though it has a field {self._unused_times[0]!r}. To time it by '
+            f'that, add stamp: {self._unused_times[0]} and its stamp_unit to an entry of the topic'
+        )
 
     def read(self, message: Any) -> dict[str, float]:
         """Return the scaled values that the message has, finite or not, by signal name."""

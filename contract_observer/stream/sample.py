@@ -33,7 +33,7 @@ class Sample(NamedTuple):
     """All signals at one instant. It is a tuple because a long log makes millions of them.
 
     time: nanoseconds on one clock for all sources. It increases, except at a restart.
-    stamp: that instant by the clock of the message that made the sample; the one to publish.
+    stamp: that instant by the clock of the first measurement that was heard; the one to publish.
     inputs: finite, in the plant's order.
     measurements: finite, or None while one is stale. Angles may be wrapped.
     reference: the reference states that the aligner was asked for; None where one is unknown.

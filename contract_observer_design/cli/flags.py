@@ -33,6 +33,7 @@ def call(function: Callable[..., Result], arguments: argparse.Namespace, **other
             arguments.sample_time,
             arguments.time_unit,
             given.get('node'),
+            numeric_assignments(given.get('period', ()), '--period'),
         )
     return function(**{name: given[name] for name in names})
 
@@ -59,6 +60,12 @@ def add_log_arguments(parser: argparse.ArgumentParser, topics: bool = True) -> N
             '--topics', metavar='PARAMS.yaml', help="the node's parameter file, for a bag's signals"
         )
         group.add_argument('--node', **NODE)
+        group.add_argument(
+            '--period',
+            **MANY,
+            metavar='NAME=COUNTS',
+            help="what a signal's counter wraps at, before scaling, such as 65536",
+        )
     group.add_argument(
         '--sample-time', type=float, metavar='S', help='seconds between rows without a time column'
     )

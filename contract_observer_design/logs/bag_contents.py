@@ -12,6 +12,7 @@ import numpy as np
 from contract_observer.stream import field_names, stamp_of
 from contract_observer.stream.clock import SKEW, Clock
 from contract_observer.stream.fields import EULER_ANGLES, element_names, is_array, is_quaternion
+from contract_observer.stream.stamps import time_fields
 from contract_observer_design.logs.bags.bag import Bag, Topic
 from contract_observer_design.logs.bags.decoding import DecodeError, Decoders
 from contract_observer_design.logs.bags.storage import Channel
@@ -41,6 +42,7 @@ class _TopicMeter:
         self._fields: dict[str, None] = {}
         self._decoded = self._zero = self._apart = 0
         self._furthest = 0
+        self._own_times = ''
         self._received, self._stamps = TimingMeter(), TimingMeter()
         self._clock = Clock('auto', Counter())  # The node's own judge of stamps.
 
@@ -59,7 +61,10 @@ class _TopicMeter:
                 self._fields[path] = None
         stamp = stamp_of(message)
         stamp = stamp if isinstance(stamp, int) else None
-        self._clock.place(self._topic.name, stamp, received)
+        if self._decoded == 1 and stamp is None:
+            self._own_times = _own_times(message)
+        if self._clock.place(self._topic.name, stamp, received, data) is None:
+            return
         if stamp is not None:
             self._stamps.add(stamp)
             self._zero += not stamp
@@ -74,6 +79,8 @@ class _TopicMeter:
         )
         timing = (self._received if by_receipt else self._stamps).result()
         problems = timing.problems()
+        if copies := self._clock.repeats.total():
+            problems.append(f'copies of the message before: {copies}')
         if self._zero > 1:
             problems.append(f'stamps that are zero: {self._zero}')
         if self._apart:
@@ -87,10 +94,20 @@ class _TopicMeter:
             ', '.join(topic.types),
             topic.messages,
             tuple(self._fields),
-            by_receipt or 'header stamps',
+            self._own_times or by_receipt or 'header stamps',
             timing,
             tuple(problems),
         )
+
+
+def _own_times(message: Any) -> str:
+    """Say where a message without a header keeps its times, if it seems to."""
+    for name in field_names(message):
+        value = getattr(message, name)
+        if stamp_of(value[0] if is_array(value) and len(value) else value) is not None:
+            return f'stamped inside {name}; these figures are by receipt'
+    names = ' or '.join(time_fields(message))
+    return f'timed by receipt, unless its stamp is set to {names}' if names else ''
 
 
 def _numeric_fields(value: Any, path: str, holders: list[Any]) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +13,9 @@ from contract_observer.stream import (
     Parameters,
     Sample,
     TopicReader,
-    stamp_of,
     topic_readers,
 )
+from contract_observer.stream.counters import Counting
 from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.bags.bag import Bag
 from contract_observer_design.logs.bags.decoding import DecodeError, Decoders, full_type
@@ -26,7 +26,9 @@ from contract_observer_design.logs.source import Source
 class BagSource(Source):
     """A ROS 1 or ROS 2 bag."""
 
-    def __init__(self, bag: Bag, plant: PlantSignals, parameters: Parameters) -> None:
+    def __init__(
+        self, bag: Bag, plant: PlantSignals, parameters: Parameters, periods: Mapping[str, float]
+    ) -> None:
         self._bag, self._decoders = bag, Decoders()
         self._given = parameters
         filled = replace(parameters, publish={}).with_truth(plant)
@@ -39,12 +41,17 @@ class BagSource(Source):
                 if parameters.reference:
                     bag.notes.append(f'{name} has no reference: {error}')
         references = [name for name in plant.states if name in truths]
-        super().__init__(bag.path, filled, Aligner(plant, filled, references), bag.notes)
+        countings = {
+            name: Counting(binding.scale, periods.get(name, binding.period), _setting(name))
+            for name, binding in {**signals, **truths}.items()
+        }
+        aligner = Aligner(plant, filled, references, countings)
+        super().__init__(bag.path, filled, aligner, bag.notes)
         self._readers, self._truths = topic_readers(signals), topic_readers(truths)
         self._topics = sorted({*self._readers, *self._truths})
         self._sources = {n: f'{b.topic} {b.field}' for n, b in {**signals, **truths}.items()}
 
-    def samples(self) -> Iterator[Sample]:
+    def _samples(self) -> Iterator[Sample]:
         samples = self._aligned()
         first, second = next(samples, None), next(samples, None)
         if first and second and not first.stamp:
@@ -60,14 +67,20 @@ class BagSource(Source):
             if (message := self._decode(channel, data)) is None:
                 aligner.dropped['undecodable'] += 1
                 continue
-            topic, stamp = channel.topic, stamp_of(message)
-            if topic in truths:
-                aligner.push_reference(topic, stamp, received, truths[topic].read(message))
-            if topic in readers:
-                yield from aligner.push(topic, stamp, received, readers[topic].read(message))
+            topic = channel.topic
+            for stamp, values in truths[topic].stamped(message) if topic in truths else ():
+                aligner.push_reference(topic, stamp, received, values)
+            for stamp, values in readers[topic].stamped(message) if topic in readers else ():
+                yield from aligner.push(topic, stamp, received, values)
         if problems := [text for reader in readers.values() for text in _problems(reader)]:
             raise InputError(f'{self.path}: {" ".join(problems)}')
         self._notes += [text for reader in truths.values() for text in _problems(reader)]
+        for topic, note in aligner.clock_notes().items():
+            hint = (readers.get(topic) or truths[topic]).stamp_hint()
+            if hint and 'no stamps' in note:
+                self._notes.append(f'{topic} {hint}.')
+            elif 'no stamps' not in note and self.parameters.timing.stamps != 'receive':
+                self._notes.append(f'{topic}: {note}.')
         aligner.dropped['missing_field'] += sum(reader.missing for reader in readers.values())
         yield from aligner.finish()
 
@@ -140,8 +153,18 @@ class BagSource(Source):
 
     def _describe(self) -> tuple[str, str]:
         notes = self._aligner.clock_notes()
-        clocks = [f'{topic}: {notes.get(topic, "header stamps")}' for topic in self._topics]
+        readers = {**self._truths, **self._readers}
+        clocks = [f'{t}: {notes.get(t) or _stamps(readers[t])}' for t in self._topics]
         return self._bag.describe(), '; '.join(clocks)
+
+
+def _stamps(reader: TopicReader) -> str:
+    named = dict.fromkeys(f'field {b.stamp}' for b in reader.bindings if b.stamp)
+    return ' and '.join(named) or 'header stamps'
+
+
+def _setting(name: str) -> str:
+    return f'it period: {{period}} in the parameter file, or --period {name}={{period}}'
 
 
 def _problems(reader: TopicReader) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
@@ -20,6 +21,7 @@ class LogOptions:
         sample_time: The seconds between the rows of a CSV log that has no time column.
         time_unit: 's', 'ms', 'us' or 'ns', where the time column's header does not say.
         node: The observer node's full name, where `topics` could mean several.
+        period: For a signal or a state, what its column or field wraps at, before any scaling.
     """
 
     map: Mapping[str, str] = field(default_factory=dict)
@@ -27,10 +29,14 @@ class LogOptions:
     sample_time: float | None = None
     time_unit: str | None = None
     node: str | None = None
+    period: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.node is not None and self.topics is None:
             raise InputError('--node chooses from a parameter file. Give that with --topics.')
+        for name, period in self.period.items():
+            if not 0 < period < math.inf:
+                raise InputError(f'The period of {name} is {period:g}. Give a number above zero.')
         if self.sample_time is not None and not 1e-9 <= self.sample_time <= 1e9:
             raise InputError(
                 f'The sample time is {self.sample_time}. Give seconds, from 1e-9 to 1e9.'

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from contract_observer.errors import InputError
+from contract_observer.errors import InputError, excerpt, suggestion
 from contract_observer.files import PathLike
 from contract_observer.stream import Parameters, read_parameters
 from contract_observer.stream.sample import PlantSignals
@@ -69,6 +69,13 @@ def open_log(
     """Open a text log or a bag for the signals of a Model or an Observer."""
     log, options = existing(path), options or LogOptions()
     parameters = read_topics(options.topics, plant, options.node)
+    known = (*plant.inputs, *plant.measurements, *plant.states)
+    for name in options.period:
+        if name not in known:
+            raise InputError(
+                f'--period names {excerpt(name)}, which is no signal or state of this plant.'
+                + suggestion(name, known)
+            )
     if not is_bag(log):
         yield TableSource(log, plant, options, parameters)
         return
@@ -80,7 +87,7 @@ def open_log(
     if options.map or options.sample_time or options.time_unit:
         notes.append('--map, --sample-time and --time-unit are for text logs, and were not used.')
     with open_bag(log, notes) as bag:
-        yield BagSource(bag, plant, parameters)
+        yield BagSource(bag, plant, parameters, options.period)
 
 
 def load_log(path: PathLike, plant: PlantSignals, options: LogOptions | None = None) -> Log:

@@ -60,9 +60,21 @@ class Source(ABC):
         self._sources: dict[str, str] = {}
         self._messages = 0
 
-    @abstractmethod
     def samples(self) -> Iterator[Sample]:
-        """Yield the samples, once, behind a progress bar."""
+        """Yield the samples, once, behind a progress bar.
+
+        Their stamps are on the clock of the first, whatever is done to that clock later.
+        """
+        offset = None
+        for sample in self._samples():
+            if offset is None or sample.restart:
+                offset = sample.stamp - sample.time
+            stamp = sample.time + offset
+            yield sample if stamp == sample.stamp else sample._replace(stamp=stamp)
+
+    @abstractmethod
+    def _samples(self) -> Iterator[Sample]:
+        """Yield the samples as the aligner gives them."""
 
     @abstractmethod
     def _describe(self) -> tuple[str, str]:
@@ -78,6 +90,13 @@ class Source(ABC):
         dropped = dict(+Counter(self._aligner.dropped))
         notes = tuple(dict.fromkeys([*self.parameters.notes, *self._notes]))
         untimely = sum(dropped.get(cause, 0) for cause in ('duplicate', 'late', 'bad_stamp'))
+        aligner = self._aligner
+        for source, count in aligner.repeats.items():
+            untimely -= count
+            if count > _MANY * self._messages:
+                notes += (f'{source}: {count} copies of the message before are not new data.',)
+        notes += tuple(f'{source}: {text}.' for source, text in aligner.clock_warnings().items())
+        notes += tuple(f'{text}.' for text in aligner.signal_warnings().values())
         if untimely > _MANY * self._messages:
             notes += (
                 f'{untimely} of {self._messages} rows or messages were left out because their '

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from contract_observer.errors import InputError
 from contract_observer.stream import Aligner, Parameters, Sample
+from contract_observer.stream.counters import Counting
 from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.selection import Choice, choose
@@ -29,7 +30,14 @@ class TableSource(Source):
         self._time = TimeSource(table, options, plant)
         self._choices = choose(table, self._time, plant, options, parameters)
         references = [name for name in plant.states if name in self._choices]
-        super().__init__(path, parameters, Aligner(plant, parameters, references), table.notes)
+        bindings = {**parameters.subscribe, **parameters.reference}
+        periods = {name: binding.period for name, binding in bindings.items()} | {**options.period}
+        countings = {
+            name: Counting(choice.factor, periods.get(name), f'--period {name}={{period}}')
+            for name, choice in self._choices.items()
+        }
+        aligner = Aligner(plant, parameters, references, countings)
+        super().__init__(path, parameters, aligner, table.notes)
         self._sources = {name: str(choice) for name, choice in self._choices.items()}
         self._inputs = len(plant.inputs)
         self._given: dict[int, float] = {}
@@ -38,7 +46,7 @@ class TableSource(Source):
         # Where `float` alone reads every chosen column, their places in a row.
         self._direct = [choice.column.index for choice, _ in self._cells] if is_direct else None
 
-    def samples(self) -> Iterator[Sample]:
+    def _samples(self) -> Iterator[Sample]:
         aligner, given, time = self._aligner, self._given, self._time
         names, split = list(self._choices), len(aligner.names)
         columns = [choice.column for choice in self._choices.values()]
@@ -63,6 +71,7 @@ class TableSource(Source):
                     del given[old]
             yield from aligner.push_row(stamp, values[:split], values[split:])
         time.finish()
+        self._notes += [f'{source}: {note}.' for source, note in aligner.clock_notes().items()]
         if timeless:
             self._notes.append(f'Rows with values but no time were left out: {timeless}.')
         for index in unseen if self._messages else ():

@@ -46,7 +46,8 @@ class TimeSource:
             self._size, how = NANOSECONDS[unit], f'{unit}, as given'
         else:
             expected = float(plant.sample_time) if plant and plant.sample_time else None
-            self._size, how = find_unit(place, column, self._preview(head), expected)
+            self._size, how, warning = find_unit(place, column, self._preview(head), expected)
+            table.notes += [warning] if warning else []
         times = self._preview(head)
         if 4 * sum(after < before for before, after in pairwise(times)) > 3 * len(times):
             raise InputError(f'{place} runs backwards. Sort the rows, oldest first.')

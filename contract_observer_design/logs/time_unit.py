@@ -16,17 +16,21 @@ _EPOCH = (946_684_800, 4_102_444_800)
 _DAY_NUMBERS = ((36_526, 73_051), (730_486, 767_011))
 # A step this many times the model's is more likely in another unit than from a slow sensor.
 _SUSPECT_RATIO = 100
+# Whatever the model's step, loggers such as PX4's write some signals only about once a second.
+_SLOW_LOG = 1.5
+_SLOWEST_LOG = 10.0
 
 
 def find_unit(
     place: str, column: Column, head: Sequence[float], expected: float | None
-) -> tuple[int, str]:
-    """Return the unit in nanoseconds, and how it was found. `expected` is the model's step.
+) -> tuple[int, str, str | None]:
+    """Return the unit in nanoseconds, how it was found, and a warning if another is possible.
 
-    Where the unit is in doubt it raises InputError, whose message starts with `place`.
+    `expected` is the model's step. Where another unit is as plausible it raises InputError, whose
+    message starts with `place`.
     """
     if (marked := (column.unit or '').lower()) in TIME_UNITS:
-        return TIME_UNITS[marked], f'{column.unit}, by the header'
+        return TIME_UNITS[marked], f'{column.unit}, by the header', None
     if marked and marked not in ('utc', 'unix', 'epoch'):
         raise _in_doubt(f'{place} has the unit {column.unit!r}, which is not one of time')
     values = [value for value in head if math.isfinite(value)]
@@ -35,20 +39,31 @@ def find_unit(
     longest = _SUSPECT_RATIO * expected if expected else 100.0
     for name, size in NANOSECONDS.items():
         if _EPOCH[0] <= start * size / SECOND <= _EPOCH[1] and step * size / SECOND <= longest:
-            return size, f'{name} since 1970, by the size of the values'
+            return size, f'{name} since 1970, by the size of the values', None
     is_day_number = any(low < start < high for low, high in _DAY_NUMBERS)
     if is_day_number and 0 < step < (expected or 0.002) / 20:
         raise InputError(
             f'{place} may count days, as spreadsheets do. If so, '
             f"name it '{column.name} [days]'. If not, give --time-unit s."
         )
-    if step <= (longest if expected else 900) and start <= _EPOCH[1]:
-        return SECOND, 's'
-    # Nanoseconds count only where microseconds would make the step unlikely.
-    if step / 1e6 >= (longest if expected else 0.25) and step / SECOND <= longest:
-        return 1, 'ns, by the size of the steps'
     model = f", and the model's sample time is {expected:g} s" if expected else ''
-    raise _in_doubt(f'{place} is not clearly in seconds: it advances by {step:g} a row{model}')
+    pace = f'it advances by {step:g} a row{model}'
+
+    def caution(unit: str, other: str) -> str:
+        return f'{place} is read as {unit}: {pace}. If it is in {other}, give --time-unit {other}.'
+
+    if step <= (longest if expected else 900) and start <= _EPOCH[1]:
+        if step < 1 or (expected and step <= 10 * expected):
+            return SECOND, 's', None
+        # Beyond the geometric mean of the two, milliseconds fit the model better than seconds.
+        if not expected or step < math.sqrt(1000) * expected:
+            return SECOND, 's', caution('s', 'ms')
+    else:
+        fits = not expected or math.isclose(step / SECOND, expected, rel_tol=0.1)
+        slowest = max(_SLOW_LOG if fits else _SLOWEST_LOG, longest if expected else 0)
+        if step / 1e6 >= slowest and step / SECOND <= longest:
+            return 1, 'ns, by the size of the steps', caution('ns', 'us')
+    raise _in_doubt(f'{place} is not clearly in seconds: {pace}')
 
 
 def _in_doubt(cause: str) -> InputError:

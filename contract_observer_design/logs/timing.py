@@ -6,6 +6,9 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
+from contract_observer.stream.bursts import Bursts
+from contract_observer.stream.time_counters import wrap_between
+
 GAP = 5  # A step of this many usual steps is a gap. Jitter stays well below it.
 _BINS_PER_OCTAVE = 32
 
@@ -24,6 +27,7 @@ class Timing:
         longest_step_at: The stamp at which that step begins.
         repeated: How many stamps repeat the one before.
         backward: How many go back in time.
+        burst: How many stamps come close together, if they come in bursts.
     """
 
     count: int
@@ -35,6 +39,7 @@ class Timing:
     longest_step_at: float | None
     repeated: int
     backward: int
+    burst: float | None = None
 
     def problems(self) -> list[str]:
         """Describe the gaps, and the stamps that do not advance."""
@@ -45,6 +50,8 @@ class Timing:
                 f'gaps: {self.gaps}, the longest {self.longest_step:.3g} s, '
                 f'{self.longest_step_at - self.start:.3f} s from the start'
             )
+        if self.burst:
+            found.append(f'times that come in bursts of about {self.burst:.0f}')
         if self.repeated:
             found.append(f'stamps that repeat the one before: {self.repeated}')
         if self.backward:
@@ -60,9 +67,15 @@ class TimingMeter:
         self._first = self._last = self._longest = self._longest_at = 0
         self._steps: Counter[int] = Counter()
         self._spans: Counter[int] = Counter()
+        self._bursts = Bursts()
+        self._step = self._wrapped = 0
 
     def add(self, stamp: int) -> None:
         """Take the next stamp."""
+        before = self._last - self._wrapped
+        if stamp < before and self._count:
+            self._wrapped += wrap_between(before, stamp, self._step)
+        stamp += self._wrapped
         step = stamp - self._last
         if not self._count:
             self._first = stamp
@@ -70,6 +83,8 @@ class TimingMeter:
             size = int(math.log2(step) * _BINS_PER_OCTAVE)
             self._steps[size] += 1
             self._spans[size] += step
+            self._bursts.add([step])
+            self._step = step
             if step > self._longest:
                 self._longest, self._longest_at = step, self._last
         elif step:
@@ -85,14 +100,19 @@ class TimingMeter:
         faults = self._repeated, self._backward
         if not self._steps:
             return Timing(self._count, start, end, None, 0, None, None, *faults)
-        # The upper quartile, since stamps that come in bursts make the median step tiny.
+        # The upper quartile, since a few stamps that come together make the median step tiny.
         left = self._steps.total() * 3 // 4
         for usual in sorted(self._steps):
             left -= self._steps[usual]
             if left <= 0:
                 break
+        if burst := self._bursts.found():
+            usual = int(math.log2(burst.interval) * _BINS_PER_OCTAVE)
         regular = [size for size in self._steps if size < usual + math.log2(GAP) * _BINS_PER_OCTAVE]
         steps = sum(self._steps[size] for size in regular)
-        rate = 1e9 * steps / sum(self._spans[size] for size in regular)
+        # The last burst has no pause after it.
+        spare = min(burst.size - 1, steps / 2) if burst else 0
+        rate = 1e9 * (steps - spare) / sum(self._spans[size] for size in regular)
         longest = self._longest / 1e9, self._longest_at / 1e9
-        return Timing(self._count, start, end, rate, self._steps.total() - steps, *longest, *faults)
+        gaps, together = self._steps.total() - steps, burst.size if burst else None
+        return Timing(self._count, start, end, rate, gaps, *longest, *faults, together)

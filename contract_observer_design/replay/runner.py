@@ -269,11 +269,12 @@ class _Tally:
         observer, warnings = self._observer, []
         if observer.verdict.proof != 'exact':
             warnings.append("This observer's proof is only numerical: it is not exactly proved.")
+        mean = self._elapsed / max(1, estimator.steps - 1)
         if problem := estimator.rate_problem():
             warnings.append(problem)
-        elif 2 * self._odd_steps > estimator.steps:
+        elif 2 * self._odd_steps > estimator.steps and not self._shortest <= mean <= self._longest:
             warnings.append(
-                f'The log has a sample every {self._elapsed / 1e9 / (estimator.steps - 1):.3g} s, '
+                f'The log has a sample every {mean / 1e9:.3g} s, '
                 f"far from the model's {observer.sample_time:g} s. If that is not so, "
                 'give --time-unit or --sample-time.'
             )

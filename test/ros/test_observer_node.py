@@ -393,6 +393,16 @@ def test_two_topics_are_joined_and_one_that_stops_is_waited_for_only_briefly(ben
     assert exchange(bench, torques, received, ahead)[-1][0] == T0 + 290 * MS
 
 
+def test_a_counter_is_unwrapped_and_a_key_for_other_nodes_does_no_harm(bench):
+    parameters = rotor(robot_name='a')
+    parameters['subscribe']['position'].update(scale=0.001, period=256)
+    node = bench.start(parameters)
+    messages = [joints(T0 + ms * MS, float(3 * ms % 256)) for ms in range(0, 2000, 2)]
+    estimates = exchange(bench, *connect(bench), messages)
+    assert [v for _, _, v in estimates[500:]] == pytest.approx([3] * 500, abs=0.01)
+    assert 'left to other nodes: robot_name' in node.output
+
+
 def test_a_node_that_cannot_start_says_why_and_exits(bench):
     text = ROTOR.read_text()
     (bench.folder / 'forged.yaml').write_text(text.replace('rate: 20', 'rate: 21'))

@@ -339,6 +339,120 @@ def test_the_gate_passes_the_first_value_after_a_gap():
     assert ys(samples) == [0, 1, 2, 5000, 5001]
 
 
+@pytest.mark.parametrize('seed', range(3))
+def test_a_counter_with_a_period_gives_the_count_that_never_wrapped(seed):
+    rng, counts = random.Random(seed), [0]
+    for _ in range(300):
+        counts.append(counts[-1] + rng.randrange(-60, 120))
+    stream = aligner(keys={'y': {'period': 256, 'scale': -0.5}})
+    samples = feed(stream, [whole(k, y=-0.5 * (count % 256)) for k, count in enumerate(counts)])
+    assert ys(samples) == [-0.5 * count for count in counts]
+    assert not stream.signal_warnings()
+
+
+def test_a_gated_spike_does_not_cost_a_counter_a_turn():
+    stream = aligner(keys={'y': {'period': 256, 'gate': 20}})
+    readings = [240, 250, 123, 4, 14]
+    samples = feed(stream, [whole(k, y=y) for k, y in enumerate(readings)])
+    assert [sample.measurements[0] for sample in samples if not sample.between] == [
+        240,
+        250,
+        260,
+        270,
+    ]
+
+
+def test_across_a_gap_a_counter_keeps_its_speed_and_that_is_said():
+    stream, span = aligner(keys={'y': {'period': 256}}), [*range(50), *range(200, 220)]
+    assert ys(feed(stream, [whole(k, y=7 * k % 256) for k in span])) == [7 * k for k in span]
+    assert 'wrapped unseen' in stream.signal_warnings()['y']
+
+
+@pytest.mark.parametrize(
+    ('readings', 'period'),
+    [
+        ([250, 253, 0, 3], 256),
+        ([0, 0, 65535, 65535], 65536),
+        ([2**31 - 900, 2**31 - 400, 100 - 2**31], 2**32),
+        ([0, 0, 255, 255, 0, 255], None),
+        ([0, 1, 2, 1002, 1003], None),
+    ],
+)
+def test_a_jump_of_a_power_of_two_is_named_but_a_command_or_a_step_is_not(readings, period):
+    stream = aligner()
+    feed(stream, [whole(k, y=y) for k, y in enumerate(readings)])
+    warning = stream.signal_warnings().get('y')
+    assert f'period: {period}' in warning if period else not warning
+
+
+def test_an_angle_that_wraps_at_its_turn_needs_no_period():
+    stream = aligner(angles=('y',), keys={'y': {'scale': math.tau / 4096}})
+    feed(stream, [whole(k, y=k * 100 % 4096 * math.tau / 4096) for k in range(99)])
+    assert not stream.signal_warnings()
+
+
+@pytest.mark.parametrize('value', [1.0, math.nan])
+def test_copies_of_a_message_change_no_sample(value):
+    def fix(k):
+        return message('b', k, T0 + k // 1000 * SECOND, y=float(k // 1000), w=value * 1)
+
+    inputs = [message('a', k, u=1.0) for k in range(0, 5000, 50)]
+    once, often = (
+        feed(aligner(('y', 'w')), inputs + [fix(k) for k in range(0, 5000, step)])
+        for step in (1000, 100)
+    )
+    assert once == often
+
+
+@pytest.mark.parametrize('topics', ['aa', 'ab'])
+def test_header_stamps_from_a_32_bit_counter_cause_no_reset(topics):
+    def stamp(k):
+        return (k - 505) * MS % (2**32 * 1000)
+
+    span = range(0, 1000, 10)
+    messages = [message(topics[0], k, stamp(k), u=float(k)) for k in span]
+    samples = feed(aligner(), messages + [message(topics[1], k, stamp(k), y=0.0) for k in span])
+    assert times(samples) == [sample.inputs[0] for sample in samples] == list(span)
+
+
+def test_estimates_from_measurements_on_two_clocks_are_stamped_on_one():
+    messages = [whole(k) for k in range(0, 500, 10)]
+    messages += [message('b', k, HOUR + k * MS, w=1.0) for k in range(5, 500, 10)]
+    assert [s.stamp for s in feed(aligner(('y', 'w')), messages)] == [
+        T0 + k * MS for k in range(0, 500, 5)
+    ]
+
+
+@pytest.mark.parametrize(
+    ('rate', 'late', 'slow'), [(0.5, 0, 'b'), (0.98, 0, 'b'), (2, 0, 'a'), (1, 0, ''), (1, 600, '')]
+)
+@pytest.mark.parametrize('stamps', ['auto', 'header'])
+def test_clocks_at_two_rates_are_named_but_jitter_and_a_new_latency_are_not(
+    rate, late, slow, stamps
+):
+    rng, stream = random.Random(0), aligner(stamps=stamps)
+    messages = [message('a', k, u=1.0) for k in range(0, 30_000, 50)]
+    messages += [
+        message('b', k, T0 + round(rate * k) * MS, rng.randrange(150) + late * (k > 9000), y=k)
+        for k in range(0, 30_000, 200)
+    ]
+    feed(stream, messages)
+    assert list(stream.clock_warnings()) == list(slow)
+    if slow:
+        found = float(stream.clock_warnings()[slow].split()[4])
+        assert found == pytest.approx(min(rate, 1 / rate), abs=0.01)
+
+
+@pytest.mark.parametrize('size', [0, 2, 50])
+def test_bursts_are_named_but_arrivals_at_random_are_not(size):
+    rng, stream, time = random.Random(0), aligner(), 0
+    for k in range(1200):
+        time += (1000 if k % size else size * MS) if size else 1 + round(rng.expovariate(1 / MS))
+        stream.push_row(time, (0.0, 0.0))
+    warnings = list(stream.clock_warnings().values())
+    assert [float(w.split()[7][:-1]) for w in warnings] == pytest.approx([size] * bool(size), 0.1)
+
+
 def test_a_reference_is_interpolated_and_changes_nothing_else():
     plain, stream, samples = feed(aligner(), map(whole, range(400))), aligner(references=['x']), []
     for k in range(400):

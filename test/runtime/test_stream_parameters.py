@@ -145,7 +145,7 @@ def test_a_file_that_could_mean_several_observers_asks_which(text, read):
 def test_a_name_that_no_section_matches_is_refused(tmp_path):
     (tmp_path / 'p.yaml').write_text(under('/arm/obs'))
     assert read_parameters(tmp_path / 'p.yaml', 'arm/obs').timing.window == 1
-    with pytest.raises(InputError, match='no section for /obs. Its sections are for /arm/obs'):
+    with pytest.raises(InputError, match=r'no section for /obs\. Its sections are for /arm/obs'):
         read_parameters(tmp_path / 'p.yaml', 'obs')
 
 
@@ -170,11 +170,7 @@ def test_a_typo_is_caught_under_a_wildcard_too(entry, read):
     ('old', 'new', 'said'),
     [
         ('field: y', 'field: n', 'field needs quotes'),
-        (
-            'window: 1}\n    initial_state: {q: 2',
-            'window: &a 1}\n    initial_state: {q: *a',
-            'alias',
-        ),
+        ('{q: 2}', '{q: &a 2, v: *a}', 'alias'),
     ],
 )
 def test_a_file_that_only_ros_would_refuse_is_read_with_a_warning(old, new, said, read):
