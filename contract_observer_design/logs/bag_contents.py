@@ -14,7 +14,7 @@ from contract_observer.stream.clock import SKEW, Clock
 from contract_observer.stream.fields import EULER_ANGLES, element_names, is_array, is_quaternion
 from contract_observer.stream.stamps import time_fields
 from contract_observer_design.logs.bags.bag import Bag, Topic
-from contract_observer_design.logs.bags.decoding import DecodeError, Decoders
+from contract_observer_design.logs.bags.decoding import DecodeError, Decoders, full_type
 from contract_observer_design.logs.bags.storage import Channel
 from contract_observer_design.logs.contents import Contents, TopicSummary
 from contract_observer_design.logs.timing import TimingMeter
@@ -29,7 +29,7 @@ def bag_contents(bag: Bag) -> Contents:
     decoders = Decoders()
     meters = {name: _TopicMeter(bag.topics[name], decoders) for name in sorted(bag.topics)}
     total = sum(topic.messages for topic in bag.topics.values())
-    for channel, received, data in bag.records(meters, by_arrival=False):
+    for channel, received, data in bag.records(meters, merged=False):
         meters[channel.topic].add(channel, received, data)
     topics = tuple(meter.summary() for meter in meters.values())
     return Contents(bag.describe(), total, topics, warnings=tuple(bag.notes))
@@ -81,6 +81,8 @@ class _TopicMeter:
         problems = timing.problems()
         if copies := self._clock.repeats.total():
             problems.append(f'copies of the message before: {copies}')
+        if self._decoders.overlong.intersection(map(full_type, topic.types)):
+            problems.append('bytes left over, which the definition does not explain')
         if self._zero > 1:
             problems.append(f'stamps that are zero: {self._zero}')
         if self._apart:

@@ -75,6 +75,7 @@ class BagSource(Source):
         if problems := [text for reader in readers.values() for text in _problems(reader)]:
             raise InputError(f'{self.path}: {" ".join(problems)}')
         self._notes += [text for reader in truths.values() for text in _problems(reader)]
+        self._notes += self._decoders.notes()
         for topic, note in aligner.clock_notes().items():
             hint = (readers.get(topic) or truths[topic]).stamp_hint()
             if hint and 'no stamps' in note:
@@ -104,7 +105,7 @@ class BagSource(Source):
                 f'{binding.type}. Correct its type in the parameter file.'
             )
         if not topic.messages:
-            raise InputError(f'{place} has no messages.')
+            raise InputError(' '.join([f'{place} has no messages.', *self._bag.notes]))
         try:
             self._decoders.of(channels[0])
         except DecodeError as error:

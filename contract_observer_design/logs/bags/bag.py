@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import functools
-import heapq
+import itertools
 import shutil
 import tempfile
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from operator import itemgetter
 from pathlib import Path
 
 from contract_observer.errors import InputError
 from contract_observer_design.logs.bags import mcap, ros1, sqlite
 from contract_observer_design.logs.bags.folder import kind_of, storage_files
+from contract_observer_design.logs.bags.order import by_receive_time
 from contract_observer_design.logs.bags.storage import Channel, Record, Scan, zstd
 from contract_observer_design.report.progress import progress
 
 _WALKERS = {'mcap': mcap.walk, 'sqlite3': sqlite.walk, 'ros1': ros1.walk}
-# A recorder's threads write topics a little out of order, and that is the order of arrival.
-_JITTER = 10**7
-# A topic's own receive times fall this far only when the clock was set back.
-_CLOCK_RESET = 10**9
 
 
 @dataclass
@@ -58,35 +54,45 @@ class Bag:
                 self._report(source.name, 'the file is not a bag, or is empty')
         if not self._files:
             raise InputError(f'{path}: this is not a bag: no file starts as a bag does.')
-        self._sorted = self._survey()
+        self._scratch = scratch
+        # The topics with a message that is written after a later one: of any topic, or its own.
+        self._behind_any: set[str] = set()
+        self._behind_own: set[str] = set()
+        self._survey()
 
     def describe(self) -> str:
         """Say what kind of bag this is."""
         kinds = ', '.join(sorted({kind.replace('ros1', 'ROS 1') for _, _, kind in self._files}))
         return f'{kinds} bag' + (f' in {len(self._files)} files' if len(self._files) > 1 else '')
 
-    def records(self, topics: Collection[str], by_arrival: bool = True) -> Iterator[Record]:
-        """Yield the topics' messages behind a progress bar, in the order of arrival or of files."""
-        records = self._written(topics)
-        if by_arrival and not self._sorted:
-            # A tool that writes one topic after another leaves the order to the receive times.
-            records = heapq.merge(*(self._written([t]) for t in topics), key=itemgetter(1))
+    def records(self, topics: Collection[str], merged: bool = True) -> Iterator[Record]:
+        """Yield the topics' messages by their receive times, behind a progress bar.
+
+        Unless they are `merged`, that order holds only within each topic.
+        """
+        unsorted = self._behind_own.intersection(topics)
+        if merged and self._behind_any.intersection(topics):
+            unsorted = set(topics)
+        records = itertools.chain.from_iterable(self._written(set(topics) - unsorted))
+        if unsorted:
+            rest = by_receive_time(self._written(unsorted), self._scratch, self.notes.append)
+            records = itertools.chain(records, rest)
         total = sum(self.topics[topic].messages for topic in topics)
         with progress(self.path.name, total, 'msg') as bar:
             for record in records:
                 bar.update(1)
                 yield record
 
-    def _written(self, topics: Collection[str]) -> Iterator[Record]:
-        return self._walk(lambda channel: channel.topic in topics, payloads=True)
+    def _written(self, topics: Collection[str]) -> Iterable[Iterator[Record]]:
+        return self._walk(lambda channel: channel.topic in topics, payloads=True) if topics else ()
 
-    def _walk(self, wants: Callable[[Channel], bool], payloads: bool) -> Iterator[Record]:
+    def _walk(self, wants: Callable[[Channel], bool], payloads: bool) -> Iterator[Iterator[Record]]:
         for name, file, kind in self._files:
             report = functools.partial(self._report, name)
-            yield from _WALKERS[kind](Scan(file, wants, report, payloads))
+            yield _WALKERS[kind](Scan(file, wants, report, payloads))
 
-    def _survey(self) -> bool:
-        """Count the messages, and return whether the files' order is the order of arrival."""
+    def _survey(self) -> None:
+        """Count the messages, and find those that are out of order."""
 
         def declare(channel: Channel) -> bool:
             self.topics.setdefault(channel.topic, Topic(channel.topic)).channels.append(channel)
@@ -94,18 +100,18 @@ class Bag:
 
         latest: dict[str, int] = {}
         newest = -(2**63)
-        mixed = clock_was_reset = False
         with progress('Counting', unit='msg') as bar:
-            for channel, received, _ in self._walk(declare, payloads=False):
-                self.topics[channel.topic].messages += 1
-                if received < newest - _JITTER:
-                    mixed = True
-                    clock_was_reset |= received < latest.get(channel.topic, 0) - _CLOCK_RESET
-                elif received > newest:
+            for channel, received, _ in itertools.chain.from_iterable(self._walk(declare, False)):
+                topic = channel.topic
+                self.topics[topic].messages += 1
+                if received >= newest:
                     newest = received
-                latest[channel.topic] = received
+                else:
+                    self._behind_any.add(topic)
+                    if received < latest.get(topic, received):
+                        self._behind_own.add(topic)
+                latest[topic] = received
                 bar.update(1)
-        return clock_was_reset or not mixed
 
     def _unpacked(self, source: Path, scratch: Path) -> Path:
         handle, name = tempfile.mkstemp(dir=scratch)

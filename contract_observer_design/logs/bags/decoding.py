@@ -17,6 +17,7 @@ from contract_observer_design.logs.bags.storage import Channel, decompress
 
 _TYPE_NAME = re.compile(r'[A-Za-z]\w*(/[A-Za-z]\w*){1,2}', re.A)
 _LONGEST_DEFINITION = 1 << 20
+_ALIGNMENT = 3  # The most bytes that pad a message to a multiple of four. They may hold anything.
 
 Decode = Callable[[bytes], Any]
 
@@ -30,13 +31,22 @@ class Decoders:
 
     def __init__(self) -> None:
         self._known: dict[tuple[str, str, str], Decode | str] = {}  # or why there is none
+        self.overlong: set[str] = set()  # The types of messages with bytes left over.
+
+    def notes(self) -> list[str]:
+        """Name the types whose messages held more than their definitions explain."""
+        return [
+            f'Messages of {name} have bytes left over, which are ignored. If they were written '
+            'with another version of that type, their values may be wrong.'
+            for name in sorted(self.overlong)
+        ]
 
     def of(self, channel: Channel) -> Decode:
         """Return the function that decodes a channel's messages. Both may raise DecodeError."""
         key = channel.type, channel.encoding, channel.definition
         if key not in self._known:
             try:
-                self._known[key] = _decoder(*key)
+                self._known[key] = _decoder(*key, self.overlong)
             except DecodeError as error:
                 self._known[key] = str(error)
         if isinstance(decode := self._known[key], str):
@@ -64,22 +74,31 @@ def type_store(name: str, is_ros1: bool = False, definition: str = '') -> Typest
     return store
 
 
-def _decoder(kind: str, encoding: str, definition: str) -> Decode:
+def _decoder(kind: str, encoding: str, definition: str, overlong: set[str]) -> Decode:
     if encoding not in ('cdr', 'ros1'):
         raise DecodeError(f'its messages are in {encoding[:30]!r}, not in a ROS format')
     if not _TYPE_NAME.fullmatch(kind):
         raise DecodeError(f'{kind[:80]!r} is not the name of a ROS type')
     name, is_ros1 = full_type(kind), encoding == 'ros1'
     store = type_store(name, is_ros1, definition)
-    deserialize = store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
+    # The store's own calls refuse bytes after a message, which ROS passes over.
+    parts = store.get_msgdef(name)
+    by_header = {b'\0\0': parts.deserialize_cdr_be, b'\0\1': parts.deserialize_cdr_le}
 
     def decode(data: bytes) -> Any:
         try:
             if not is_ros1 and data.startswith(MAGIC['zstd']):
                 data = decompress(data, 'zstd')
-            return deserialize(data, name)
+            deserialize = parts.deserialize_ros1 if is_ros1 else by_header[data[:2]]
+            body = data if is_ros1 else data[4:]
+            message, end = deserialize(body, 0, parts.cls, store)
         except Exception as error:
             raise DecodeError(f'a message does not fit the definition of {name}') from error
+        if end > len(body):
+            raise DecodeError(f'a message does not fit the definition of {name}')
+        if len(body) > end + _ALIGNMENT and any(body[end:]):
+            overlong.add(name)
+        return message
 
     return decode
 

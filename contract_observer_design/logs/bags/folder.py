@@ -59,23 +59,25 @@ def storage_files(path: Path, notes: list[str]) -> list[Path]:
         inner = sorted(found.parent.name for found in folder.glob(f'*/{METADATA}'))
         hint = f' Name one of the bags in it: {", ".join(inner[:10])}.' if inner else ''
         raise InputError(f'{folder}: this folder has no .mcap, .db3 or .bag file.{hint}')
-    if len(families) > 1 and not listed & present.keys():
+    if len(families) > 1 and not present.keys() & listed:
         names = ', '.join(sorted(present)[:10])
         raise InputError(f'{folder}: this folder holds several recordings. Name one: {names}.')
     names_in_order = sorted((name for name in present if _family(name) in families), key=_order)
-    if missing := sorted(listed - present.keys(), key=_order) or _holes(names_in_order):
+    if missing := sorted(listed.keys() - present.keys(), key=_order) or _holes(names_in_order):
         notes.append(f'Part of the bag is missing from its folder: {", ".join(missing[:10])}.')
+    if listed.keys() >= set(names_in_order):  # rosbag2 plays them as they are listed.
+        names_in_order = [name for name in listed if name in names_in_order]
     return [present[name] for name in names_in_order]
 
 
-def _listed(metadata: Path) -> set[str]:
+def _listed(metadata: Path) -> dict[str, None]:
     """Return the files that metadata.yaml names. It is only a hint, and may be cut or stale."""
     if not metadata.is_file():
-        return set()
+        return {}
     with open(metadata, encoding='utf-8', errors='replace') as file:
         text = file.read(1 << 22)
     found = re.findall(rf'^\s*- (?:path: )?["\']?(.{{1,500}}{_ENDING})["\']?\s*$', text, re.M)
-    return {_plain(name.rpartition('/')[2]) for name in found}
+    return dict.fromkeys(_plain(name.rpartition('/')[2]) for name in found)
 
 
 def _plain(name: str) -> str:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import bz2
 import importlib
+import re
 import sys
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 LARGEST_BLOCK = 1 << 30
+_PIECE = 1 << 22
+_LONGEST_MATCH = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,17 @@ class DamageError(Exception):
     """A block of a file cannot be read."""
 
 
+def matches(file: BinaryIO, pattern: re.Pattern[bytes], start: int) -> Iterator[int]:
+    """Yield where a short pattern starts, from `start` on. The caller may move in the file."""
+    while True:
+        file.seek(start)
+        piece = file.read(_PIECE + _LONGEST_MATCH)
+        yield from (start + m.start() for m in pattern.finditer(piece) if m.start() < _PIECE)
+        if len(piece) <= _PIECE:
+            return
+        start += _PIECE
+
+
 def zstd() -> Any:
     """Return the zstd module that `rosbags` brings."""
     newest = sys.version_info >= (3, 14)
@@ -71,25 +85,30 @@ def zstd() -> Any:
 
 
 def decompress(data: bytes, method: str) -> bytes:
-    """Return as much of a block as its bytes hold, up to LARGEST_BLOCK."""
+    """Return as much of a block as its bytes hold, up to LARGEST_BLOCK. It may have many frames."""
     if method in ('', 'none'):
         return data
-    if method == 'zstd':
-        decompressor = zstd().ZstdDecompressor()
-    elif method == 'lz4':
-        decompressor = importlib.import_module('lz4.frame').LZ4FrameDecompressor()
-    elif method == 'bz2':
-        decompressor = bz2.BZ2Decompressor()
-    else:
-        raise DamageError(f'the compression {method[:20]!r} is unknown')
-    parts = []
+    parts, size, decompressor = [], 0, _decompressor(method)
     try:
-        # In pieces, since a decompressor may reserve all the room that it is allowed.
-        for _ in range(LARGEST_BLOCK >> 22):
-            parts.append(decompressor.decompress(data, 1 << 22))
-            data = b''
-            if decompressor.eof or not parts[-1]:
+        while size <= LARGEST_BLOCK:
+            # In pieces, since a decompressor may reserve all the room that it is allowed.
+            parts.append(decompressor.decompress(data, _PIECE))
+            size += len(parts[-1])
+            data = decompressor.unused_data or b'' if decompressor.eof else b''
+            if data.lstrip(b'\0'):
+                decompressor = _decompressor(method)
+            elif decompressor.eof or not parts[-1]:
                 return b''.join(parts)
     except (OSError, RuntimeError, EOFError, zstd().ZstdError) as error:
         raise DamageError('it does not decompress') from error
     raise DamageError(f'it holds over {LARGEST_BLOCK >> 20} MB')
+
+
+def _decompressor(method: str) -> Any:
+    if method == 'zstd':
+        return zstd().ZstdDecompressor()
+    if method == 'lz4':
+        return importlib.import_module('lz4.frame').LZ4FrameDecompressor()
+    if method == 'bz2':
+        return bz2.BZ2Decompressor()
+    raise DamageError(f'the compression {method[:20]!r} is unknown')

@@ -76,7 +76,7 @@ def test_an_encoders_wrap_leaves_no_trace_with_a_period_and_is_named_without(rep
         'dc_motor', 'encoder16/log.csv', map=COUNTS, period={'position': 2**16}
     )
     assert not result.warnings
-    assert estimates[estimates.dtype.names[2]][1000:] == pytest.approx(114.5, abs=0.5)
+    assert estimates['speed'][1000:] == pytest.approx(114.5, abs=0.5)
 
 
 def test_a_period_in_a_bag_comes_from_the_file_or_the_flag(record, joint_state, topics, plant):
