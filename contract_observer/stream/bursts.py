@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from contract_observer.stream.block import Integers
 from contract_observer.stream.sample import SECOND
 
 WINDOW = 512  # steps that are judged together
@@ -35,6 +38,15 @@ class Bursts:
         self.steps += steps
         if len(self.steps) >= WINDOW:
             self.judge()
+
+    def add_rows(self, steps: Integers) -> None:
+        """Do as `add`, but pass at once over whole windows that have no short step."""
+        start = WINDOW - len(self.steps)
+        count = max(0, len(steps) - start) // WINDOW
+        if count and _SHORT * int(steps.min()) >= int(steps.max()):
+            self._windows += count
+            steps = np.delete(steps, slice(start, start + count * WINDOW))
+        self.add(steps.tolist())
 
     def judge(self) -> None:
         """Sum up each full window, and forget its steps."""

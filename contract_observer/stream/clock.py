@@ -11,6 +11,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from contract_observer.stream.block import FAR, Integers, before_a_gap, period_after
 from contract_observer.stream.bursts import WINDOW, Bursts
 from contract_observer.stream.drift import Drift
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, next_period
@@ -95,6 +98,25 @@ class Clock:
             channel.bursts.judge()
         self._received = received
         return time
+
+    def steady_rows(self, key: Key, stamps: Integers) -> Integers:
+        """Return the times of the leading stamps that `steady` would admit. Change nothing."""
+        channel = self._channels.get(key)
+        if channel is None or channel.held or channel.last is None or not channel.period:
+            return stamps[:0]
+        if channel.last != self._newest or max(abs(channel.last), abs(channel.offset)) > FAR:
+            return stamps[:0]
+        times = stamps + channel.offset
+        return times[: before_a_gap(np.diff(times, prepend=channel.last), channel.period)]
+
+    def admit_rows(self, key: Key, times: Integers, payload: Any) -> None:
+        """Admit some of the leading times that `steady_rows` gave. `payload` is the last one's."""
+        channel = self._channels[key]
+        steps = np.diff(times, prepend=channel.last or 0)
+        channel.period = period_after(channel.period, steps)
+        channel.bursts.add_rows(steps)
+        channel.last = self._newest = int(times[-1])
+        channel.header, channel.payload = channel.last - channel.offset, payload
 
     def admit(self, key: Key, stamp: int | None, received: int | None, payload: Any) -> list[Event]:
         """Return the events that this message settles: none, itself, or held ones before it."""

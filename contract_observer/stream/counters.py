@@ -3,8 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
+from contract_observer.stream.block import Floats, Integers, before_a_gap, leading
 from contract_observer.stream.sample import GAP_PERIODS
 
 _RECENT = 16  # values, from which the speed across a gap is taken
@@ -46,6 +50,22 @@ class Unwrapper:
             self.guesses += bool(self._recent and self._unseen(time))
             self._recent.append((time, unwrapped))
 
+    def nearest_rows(self, times: Integers, values: Floats) -> Floats:
+        """Do as `nearest` for the leading values that follow no gap."""
+        if len(self._recent) < 2:
+            return values[:0]
+        end, last = self._recent[-1]
+        shortest = min(b[0] - a[0] for a, b in pairwise(self._recent))
+        values = values[: before_a_gap(np.diff(times, prepend=end), shortest)]
+        turns = np.cumsum(np.rint(-np.diff(values, prepend=last) / self.period))
+        unwrapped: Floats = values + turns * self.period
+        # A step of half a period could go either way, and rounding would decide.
+        return unwrapped[: leading(np.abs(np.diff(unwrapped, prepend=last)) < 0.49 * self.period)]
+
+    def take_rows(self, times: Integers, unwrapped: Floats) -> None:
+        """Go on from values that `nearest_rows` gave."""
+        self._recent.extend(zip(times[-_RECENT:].tolist(), unwrapped[-_RECENT:].tolist()))
+
     def warning(self) -> str | None:
         """Say so if a gap has hidden how often the signal wrapped."""
         if not self.guesses:
@@ -85,6 +105,15 @@ class WrapWatch:
             self._bits = self._bits_of(change)
         if abs(change) > 0:
             self.change = change
+
+    def see_rows(self, values: Floats) -> None:
+        """Take the next finite values. Only the jumps, and the change before each, matter."""
+        changes = np.diff(values, prepend=self.last)
+        moves = changes[np.abs(changes) > 0]
+        for k in () if self._bits else np.flatnonzero(np.abs(moves) >= self.least_jump).tolist():
+            self.change = float(moves[k - 1]) if k else self.change
+            self._bits = self._bits or self._bits_of(float(moves[k]))
+        self.last, self.change = float(values[-1]), float(moves[-1]) if len(moves) else self.change
 
     def warning(self) -> str | None:
         """Say so if the signal has wrapped."""
@@ -137,6 +166,21 @@ class Counters:
         for index, watch in self.watches:
             if (value := values[index]) is not None:
                 watch.see(value)
+
+    def nearest_rows(self, times: Integers, values: Floats) -> Floats:
+        """Do as `nearest` for the leading rows that need no guess."""
+        for index, unwrapper in self.unwrappers.items():
+            column = unwrapper.nearest_rows(times[: len(values)], values[:, index])
+            values = values[: len(column)].copy()
+            values[:, index] = column
+        return values
+
+    def take_rows(self, times: Integers, values: Floats) -> None:
+        """Go on from rows that `nearest_rows` gave."""
+        for index, unwrapper in self.unwrappers.items():
+            unwrapper.take_rows(times, values[:, index])
+        for index, watch in self.watches:
+            watch.see_rows(values[:, index])
 
     def reset(self) -> None:
         """Start again, as after a jump back in time."""

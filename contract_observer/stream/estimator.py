@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 from contract_observer.errors import InputError, StepError
 from contract_observer.observer import Observer, Status
 from contract_observer.step.rules import RULES
+from contract_observer.stream.block import FAR, Block, before_a_gap, leading, period_after
 from contract_observer.stream.covariance import Rows, carried_over, with_outputs
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, Sample, next_period
+from contract_observer.stream.steps import Steps
 from contract_observer.stream.turns import (
     follow_prediction,
     readings_on_own_turn,
@@ -133,6 +137,35 @@ class Estimator:
         self.steps += 1
         self.latest = estimate = _new(Estimate, (sample, values))
         return estimate
+
+    def update_block(self, block: Block, wanted: Iterable[int]) -> Steps | None:
+        """Step through the leading samples that need nothing but their step, if there are any."""
+        observer, latest = self.observer, self.latest
+        if latest is None or not self._period or self._angles_before_gap is not None:
+            return None
+        if max(abs(latest.sample.time - self._origin), abs(self._origin)) > FAR:
+            return None
+        intervals = np.diff(block.time, prepend=latest.sample.time)
+        count = before_a_gap(intervals, self._period, GAP_PERIODS * self._own_step)
+        if observer.discrete or RULES[observer.rule].needs_even_steps:
+            # Steps so near to one length are alike, and so is any running mean of them.
+            usual = self._own_step if observer.discrete else self._period
+            is_even = (
+                np.abs(np.append(self._period, intervals) - usual) < RATE_TOLERANCE / 3 * usual
+            )
+            count = min(count, leading(is_even) - 1)
+        elapsed = block.time[: max(count, 0)] - self._origin
+        # Beyond this an array's integers are rounded before they are divided.
+        elapsed = elapsed[: leading(elapsed < 2**53)]
+        steps = Steps(observer, block[: len(elapsed)], elapsed / SECOND, wanted)
+        if not (count := len(steps.block)):
+            return None
+        [sample] = steps.block[-1:].samples()
+        self.latest = Estimate(sample, tuple(steps.values[-1].tolist()))
+        self._period = period_after(self._period, intervals[:count])
+        self._interval, self._gap, self._failures = int(intervals[count - 1]), False, 0
+        self.steps += count
+        return steps
 
     def covariance(self) -> Rows | None:
         """Return the filter's covariance, or else the file's, in the order of `names`."""

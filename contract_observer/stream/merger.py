@@ -11,7 +11,10 @@ from bisect import bisect_left, insort
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
+
 from contract_observer.observer import Observer
+from contract_observer.stream.block import Integers, period_after
 from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.sample import SECOND, PlantSignals, Sample, Values, next_period
 from contract_observer.stream.track import Track
@@ -62,6 +65,18 @@ class Merger:
         self._whole = time, values
         self._used = self._newest = time
         return True
+
+    def takes_whole(self, time: int) -> bool:
+        """Tell whether complete messages from this time on would go on a run of such."""
+        return not self.pending and time > self._newest and self._whole is not None
+
+    def pass_rows(self, times: Integers, last: Values) -> None:
+        """Record complete messages that go out as they are. `last` holds the last one's values."""
+        assert self._whole is not None
+        intervals = np.diff(times, prepend=self._whole[0])
+        self._whole_period = period_after(self._whole_period, intervals)
+        self._whole = int(times[-1]), last
+        self._used = self._newest = self._whole[0]
 
     def add(self, time: int, stamp: int, received: int | None, values: Values) -> None:
         """Take one message's values; None for a signal that it lacks."""

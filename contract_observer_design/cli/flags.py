@@ -53,7 +53,7 @@ def add_log_arguments(parser: argparse.ArgumentParser, topics: bool = True) -> N
         **MANY,
         metavar='NAME=COLUMN',
         help="the CSV column of a signal, of time, or of a state's reference; "
-        'NAME=COLUMN*FACTOR scales it',
+        "#3 is the third, COLUMN[JOINT] takes one joint's rows, and COLUMN*FACTOR scales it",
     )
     if topics:
         group.add_argument(

@@ -38,9 +38,12 @@ def _columns(contents: Contents) -> Iterator[str]:
     if not contents.columns:
         return
     table = [['column', 'values', 'rate (Hz)', 'least', 'greatest']]
+    names = [column.name for column in contents.columns]
     for column in contents.columns:
         cells = [figure(x, 5) for x in (column.timing.rate, column.minimum, column.maximum)]
-        table.append([column.name or '(unnamed)', str(column.values), *cells])
+        is_distinct = column.name and names.count(column.name) == 1
+        title = column.name if is_distinct else f'#{column.number} {column.name}'.strip()
+        table.append([title, str(column.values), *cells])
     heading, *rows = aligned(table)
     yield from ('', heading)
     for row, column in zip(rows, contents.columns):

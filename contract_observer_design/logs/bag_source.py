@@ -51,8 +51,8 @@ class BagSource(Source):
         self._topics = sorted({*self._readers, *self._truths})
         self._sources = {n: f'{b.topic} {b.field}' for n, b in {**signals, **truths}.items()}
 
-    def _samples(self) -> Iterator[Sample]:
-        samples = self._aligned()
+    def _aligned(self) -> Iterator[Sample]:
+        samples = self._pushed()
         first, second = next(samples, None), next(samples, None)
         if first and second and not first.stamp:
             # Only the second message shows that the stamps were never filled in.
@@ -60,7 +60,7 @@ class BagSource(Source):
         yield from (sample for sample in (first, second) if sample)
         yield from samples
 
-    def _aligned(self) -> Iterator[Sample]:
+    def _pushed(self) -> Iterator[Sample]:
         aligner, readers, truths = self._aligner, self._readers, self._truths
         for channel, received, data in self._bag.records(self._topics):
             self._messages += 1

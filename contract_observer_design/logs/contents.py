@@ -42,6 +42,7 @@ class ColumnSummary:
         maximum: The greatest.
         timing: Of the rows that hold them.
         problems: Its gaps, and its cells that are not numbers, in words.
+        number: Its place, from 1. `#3` chooses the third column.
     """
 
     name: str
@@ -51,6 +52,7 @@ class ColumnSummary:
     maximum: float | None
     timing: Timing
     problems: tuple[str, ...]
+    number: int = 0
 
 
 @dataclass(frozen=True)

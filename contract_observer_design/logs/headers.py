@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -21,22 +22,32 @@ _WORDS = frozenset({'min', 'in', 'rev', 'turn', 'bar', 'ft', 'second', 'd', 'h'}
 
 @dataclass(frozen=True)
 class Column:
-    """A column: its place, its header as written, and that header's name and unit."""
+    """A column: its place, its header as written, and that header's name and unit.
+
+    `is_distinct` tells whether the header is enough to choose it.
+    """
 
     index: int
     header: str
     name: str
     unit: str | None
+    is_distinct: bool = True
+
+    @property
+    def title(self) -> str:
+        """What chooses it: its header, or else its number."""
+        return self.header if self.is_distinct else f'#{self.index + 1}'
 
 
 def read_header(cells: Sequence[str], units: Sequence[str] = ()) -> tuple[Column, ...]:
     """Make columns of a header's cells, and of the row of units under it if there is one."""
-    columns = []
-    for index, cell in enumerate(cells):
-        header = ' '.join(trim(cell).split())
+    columns, headers = [], [' '.join(trim(cell).split()) for cell in cells]
+    counts = Counter(headers)
+    for index, header in enumerate(headers):
         name, unit = _split_unit(header)
         below = trim(units[index]).strip('[]() ') if index < len(units) else ''
-        columns.append(Column(index, header, name, unit or below or None))
+        is_distinct = bool(header) and counts[header] == 1
+        columns.append(Column(index, header, name, unit or below or None, is_distinct))
     return tuple(columns)
 
 
@@ -91,5 +102,5 @@ def time_candidates(columns: Sequence[Column], taken: Collection[str] = ()) -> l
 
 def listing(columns: Sequence[Column]) -> str:
     """List headers for a message."""
-    names = ', '.join(excerpt(column.header) for column in columns[:20])
+    names = ', '.join(excerpt(column.title) for column in columns[:20])
     return names + (', ...' if len(columns) > 20 else '')

@@ -24,7 +24,10 @@ _ROWS_TO_FIT = 20
 
 @dataclass(frozen=True)
 class Layout:
-    """How a text log is laid out. `head` holds its first rows of data, as cells."""
+    """How a text log is laid out. `head` holds its first rows of data, as cells.
+
+    Without a header, `header_line` is 0 and the columns have only their numbers.
+    """
 
     encoding: str
     delimiter: str
@@ -62,18 +65,21 @@ def find_layout(path: Path) -> Layout:
             # Blanks also stand inside names and dates, so they count only if nothing else does.
             fits.append(((delimiter != ' ' and filled > 1, filled), delimiter, rows, found))
     if not fits:
-        raise _no_header(path, lines)
+        return _without_header(path, encoding, lines)
     _, delimiter, rows, found = max(fits, key=lambda fit: fit[0])
     header, below = rows[found], rows[found + 1]
     units = below.cells if not below.is_data and _is_units(below, header) else []
     first = next(row.line for row in rows[found + 1 :] if row.is_data or row.commented)
-    head = [
+    columns = read_header(header.cells[: header.width], units)
+    return Layout(encoding, delimiter, columns, header.line, first, _data(lines, delimiter, first))
+
+
+def _data(lines: list[str], delimiter: str, first: int) -> tuple[list[str], ...]:
+    return tuple(
         cells
         for line, cells, _ in text.records(lines, delimiter)
         if line >= first and not is_comment(cells) and any(map(str.strip, cells))
-    ]
-    columns = read_header(header.cells[: header.width], units)
-    return Layout(encoding, delimiter, columns, header.line, first, tuple(head))
+    )
 
 
 def is_comment(cells: Sequence[str]) -> bool:
@@ -85,7 +91,7 @@ def is_comment(cells: Sequence[str]) -> bool:
 def _head(path: Path, encoding: str) -> list[str]:
     lines: list[str] = []
     size = 0
-    for line in text.lines_of(path, encoding):
+    for line in text.lines_in(text.pieces_of(path, encoding)):
         lines.append(line)
         size += len(line)
         if len(lines) >= _HEAD_LINES or (size > _HEAD_CHARACTERS and len(lines) > 10):
@@ -152,22 +158,27 @@ def _is_units(row: _Row, header: _Row) -> bool:
     return row.width <= header.width and 2 * known > len(cells) - (not row.commented)
 
 
-def _no_header(path: Path, lines: list[str]) -> InputError:
+def _without_header(path: Path, encoding: str, lines: list[str]) -> Layout:
+    """Lay out a table that has nothing above its numbers, as `ros2 topic echo --csv` writes it."""
     tables = {delimiter: _rows(lines, delimiter, _ROWS_TO_FIT) for delimiter in DELIMITERS}
     delimiter = max(tables, key=lambda key: _filled(tables[key]))
     rows = tables[delimiter]
     first = next((index for index, row in enumerate(rows) if row.is_data), None)
     if first is None:
         extent = f' in the first {_HEAD_LINES} lines' if len(lines) >= _HEAD_LINES else ''
-        return InputError(f'{path}: there are no rows of numbers{extent}.')
-    above = [row for row in rows[:first] if not row.commented and row.width > 1]
-    if not above:
-        return InputError(
-            f'{path}:{rows[first].line}: there is no header above the numbers. '
-            'Add a line that names the columns.'
+        raise InputError(f'{path}: there are no rows of numbers{extent}.')
+    if above := [row for row in rows[:first] if not row.commented and row.width > 1]:
+        hint = ' If commas mark the decimals, separate the cells by semicolons.'
+        raise InputError(
+            f'{path}:{rows[first].line}: the rows have more cells than the {above[-1].width} that '
+            f'line {above[-1].line} names. Name every column.{hint if delimiter == "," else ""}'
         )
-    hint = ' If commas mark the decimals, separate the cells by semicolons.'
-    return InputError(
-        f'{path}:{rows[first].line}: the rows have more cells than the {above[-1].width} that '
-        f'line {above[-1].line} names. Name every column.{hint if delimiter == "," else ""}'
-    )
+    top, *below = (row for row in rows[first:] if row.is_data)
+    names = [trim(cell) for cell in top.cells[: top.width] if trim(cell)]
+    # pandas calls unnamed columns 0, 1, 2 and so on.
+    if below and len(names) > 2 and names == [str(number) for number in range(len(names))]:
+        columns, header_line, start = read_header(top.cells[: top.width]), top.line, below[0].line
+    else:
+        width = max(row.width for row in (top, *below[:_ROWS_TO_FIT]))
+        columns, header_line, start = read_header([''] * width), 0, top.line
+    return Layout(encoding, delimiter, columns, header_line, start, _data(lines, delimiter, start))

@@ -5,11 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from typing import IO
+
+import numpy as np
 
 from contract_observer.errors import InputError
 from contract_observer.files import PathLike, atomic_write
 from contract_observer.stream import Binding
+from contract_observer.stream.block import Floats
 from contract_observer_design.logs.bags.storage import Covariance, Write
+from contract_observer_design.logs.float_text import table_text
 
 
 def names_a_bag(path: PathLike) -> bool:
@@ -39,10 +44,30 @@ def open_output(
     return _write_table(path, names, '\t' if ending == '.tsv' else ',')
 
 
+class TableWriter:
+    """Writes the rows of a text log. Called, it writes one sample."""
+
+    def __init__(self, file: IO[str], names: Sequence[str], delimiter: str) -> None:
+        # A model's names are identifiers, so no cell needs quotes or can start a formula.
+        file.write(delimiter.join(['time', *names]) + '\n')
+        self._file, self._delimiter = file, delimiter
+        self._row = delimiter.join(['%s', *['%r'] * len(names)]) + '\n'
+
+    def __call__(self, stamp: int, time: str, values: Sequence[float]) -> None:
+        """Write one row."""
+        self._file.write(self._row % (time, *values))
+
+    def write_rows(self, times: Floats | list[str], values: Floats) -> None:
+        """Write many rows. Their times are seconds, or text."""
+        delimiter = self._delimiter
+        if isinstance(times, list):
+            lines = table_text(values, delimiter).splitlines(keepends=True)
+            self._file.write(''.join(map(delimiter.join, zip(times, lines))))
+        else:
+            self._file.write(table_text(np.column_stack([times, values]), delimiter))
+
+
 @contextmanager
 def _write_table(path: PathLike, names: Sequence[str], delimiter: str) -> Iterator[Write]:
-    # A model's names are identifiers, so no cell needs quotes or can start a formula.
-    row = delimiter.join(['%s', *['%r'] * len(names)]) + '\n'
     with atomic_write(path) as file:
-        file.write(delimiter.join(['time', *names]) + '\n')
-        yield lambda stamp, time, values: file.write(row % (time, *values))
+        yield TableWriter(file, names, delimiter)

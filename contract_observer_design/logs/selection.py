@@ -6,30 +6,42 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from contract_observer.errors import InputError, excerpt, suggestion
 from contract_observer.stream import Binding, Parameters
+from contract_observer.stream.block import Floats
 from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.headers import Column, candidates, fold
+from contract_observer_design.logs.labels import Rows, check_rows, labelled, rows_of
 from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.time_source import TimeSource
 from contract_observer_design.logs.units import DEGREE, si_factor
 
+Numbers = TypeVar('Numbers', float, Floats)
+
+_SELECTED = re.compile(r'(.*\S)\s*\[([^][]+)\]')
 _SCALED = re.compile(r'(.*\S)\s*\*\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)')
 
 
 @dataclass(frozen=True)
 class Choice:
-    """A signal's column, and what turns its cells into values."""
+    """A signal's column, and what turns its cells into values. `rows` are those that hold it."""
 
     column: Column
     factor: float = 1.0
     offset: float = 0.0
+    rows: Rows | None = None
+
+    def scaled(self, cells: Numbers) -> Numbers:
+        """Return the values of one cell's number, or of an array of them."""
+        return cells if (self.factor, self.offset) == (1, 0) else cells * self.factor + self.offset
 
     def __str__(self) -> str:
         factor = f' * {self.factor:g}' if self.factor != 1 else ''
-        return self.column.header + factor + (f' + {self.offset:g}' if self.offset else '')
+        label = f'[{self.rows.label}]' if self.rows else ''
+        return self.column.title + label + factor + (f' + {self.offset:g}' if self.offset else '')
 
 
 def choose(
@@ -50,6 +62,8 @@ def choose(
     for name, binding in {**parameters.subscribe, **parameters.reference}.items():
         if name not in chosen and (found := _exported(binding, table.columns, parameters)):
             chosen[name] = Choice(table.only(name, name, found), binding.scale, binding.offset)
+        elif name not in chosen and (choice := _by_joint(table, binding)):
+            chosen[name] = choice
     claimed = {*time.columns, *(choice.column for choice in chosen.values())}
     for name in names:
         # A column that serves another name still counts for the name that it bears exactly.
@@ -61,6 +75,7 @@ def choose(
             column = table.only(name, name, found)
             chosen[name] = Choice(column, _factor(table, name, column, plant))
             claimed.add(column)
+    check_rows(table, time.columns, {n: c.column for n, c in chosen.items() if not c.rows})
     return {name: chosen[name] for name in names if name in chosen}
 
 
@@ -83,15 +98,28 @@ def _exported(binding: Binding, columns: Sequence[Column], parameters: Parameter
     return [c for c in columns if c.header.endswith(tuple(f'/{header}' for header in headers))]
 
 
+def _by_joint(table: Table, binding: Binding) -> Choice | None:
+    """Find a field such as position[hinge] in a table that has a row for each joint."""
+    attribute, joint = binding.field.steps[-1]
+    if not isinstance(joint, str) or len(found := table.find(attribute)) != 1:
+        return None
+    if len(labels := labelled(table, joint)) != 1:
+        return None
+    return Choice(found[0], binding.scale, binding.offset, Rows(labels[0], joint))
+
+
 def _mapped(table: Table, name: str, wanted: str, plant: PlantSignals) -> Choice:
-    found = candidates(wanted, table.columns)
-    if not found and (scaled := _SCALED.fullmatch(wanted)):
-        column = table.only(name, scaled[1], candidates(scaled[1], table.columns))
-        if not 0 < abs(float(scaled[2])) < math.inf:
+    """Read COLUMN, COLUMN[LABEL] or either with *FACTOR. A header of that very form comes first."""
+    factor = rows = None
+    if not table.find(wanted) and (scaled := _SCALED.fullmatch(wanted)):
+        wanted, factor = scaled[1], float(scaled[2])
+        if not 0 < abs(factor) < math.inf:
             raise InputError(f'--map {name}: the factor must be finite and not zero.')
-        return Choice(column, float(scaled[2]))
-    column = table.only(name, wanted, found)
-    return Choice(column, _factor(table, name, column, plant))
+    selected = None if table.find(wanted) else _SELECTED.fullmatch(wanted)
+    if selected and table.find(selected[1]):
+        wanted, rows = selected[1], rows_of(table, name, selected[2])
+    column = table.only(name, wanted, table.find(wanted))
+    return Choice(column, factor or _factor(table, name, column, plant), 0.0, rows)
 
 
 def _factor(table: Table, name: str, column: Column, plant: PlantSignals) -> float:

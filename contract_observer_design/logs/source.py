@@ -5,11 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from contract_observer.errors import InputError
 from contract_observer.stream import CAUSES, Aligner, Parameters, Sample
+from contract_observer.stream.block import Block, Floats
 from contract_observer.stream.sample import SECOND
 
 _MANY = 0.05
@@ -46,6 +47,12 @@ def describe_losses(dropped: Mapping[str, int]) -> list[str]:
     return [f'{count} {causes.get(cause, cause)}' for cause, count in dropped.items() if count]
 
 
+def exact_seconds(stamp: int) -> str:
+    """Write nanoseconds as seconds, with every digit."""
+    whole, fraction = divmod(abs(stamp), SECOND)
+    return f'{"-" * (stamp < 0)}{whole}.{f"{fraction:09}".rstrip("0") or 0}'
+
+
 class Source(ABC):
     """An open log, which the node's aligner turns into samples."""
 
@@ -65,15 +72,24 @@ class Source(ABC):
 
         Their stamps are on the clock of the first, whatever is done to that clock later.
         """
+        for part in self.parts():
+            yield from part.samples() if isinstance(part, Block) else (part,)
+
+    def parts(self) -> Iterator[Sample | Block]:
+        """Yield the same samples, with runs of ordinary ones as blocks."""
         offset = None
-        for sample in self._samples():
-            if offset is None or sample.restart:
-                offset = sample.stamp - sample.time
-            stamp = sample.time + offset
-            yield sample if stamp == sample.stamp else sample._replace(stamp=stamp)
+        for part in self._aligned():
+            if isinstance(part, Block):
+                offset = part.offset if offset is None else offset
+                yield replace(part, offset=offset)
+                continue
+            if offset is None or part.restart:
+                offset = part.stamp - part.time
+            stamp = part.time + offset
+            yield part if stamp == part.stamp else part._replace(stamp=stamp)
 
     @abstractmethod
-    def _samples(self) -> Iterator[Sample]:
+    def _aligned(self) -> Iterator[Sample | Block]:
         """Yield the samples as the aligner gives them."""
 
     @abstractmethod
@@ -82,8 +98,11 @@ class Source(ABC):
 
     def time_text(self, stamp: int) -> str:
         """Write a recent sample's time in seconds, with every digit that the log gave."""
-        whole, fraction = divmod(abs(stamp), SECOND)
-        return f'{"-" * (stamp < 0)}{whole}.{f"{fraction:09}".rstrip("0") or 0}'
+        return exact_seconds(stamp)
+
+    def times(self, block: Block) -> Floats | list[str]:
+        """Return the `time_text` of each sample in a part of the latest block, or its float."""
+        return [exact_seconds(time + block.offset) for time in block.time.tolist()]
 
     def reading(self) -> Reading:
         """Sum up what has been read so far."""

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from contract_observer.errors import InputError, excerpt, suggestion
 from contract_observer_design.logs import text
 from contract_observer_design.logs.cells import NumberFormat, decimal_marks, is_absent, is_number
 from contract_observer_design.logs.dates import is_moment
-from contract_observer_design.logs.headers import Column, listing, read_header
+from contract_observer_design.logs.headers import Column, candidates, listing, read_header
 from contract_observer_design.logs.layout import DELIMITERS, find_layout, is_comment
 
 _ROWS_TO_JUDGE = 200
+
+Row = tuple[int, list[str]]
+Whole = TypeVar('Whole')
 
 
 class Table:
@@ -43,25 +48,38 @@ class Table:
         layout = self.layout
         commas = ', decimal commas' if ',' in self._marks else ''
         encoding = 'a legacy code page' if self.is_legacy else layout.encoding.removesuffix('-sig')
-        return (
-            f'{encoding}, separated by {DELIMITERS[layout.delimiter]}{commas}, '
-            f'header on line {layout.header_line}'
-        )
+        header = f'header on line {layout.header_line}' if layout.header_line else 'no header'
+        return f'{encoding}, separated by {DELIMITERS[layout.delimiter]}{commas}, {header}'
 
     @property
     def is_legacy(self) -> bool:
         """Whether the file is not Unicode, so that letters beyond ASCII are a guess."""
         return self.layout.encoding == text.LEGACY_ENCODING
 
+    def find(self, wanted: str) -> list[Column]:
+        """Return the columns that a header, or a number such as #3, stands for."""
+        if number := re.fullmatch(r'#([1-9]\d{0,8})', wanted):
+            named = [column for column in self.columns if column.header == wanted]
+            return named or list(self.columns[int(number[1]) - 1 : int(number[1])])
+        return candidates(wanted, [column for column in self.columns if column.header])
+
     def only(self, name: str, wanted: str, found: Sequence[Column]) -> Column:
         """Return the one column found for `name` by the header `wanted`, or raise InputError."""
         if len(found) == 1:
             return found[0]
-        place = f'{self.path}:{self.layout.header_line}'
+        place = f'{self.path}:{self.layout.header_line or self.layout.first_line}'
         if found:
-            distinct = len({column.header for column in found}) == len(found)
-            remedy = f'Choose with --map {name}=COLUMN' if distinct else 'Give each its own name'
-            raise InputError(f'{place}: {wanted!r} could be any of {listing(found)}. {remedy}.')
+            raise InputError(
+                f'{place}: {wanted!r} could be any of {listing(found)}. '
+                f"Choose one, as in --map '{name}={found[0].title}'."
+            )
+        if not self.layout.header_line or wanted.lstrip('#').isdecimal():
+            cause = '' if self.layout.header_line else 'there is no header, and so '
+            raise InputError(
+                f'{place}: {cause}there is no column {excerpt(wanted)}. Choose one of #1 to '
+                f"#{len(self.columns)}, as in --map '{name}=#1'. `contract-observer inspect` "
+                'lists them.'
+            )
         hint = suggestion(wanted, [column.header for column in self.columns if column.header])
         remedy = f' Name its column with --map {name}=COLUMN.' if wanted == name else ''
         if self.is_legacy and not wanted.isascii():
@@ -75,33 +93,50 @@ class Table:
     def cell_error(self, line: int, column: Column, cell: str, cause: object) -> InputError:
         """Make the error for one cell."""
         return InputError(
-            f'{self.path}:{line}: {excerpt(cell.strip())} in column {column.header!r} {cause}.'
+            f'{self.path}:{line}: {excerpt(cell.strip())} in column {column.title!r} {cause}.'
         )
 
-    def rows(self, used: Sequence[Column]) -> Iterator[tuple[int, list[str]]]:
+    def rows(self, used: Sequence[Column]) -> Iterator[Row]:
         """Yield each row of data: its line, and a cell for every column."""
-        width, first = len(self.columns), self.layout.first_line
-        held: tuple[int, list[str]] | None = None  # A short row: an error unless it is the last.
-        encoding, delimiter = self.layout.encoding, self.layout.delimiter
-        # No name holds the lines, so that an error removes their progress bar before it is shown.
-        for line, cells, closed in text.records(text.lines_of(self.path, encoding), delimiter):
-            if line < first or (not (cells and cells[0][:1].isdigit()) and self._skips(cells)):
-                continue
-            if held:
-                raise self._width_error(*held)
-            if len(cells) > width and any(map(str.strip, cells[width:])):
-                raise self._width_error(line, cells)
-            if len(cells) < width:
-                if not (self._ragged and closed):
-                    held = line, cells
+        return self.parts(used, None)
+
+    def parts(
+        self, used: Sequence[Column], at_once: Callable[[str], Whole | None] | None
+    ) -> Iterator[Row | Whole]:
+        """Yield the rows, but in the place of a piece of them whatever `at_once` makes of it."""
+        layout, width = self.layout, len(self.columns)
+        held: Row | None = None  # A short row: an error unless it is the last.
+        pieces = text.pieces_of(self.path, layout.encoding, layout.first_line)
+        # An error must remove the progress bar before it is shown.
+        with contextlib.closing(pieces):
+            for first, plain, lines in text.stretches(pieces):
+                if at_once and plain and not held and (whole := at_once(plain)) is not None:
+                    yield whole
                     continue
-                cells += [''] * (width - len(cells))
-            if not closed and self._is_cut(line, cells, used):
-                held = line, cells
-                continue
-            yield line, cells
+                for line, cells, closed in text.records(lines, layout.delimiter, first):
+                    if not (cells and cells[0][:1].isdigit()) and self._skips(cells):
+                        continue
+                    if held:
+                        raise self._width_error(*held)
+                    if (closed and len(cells) == width) or self._is_whole(
+                        line, cells, closed, used
+                    ):
+                        yield line, cells
+                    else:
+                        held = line, cells
         if held:
             self.notes.append(f'The last line, {held[0]}, is cut short and was left out.')
+
+    def _is_whole(self, line: int, cells: list[str], closed: bool, used: Sequence[Column]) -> bool:
+        """Judge a row of another width or without a line end, and fill a ragged one."""
+        missing = len(self.columns) - len(cells)
+        if missing < 0 and any(map(str.strip, cells[missing:])):
+            raise self._width_error(line, cells)
+        if missing > 0:
+            if not (self._ragged and closed):
+                return False
+            cells += [''] * missing
+        return closed or not self._is_cut(line, cells, used)
 
     def _skips(self, cells: list[str]) -> bool:
         """Whether a row is empty, a comment, or the header again, as in two joined logs."""
@@ -112,6 +147,8 @@ class Table:
             is_row = len(cells) == len(self.columns) and any(map(is_number, cells[1:]))
             return not (is_row and self._starts_with_text)
         first = self.columns[0].header
+        if not self.layout.header_line:
+            return False
         if first not in cells[0] or (not first and is_number(cells[-1])):
             return False
         names = [column.header for column in read_header(cells[: len(self.columns)])]
@@ -138,9 +175,11 @@ class Table:
         return False
 
     def _width_error(self, line: int, cells: list[str]) -> InputError:
+        header = self.layout.header_line
+        others = f'the header on line {header} has' if header else 'the longest first row has'
         return InputError(
-            f'{self.path}:{line}: the row has {len(cells)} cells, and the header on line '
-            f'{self.layout.header_line} has {len(self.columns)}. Correct the row, or remove it.'
+            f'{self.path}:{line}: the row has {len(cells)} cells, and {others} '
+            f'{len(self.columns)}. Correct the row, or remove it.'
         )
 
 

@@ -91,6 +91,7 @@ class _ColumnMeter:
             problems.append(f'cells that are not numbers: {self._unread}, {self._first_unread}')
         low, high = (self._low, self._high) if self._values else (None, None)
         column = self._column
+        figures = self._values, low, high, timing
         return ColumnSummary(
-            column.header, column.unit, self._values, low, high, timing, tuple(problems)
+            column.header, column.unit, *figures, tuple(problems), column.index + 1
         )

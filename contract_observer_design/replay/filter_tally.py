@@ -32,12 +32,13 @@ class FilterTally:
                 self.first_restart = seconds
         self.surprises.add(self._observer, status, sample)
 
-    def add_ratios(self, status: Status, sample: Sample) -> None:
+    def add_ratios(self, status: Status, sample: Sample, weight: int) -> None:
         """Take one of the rows that `ratios` averages."""
         for name, ratio in zip(self._observer.measurements, status.innovation_ratios):
             if name not in sample.stale:
                 count, total = self._logarithms.get(name, (0, 0.0))
-                self._logarithms[name] = count + 1, total + math.log(max(ratio, _LEAST_RATIO))
+                logarithm = math.log(max(ratio, _LEAST_RATIO))
+                self._logarithms[name] = count + weight, total + weight * logarithm
 
     def ratios(self) -> dict[str, float]:
         """Return the geometric mean of each measurement's innovation ratio."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from contract_observer.files import PathLike
+from contract_observer.stream.block import Floats
 from contract_observer_design.replay.scoring import Score
 from contract_observer_design.report import plots
 
@@ -43,6 +44,11 @@ class ReplayPlot:
             half = _BAND * deviation
             row += value - half, value + half, half
         self._envelope.add(row)
+
+    def add_rows(self, times: Floats, values: Floats, errors: Sequence[Floats]) -> None:
+        """Take many samples of a plot without bands. `errors` has an array for each reference."""
+        truths = [values[:, place] - error for place, error in zip(self._places, errors)]
+        self._envelope.add_rows(np.column_stack([times, values, *truths, *errors]))
 
     def save(self, path: PathLike, title: str, scores: Mapping[str, Score]) -> None:
         """Draw a row for each state and output."""

@@ -4,18 +4,29 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from contract_observer.errors import InputError, StepError
 from contract_observer.files import PathLike
-from contract_observer.observer import Observer, load
-from contract_observer.stream import Binding, Estimate, Estimator, Parameters, read_parameters
+from contract_observer.observer import Observer, Status, load
+from contract_observer.stream import (
+    Binding,
+    Estimate,
+    Estimator,
+    Parameters,
+    Sample,
+    read_parameters,
+)
+from contract_observer.stream.block import SHORTEST_RUN, Block
 from contract_observer.stream.covariance import Rows
+from contract_observer.stream.steps import Steps
 from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.logs import LogOptions, Reading, Source, open_log
-from contract_observer_design.logs.output import names_a_bag, open_output
+from contract_observer_design.logs.output import TableWriter, names_a_bag, open_output
 from contract_observer_design.outputs import check_outputs
 from contract_observer_design.replay.filter_tally import FilterTally
 from contract_observer_design.replay.plot import ReplayPlot
@@ -25,6 +36,8 @@ DEFAULT_SKIP = 20
 _ODD_RATE = 10  # Steps this many times longer or shorter than the model's are worth a word.
 _ODD_RESIDUAL = 20  # So is a residual this many times the model's noise.
 _RESIDUAL_STRIDE = 7  # rows
+# Past so many rows, a sparser sample of them tells as much, and each counts for those left out.
+_DENSE_ROWS, _THINNING = 56_000, 8
 
 
 @dataclass(frozen=True)
@@ -174,13 +187,19 @@ def _replay(
     with (
         nullcontext() if output is None else open_output(output, names, bindings, covariance)
     ) as write:
-        for sample in source.samples():
-            if (estimate := estimator.update(sample)) is not None:
+        # A covariance is at hand only right after its own step.
+        in_blocks = not uncertainty and (write is None or isinstance(write, TableWriter))
+        for part in _in_runs(source, estimator, tally) if in_blocks else source.samples():
+            if isinstance(part, Steps):
+                tally.add_steps(part, estimator)
+                if isinstance(write, TableWriter):
+                    write.write_rows(source.times(part.block), part.values)
+            elif (estimate := estimator.update(part)) is not None:
                 deviations = _deviations(estimator) if uncertainty else ()
                 tally.add(estimate, estimator, deviations)
                 if write is not None:
                     values = estimate.values + deviations if columns else estimate.values
-                    write(sample.stamp, source.time_text(sample.stamp), values)
+                    write(part.stamp, source.time_text(part.stamp), values)
         if uncertainty and output is not None and not (columns or asked):
             tally.notes.append(
                 f'{output} holds no uncertainty, since none of its fields has a covariance. '
@@ -194,6 +213,21 @@ def _replay(
             )
         if not estimator.steps:
             raise source.no_samples()
+
+
+def _in_runs(source: Source, estimator: Estimator, tally: _Tally) -> Iterator[Sample | Steps]:
+    """Yield the steps through each run of ordinary samples, and the other samples as they are."""
+    for part in source.parts():
+        if not isinstance(part, Block):
+            yield part
+            continue
+        while len(part):
+            if steps := estimator.update_block(part, tally.wanted(len(part), estimator)):
+                yield steps
+            done = len(steps.block) if steps else 0
+            resume = max(done + 1, SHORTEST_RUN)
+            yield from part[done:resume].samples()
+            part = part[resume:]
 
 
 def _deviations(estimator: Estimator) -> tuple[float, ...]:
@@ -210,7 +244,7 @@ class _Tally:
         self._scorers = scorers
         self._places = [(observer.states.index(n), scorer) for n, scorer in self._scorers.items()]
         self._doubts: Counter[str] = Counter()
-        self._left_region = False
+        self._left_region = self._in_doubt = False
         self._filter = FilterTally(observer)
         self.notes: list[str] = []
         self._residuals = {name: Scorer(False) for name in observer.measurements}
@@ -233,18 +267,64 @@ class _Tally:
             math.nan if truth is None else scorer.add(values[index], truth, settled)
             for (index, scorer), truth in zip(self._places, sample.reference)
         ]
-        if settled and (self._since_start - self._skip) % _RESIDUAL_STRIDE == 1:
+        row = self._since_start - self._skip - 1
+        weight = 1 if row < _DENSE_ROWS else _THINNING
+        if settled and not row % (_RESIDUAL_STRIDE * weight):
             for scorer, miss in zip(self._residuals.values(), self._observer.innovations()):
                 if miss is not None:
-                    scorer.add(miss, 0.0, True)
-            self._filter.add_ratios(status, sample)
+                    scorer.add(miss, 0.0, True, weight)
+            self._filter.add_ratios(status, sample, weight)
+        self._add_status(status, sample, estimator, self._elapsed / 1e9)
+        if self._picture is not None:
+            self._picture.add(self._elapsed / 1e9, values, errors, deviations)
+
+    def wanted(self, count: int, estimator: Estimator) -> Iterable[int]:
+        """Return the rows of the coming block that `add_steps` will look back at."""
+        # A doubt that lasts may be of a kind that makes no single step notable.
+        self._in_doubt = bool(estimator.doubts())
+        return range(count) if self._in_doubt else self._sampled(count)
+
+    def _sampled(self, count: int) -> dict[int, int]:
+        """Return the weight of each of the coming rows whose residual is taken."""
+        rows = np.arange(count) + max(self._since_start - self._skip, -count)
+        weights = np.where(rows < _DENSE_ROWS, 1, _THINNING)
+        taken = np.flatnonzero((rows >= 0) & (rows % (_RESIDUAL_STRIDE * weights) == 0))
+        return dict(zip(taken.tolist(), weights[taken].tolist()))
+
+    def add_steps(self, steps: Steps, estimator: Estimator) -> None:
+        """Do as `add` for each step of a block, which follows a sample of the same trajectory."""
+        observer, block, count = self._observer, steps.block, len(steps.block)
+        intervals = np.diff(block.time, prepend=self._previous)
+        seconds = (float(self._elapsed) + intervals.cumsum()) / 1e9
+        self._odd_steps += int(((intervals < self._shortest) | (intervals > self._longest)).sum())
+        self._elapsed += int(block.time[-1]) - self._previous
+        self._previous = int(block.time[-1])
+        sampled, unsettled = self._sampled(count), max(self._skip - self._since_start, 0)
+        self._since_start += count
+        errors = [
+            scorer.add_rows(steps.values[:, index], truths, unsettled)
+            for (index, scorer), truths in zip(self._places, block.reference.T)
+        ]
+        assert estimator.latest is not None
+        sample = estimator.latest.sample  # Nothing is stale in it, or in any other of the block.
+        misses = np.array([observer.innovations() for _ in steps.revisit(sampled)], float)
+        for scorer, column in zip(self._residuals.values(), misses.T):
+            scorer.add_rows(column, np.zeros(len(column)), 0, np.array([*sampled.values()]))
+        for row in steps.revisit(sampled if observer.file.filter else ()):
+            self._filter.add_ratios(observer.status(), sample, sampled[row])
+        for row in steps.revisit(range(count) if self._in_doubt else steps.notable):
+            self._add_status(observer.status(), sample, estimator, float(seconds[row]))
+        if self._picture is not None:
+            self._picture.add_rows(seconds, steps.values, errors)
+
+    def _add_status(
+        self, status: Status, sample: Sample, estimator: Estimator, seconds: float
+    ) -> None:
         if status.restarted or status.surprising:
-            self._filter.add(status, sample, self._elapsed / 1e9)
+            self._filter.add(status, sample, seconds)
         if doubts := estimator.doubts(status):
             self._doubts.update(doubts)
             self._left_region |= bool(status.outside or status.held)
-        if self._picture is not None:
-            self._picture.add(self._elapsed / 1e9, values, errors, deviations)
 
     def result(self, estimator: Estimator, reading: Reading) -> RunResult:
         return RunResult(

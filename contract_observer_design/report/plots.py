@@ -93,6 +93,12 @@ class Envelope:
         if len(self._rows) == self._RUNS:
             self._flush()
 
+    def add_rows(self, rows: np.ndarray) -> None:
+        """Take many rows."""
+        self._flush()
+        for start in range(0, len(rows), self._RUNS):
+            self._merge(rows[start : start + self._RUNS])
+
     def points(self) -> np.ndarray:
         """Return rows to draw: all of them if they are few, else each run's least and greatest."""
         self._flush()
@@ -101,17 +107,20 @@ class Envelope:
         return np.stack([self._low, self._high], axis=1).reshape(-1, self._low.shape[1])
 
     def _flush(self) -> None:
-        if not self._rows:
-            return
-        block = np.array(self._rows, dtype=float)
-        runs = np.concatenate(
-            [np.arange(len(self._low)), (self._count + np.arange(len(block))) // self._stride]
-        )
+        if self._rows:
+            self._merge(np.array(self._rows, dtype=float))
+            self._rows = []
+
+    def _merge(self, block: np.ndarray) -> None:
+        # Only the last run so far can take further rows, until the runs are made longer.
+        kept = max(0, len(self._low) - 1)
+        new = (self._count + np.arange(len(block))) // self._stride
         self._count += len(block)
-        self._rows = []
-        if runs[-1] >= 2 * self._RUNS:
-            self._stride *= 2
-            runs //= 2
+        if longer := new[-1] >= 2 * self._RUNS:
+            self._stride, kept = 2 * self._stride, 0
+        runs = np.concatenate([np.arange(kept, len(self._low)), new]) // (2 if longer else 1)
         starts = np.flatnonzero(np.diff(runs, prepend=-1))
-        self._low = np.fmin.reduceat(np.vstack([self._low, block]), starts)
-        self._high = np.fmax.reduceat(np.vstack([self._high, block]), starts)
+        self._low, self._high = (
+            np.vstack([old[:kept], extreme.reduceat(np.vstack([old[kept:], block]), starts)])
+            for old, extreme in ((self._low, np.fmin), (self._high, np.fmax))
+        )
