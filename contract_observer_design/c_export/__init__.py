@@ -12,6 +12,7 @@ from contract_observer.proof import Verdict, check
 from contract_observer_design.c_export import names
 from contract_observer_design.c_export.code import REALS
 from contract_observer_design.c_export.header import header_text
+from contract_observer_design.c_export.resolution import caution, coarse_sizes
 from contract_observer_design.outputs import check_outputs
 
 _ENDINGS = ('.h', '.hh', '.hpp', '.hxx')
@@ -25,11 +26,13 @@ class Export:
         verdict: What the checker proved of the observer.
         prefix: What every name in the header starts with, in either case.
         real: The header's floating-point type.
+        warnings: For float, the sizes of the states at which it has too few digits.
     """
 
     verdict: Verdict
     prefix: str
     real: str
+    warnings: tuple[str, ...] = ()
 
 
 def export(
@@ -80,4 +83,5 @@ def export(
         ) from None
     with atomic_write(output) as header:
         header.write(text)
-    return Export(verdict, prefix, real)
+    sizes = coarse_sizes(file.model, REALS[real])
+    return Export(verdict, prefix, real, (caution(sizes, REALS[real]),) if sizes else ())

@@ -17,6 +17,7 @@ from contract_observer.step.rules import RULES
 from contract_observer.step.tether import SURPRISING
 from contract_observer_design.c_export import names
 from contract_observer_design.c_export.code import Real, c_source
+from contract_observer_design.c_export.resolution import coarse_sizes
 
 
 def header_text(file: ObserverFile, verdict: Verdict, prefix: str, real: Real) -> str:
@@ -32,6 +33,7 @@ def header_text(file: ObserverFile, verdict: Verdict, prefix: str, real: Real) -
         'real': real.name,
         'f': real.suffix,
         'largest': real.number(real.precision.largest),
+        'coarse': _coarse(file.model, real),
         'memory': str(programs.memory_length),
         'places': ',\n'.join(f'    NAME_{key} = {at}' for key, at in _places(programs).items()),
         **_code(programs, real),
@@ -45,6 +47,12 @@ def header_text(file: ObserverFile, verdict: Verdict, prefix: str, real: Real) -
     digest = hashlib.sha256(''.join(fields.values()).encode()).hexdigest()[:12].upper()
     guard = f'{prefix.upper()}_H_{digest}'
     return string.Template(prefixed(template)).substitute(fields, guard=guard)
+
+
+def _coarse(model: Model, real: Real) -> str:
+    sizes = enumerate(coarse_sizes(model, real).values())
+    tests = (f'fabs{real.suffix}(observer->estimate[{k}]) > {real.number(x)}' for k, x in sizes)
+    return '\n        || '.join(tests) or 'false'
 
 
 def _signals(model: Model, prefix: str) -> Iterator[str]:

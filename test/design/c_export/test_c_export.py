@@ -324,3 +324,31 @@ def test_a_table_of_a_thousand_rows_is_proved_and_runs_in_float_as_in_python(tmp
         resting = [Reset((guess, 0)), Step(0, (0,), (3.8,)), Step(1, (0,), (3.8,))]
         variances = run_c(program, observer, resting).covariances[:, 0]
         assert variances[2] < variances[1] / 10
+
+
+FAR_DRIVE = """#include "robot.h"
+int main(void)
+{
+    const float origins[] = {100, 3948996}, u[] = {0.5f, 0};
+    for (int far = 0; far < 2; ++far) {
+        robot_observer robot;
+        robot_reset(&robot, NULL);
+        for (int k = 0; k < 10; ++k) {
+            const float fix[] = {0.01f * k, origins[far]};
+            if (robot_step(&robot, 0.02 * k, u, fix) || robot.effort.coarse != far) return 1;
+        }
+    }
+    return 0;
+}
+"""
+
+
+@compiled
+def test_float_cautions_of_a_map_coordinate_and_its_step_says_so(tmp_path):
+    robot, header = shipped.plant('wheeled_robot').observer, tmp_path / 'robot.h'
+    assert not export(robot, header, filter=False).warnings
+    [caution] = export(robot, header, real='float').warnings
+    assert '|y| > ' in caution and '--real double' in caution
+    (tmp_path / 'main.c').write_text(FAR_DRIVE)
+    subprocess.run(['cc', 'main.c', '-o', 'main', '-lm'], cwd=tmp_path, check=True)
+    subprocess.run([tmp_path / 'main'], check=True)
