@@ -227,6 +227,7 @@ class Clock:
         if received is None:
             if stamp is None:
                 raise ValueError('a message needs a stamp or a receive time')
+            channel.header = stamp
             return stamp
         if stamp is None or self._stamps == 'receive':
             channel.by_receipt = 'it has no stamps' if stamp is None else 'timing.stamps says so'

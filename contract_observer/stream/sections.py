@@ -5,6 +5,7 @@ Where rcl refuses a file whose meaning is plain, it is read all the same, and th
 
 from __future__ import annotations
 
+import heapq
 import math
 import re
 import sys
@@ -84,7 +85,9 @@ def read_sections(path: PathLike) -> Sections:
     sections = []
     for name, slots in reader.slots.items():
         shared = name.endswith('*')
-        entries = {key: Entry(node and _typed(node), node or root, shared) for key, node in slots}
+        entries = {
+            key: Entry(node and _typed(node), node or root, shared) for key, node in slots.items
+        }
         sections.append(Section(_tidy(name), entries))
     faults = [*((node, 'uses an alias') for node in aliases.sequence()), *reader.faults]
     return Sections(root, tuple(sections), tuple(str(node.error(why)) for node, why in faults))
@@ -132,12 +135,31 @@ class _RosComposer(Composer):
         return _Again(text) if text in entries else text
 
 
+class _Slots:
+    """A section's list of parameters, in which a name may stand several times."""
+
+    def __init__(self) -> None:
+        self.items: list[tuple[str, Node | None]] = []
+        self._places: dict[str, list[int]] = {}
+
+    def put(self, wanted: str, name: str, value: Node | None) -> None:
+        """Give the first slot that is called `wanted`, or else a new one, a name and a value."""
+        if places := self._places.get(wanted):
+            at = heapq.heappop(places)
+        else:
+            at = len(self.items)
+            self.items.append((name, None))
+        values = filter(None, (value, self.items[at][1]))
+        self.items[at] = name, min(values, key=_precedence, default=None)
+        heapq.heappush(self._places.setdefault(name, []), at)
+
+
 class _Reader:
     """Follows rcl, whose way of leaving a level or of storing a repeat can decide a value."""
 
     def __init__(self) -> None:
         # By a section's name as it is written: one that comes again keeps its first place.
-        self.slots: dict[str, list[tuple[str, Node | None]]] = {}
+        self.slots: dict[str, _Slots] = {}
         self.faults: list[tuple[Node, str]] = []
 
     def names(self, node: Node, prefix: str) -> str:
@@ -149,7 +171,7 @@ class _Reader:
                 if not child.value:
                     self.faults.append((child, 'is empty'))
                 if prefix and child.value:
-                    self._parameters(child, self.slots.setdefault(prefix, []), '')
+                    self._parameters(child, self.slots.setdefault(prefix, _Slots()), '')
             elif isinstance(child.value, dict):
                 joint = '/' if prefix and not prefix.endswith('/') else ''
                 left = self.names(child, f'{prefix}{joint}{key}')
@@ -159,19 +181,14 @@ class _Reader:
                 self.faults.append((child, f'is a value outside {_PARAMETERS}'))
         return prefix
 
-    def _parameters(self, node: Node, slots: list[tuple[str, Node | None]], prefix: str) -> str:
+    def _parameters(self, node: Node, slots: _Slots, prefix: str) -> str:
         for key, child in node.mapping().items():
             name = f'{prefix}.{key}' if prefix else f'{key}'
             # A nested key takes over the slot of its level, and so never replaces an earlier one.
-            wanted = prefix or name
-            at = next((k for k, slot in enumerate(slots) if slot[0] == wanted), len(slots))
-            before = slots[at][1] if at < len(slots) else None
+            slots.put(prefix or name, name, None if isinstance(child.value, dict) else child)
             if isinstance(child.value, dict):
-                slots[at : at + 1] = [(name, before)]
                 left = self._parameters(child, slots, name)
                 prefix = left.rpartition('.')[0] if prefix else ''
-            else:
-                slots[at : at + 1] = [(name, min(child, before or child, key=_precedence))]
             if fault := _fault_of(child):
                 self.faults.append((child, fault))
         return prefix

@@ -45,6 +45,7 @@ class TimeSource:
             return
         column = self.columns[0]
         self._numbers = table.number_format(column)
+        self._fraction = table.number_format(self.columns[-1])
         head, place = table.layout.cells(column), f'{table.path}: the time column {column.title!r}'
         if 2 * sum(map(is_moment, head)) > len(head):
             self._dates, self._size, how = DateReader(head), SECOND, 'dates'
@@ -112,10 +113,14 @@ class TimeSource:
             raise self._table.cell_error(line, column, cells[column.index], error) from None
         if time is None or len(self.columns) == 1:
             return time
-        cell = cells[self.columns[1].index].strip()
-        if not cell.isdecimal() or len(cell) > 9:
+        cell = cells[self.columns[1].index]
+        try:
+            count = self._fraction.value(cell)
+        except ValueError:
+            count = math.nan
+        if not (0 <= count < SECOND and count.is_integer()):
             raise self._table.cell_error(line, self.columns[1], cell, 'is no count of nanoseconds')
-        return time[0] + int(cell), (time[0] + int(cell)) / SECOND
+        return time[0] + int(count), (time[0] + int(count)) / SECOND
 
     def finish(self) -> None:
         """Note what reading the whole column has shown."""

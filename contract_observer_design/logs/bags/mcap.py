@@ -32,7 +32,7 @@ _CHUNK_HEAD = struct.Struct('<QQQI')
 _FOOTER_BODY = struct.Struct('<QQI')
 # A chunk's opcode and head, up to its records. Each of its three lengths is under 4 GB.
 _LIKE_A_CHUNK = re.compile(
-    rb'(?=\x06(?!\0{4}).{4}\0{4}.{20}\0{4}.{4}(?:\0{4}|\x04\0\0\0zstd|\x03\0\0\0lz4).{4}\0{4})',
+    rb'\x06(?=(?!\0{4}).{4}\0{4}.{20}\0{4}.{4}(?:\0{4}|\x04\0\0\0zstd|\x03\0\0\0lz4).{4}\0{4})',
     re.S,
 )
 

@@ -64,6 +64,17 @@ def test_a_counter_of_time_is_unwrapped(header, count, bits, signed, save, plant
     assert (timing.backward, timing.end - timing.start) == (0, pytest.approx(0.198))
 
 
+def test_weeks_since_a_boot_do_not_pass_silently_for_a_time_since_1970(save, plant):
+    plant.sample_time = 0.1
+    log = save(rows(2 * 10**15 + k * 10**7 for k in range(20)))
+    assert '--time-unit ns' in load_log(log, plant).reading.notes[0]
+
+
+def test_a_log_at_rest_that_begins_again_loses_no_row(save, plant):
+    log = load_log(save(rows([0, 0.2, 0.4] * 2)), plant)
+    assert [len(segment) for segment in log.segments] == [3, 3]
+
+
 def test_the_time_that_run_writes_goes_on_across_a_wrap(save, replay):
     log = save(rows([k * 2000 % 2**32 for k in range(-50, 50)], 'time_us'))
     assert np.diff(replay('pendulum', log)[1]['time']) == pytest.approx([0.002] * 99)

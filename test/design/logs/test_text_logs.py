@@ -177,6 +177,7 @@ def test_a_doubtful_file_is_refused_with_its_cause(form, save, plant):
             table(['sec,nanosec', *HEADER[1:]], time=lambda k: f'7,{2_000_000 * k}'),
             LogOptions(map={'time': 'sec'}),
         ),
+        (table(['secs,nsecs', *HEADER[1:]], time=lambda k: f'7.0,{2e6 * k}'), LogOptions()),
     ],
 )
 def test_an_option_settles_what_the_file_leaves_open(content, options, save, plant):
