@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from contract_observer.stream.block import Block, Floats, Integers
+from contract_observer.stream.block import Floats, Integers, SampleBlock
 from contract_observer.stream.clock import Clock, Event, Key
 from contract_observer.stream.counters import Counters, Counting
 from contract_observer.stream.merger import Merger
@@ -80,7 +80,7 @@ class Aligner:
         """Take a table's row, in the order of `names` and `references`; None for an empty cell."""
         return self._push(_ROW, stamp, None, tuple(values), tuple(reference))
 
-    def push_rows(self, stamps: Integers, values: Floats) -> Block:
+    def push_rows(self, stamps: Integers, values: Floats) -> SampleBlock:
         """Take the leading rows that `push_row` would give straight back, which may be none.
 
         `values` are finite, in the order of `names` and then `references`.
@@ -88,7 +88,7 @@ class Aligner:
         times, split, width = self._clock.steady_rows(_ROW, stamps), self._split, len(self.names)
         is_free = not (self._gates or self._restart or self._truth.waiting)
         if not (is_free and len(times) and self._merger.takes_whole(int(times[0]))):
-            return Block(times[:0], 0, values[:0], values[:0], values[:0])
+            return SampleBlock(times[:0], 0, values[:0], values[:0], values[:0])
         with np.errstate(over='ignore', invalid='ignore'):
             signals = self._counters.nearest_rows(times, values[: len(times), :width])
             truths = self._true_counters.nearest_rows(times, values[: len(signals), width:])
@@ -101,7 +101,7 @@ class Aligner:
                 self._merger.pass_rows(times, tuple(signals[-1].tolist()))
                 self._truth.last = int(times[-1]), tuple(truths[-1].tolist())
                 self._lead_offset = int(stamps[0] - times[0])
-        return Block(times, self._lead_offset, signals[:, :split], signals[:, split:], truths)
+        return SampleBlock(times, self._lead_offset, signals[:, :split], signals[:, split:], truths)
 
     def push_reference(
         self, source: str, stamp: int | None, received: int | None, values: Mapping[str, float]

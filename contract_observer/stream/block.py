@@ -20,7 +20,7 @@ _MEMORY = 300  # intervals, after which less than a rounding error is left of a 
 
 
 @dataclass(frozen=True)
-class Block:
+class SampleBlock:
     """Samples that each have every value, finite and fresh. An array has a row for each."""
 
     time: Integers
@@ -32,9 +32,9 @@ class Block:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, rows: slice) -> Block:
+    def __getitem__(self, rows: slice) -> SampleBlock:
         signals = (self.inputs[rows], self.measurements[rows], self.reference[rows])
-        return Block(self.time[rows], self.offset, *signals)
+        return SampleBlock(self.time[rows], self.offset, *signals)
 
     def samples(self) -> Iterator[Sample]:
         """Yield the samples one by one."""

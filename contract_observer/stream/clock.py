@@ -15,7 +15,7 @@ import numpy as np
 
 from contract_observer.stream.block import FAR, Integers, before_a_gap, period_after
 from contract_observer.stream.bursts import WINDOW, Bursts
-from contract_observer.stream.drift import Drift
+from contract_observer.stream.drift import ClockDrift
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, next_period
 from contract_observer.stream.time_counters import WRAPS, wrap_between
 
@@ -58,7 +58,7 @@ class _Channel:
     payload: Any = None  # that of its previous message
     wrap: str = ''  # what its stamps are, if they have wrapped
     bursts: Bursts = field(default_factory=Bursts)
-    drift: Drift = field(default_factory=Drift)
+    drift: ClockDrift = field(default_factory=ClockDrift)
 
 
 class Clock:

@@ -6,7 +6,7 @@ _WINDOW = SECOND  # the least lag in so long a time is free of most of the jitte
 _NOTABLE = SECOND // 4
 
 
-class Drift:
+class ClockDrift:
     """Follows how far one channel lags behind the timeline. `rate` is None while they agree."""
 
     def __init__(self) -> None:

@@ -11,10 +11,10 @@ import numpy as np
 from contract_observer.errors import InputError, StepError
 from contract_observer.observer import Observer, Status
 from contract_observer.step.rules import RULES
-from contract_observer.stream.block import FAR, Block, before_a_gap, leading, period_after
+from contract_observer.stream.block import FAR, SampleBlock, before_a_gap, leading, period_after
 from contract_observer.stream.covariance import Rows, carried_over, with_outputs
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, Sample, next_period
-from contract_observer.stream.steps import Steps
+from contract_observer.stream.steps import BlockSteps
 from contract_observer.stream.turns import (
     follow_prediction,
     readings_on_own_turn,
@@ -138,7 +138,7 @@ class Estimator:
         self.latest = estimate = _new(Estimate, (sample, values))
         return estimate
 
-    def update_block(self, block: Block, wanted: Iterable[int]) -> Steps | None:
+    def update_block(self, block: SampleBlock, wanted: Iterable[int]) -> BlockSteps | None:
         """Step through the leading samples that need nothing but their step, if there are any."""
         observer, latest = self.observer, self.latest
         if latest is None or not self._period or self._angles_before_gap is not None:
@@ -157,7 +157,7 @@ class Estimator:
         elapsed = block.time[: max(count, 0)] - self._origin
         # Beyond this an array's integers are rounded before they are divided.
         elapsed = elapsed[: leading(elapsed < 2**53)]
-        steps = Steps(observer, block[: len(elapsed)], elapsed / SECOND, wanted)
+        steps = BlockSteps(observer, block[: len(elapsed)], elapsed / SECOND, wanted)
         if not (count := len(steps.block)):
             return None
         [sample] = steps.block[-1:].samples()

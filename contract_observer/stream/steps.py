@@ -11,12 +11,12 @@ import numpy as np
 
 from contract_observer.errors import InputError, StepError
 from contract_observer.observer import SURPRISING, Observer
-from contract_observer.stream.block import Block, Floats, rows_of
+from contract_observer.stream.block import Floats, SampleBlock, rows_of
 
 _State = tuple[Any, Any, Any]  # an observer's estimate, memory and report
 
 
-class Steps:
+class BlockSteps:
     """The steps through as much of a block as the observer can take, which is then `block`.
 
     `values` has a row of the states and the outputs for each. `notable` lists the rows in which a
@@ -25,7 +25,7 @@ class Steps:
     """
 
     def __init__(
-        self, observer: Observer, block: Block, seconds: Floats, wanted: Iterable[int]
+        self, observer: Observer, block: SampleBlock, seconds: Floats, wanted: Iterable[int]
     ) -> None:
         self._observer = observer
         self._kept: dict[int, _State] = {}
@@ -48,7 +48,7 @@ class Steps:
         finally:
             observer._estimate, observer._memory, observer._report = present
 
-    def _step(self, block: Block, seconds: Floats, wanted: Iterable[int]) -> list[float]:
+    def _step(self, block: SampleBlock, seconds: Floats, wanted: Iterable[int]) -> list[float]:
         """Do what `Observer.step` does for each row, until one fails. Return all the states."""
         observer, kept, is_notable = self._observer, self._kept, _notability(self._observer)
         lengths = np.diff(seconds, prepend=observer._time).tolist()

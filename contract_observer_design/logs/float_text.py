@@ -19,6 +19,7 @@ _LEAST, _MOST = -4, 14  # Powers of ten of the first digit.
 _POWERS = np.array([float(f'1e{power}') for power in range(_LEAST, _MOST + 1)])
 _SCALES = np.array([float(10 ** (16 - power)) for power in range(_LEAST, _MOST + 1)])
 _CLOSE = 1e-9
+_AT_ONCE = 3000  # Values, whose arrays then stay in the cache.
 # A cell holds its digits twice: for before the point, and for after it. Zero bytes are left out.
 _DIGITS, _CELL = 20, 40
 _SEPARATOR, _SIGN, _FIRST, _POINT = 0, 1, 3, 19
@@ -26,6 +27,11 @@ _SEPARATOR, _SIGN, _FIRST, _POINT = 0, 1, 3, 19
 
 def table_text(table: Floats, delimiter: str) -> str:
     """Return a line for each row, with `repr` of each value."""
+    rows = max(1, _AT_ONCE // table.shape[1])
+    return ''.join([_text(table[k : k + rows], delimiter) for k in range(0, len(table), rows)])
+
+
+def _text(table: Floats, delimiter: str) -> str:
     values = table.ravel()
     is_plain = (np.abs(values) >= _POWERS[0]) & (np.abs(values) < 10 * _POWERS[-1])
     sizes = np.where(is_plain, np.abs(values), 1.0)

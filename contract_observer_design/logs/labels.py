@@ -18,7 +18,7 @@ _ID_WORDS = frozenset({'id', 'joint', 'motor', 'axis', 'channel', 'sensor', 'nam
 
 
 @dataclass(frozen=True)
-class Rows:
+class LabelledRows:
     """The rows that have `label` in `column`."""
 
     column: Column
@@ -34,11 +34,11 @@ def labelled(table: Table, label: str) -> list[Column]:
     return [column for column in label_columns(table) if label in table.layout.cells(column)]
 
 
-def rows_of(table: Table, name: str, selector: str) -> Rows:
+def rows_of(table: Table, name: str, selector: str) -> LabelledRows:
     """Find the rows that `LABEL` or `COLUMN=LABEL` means."""
     key, equals, label = (part.strip() for part in selector.rpartition('='))
     if equals:
-        return Rows(table.only(name, key, table.find(key)), label)
+        return LabelledRows(table.only(name, key, table.find(key)), label)
     found = labelled(table, label) or label_columns(table)
     if len(found) != 1:
         among = f'It could be any of {listing(found)}' if found else 'No column holds labels'
@@ -46,7 +46,7 @@ def rows_of(table: Table, name: str, selector: str) -> Rows:
             f'{table.path}: --map {name} needs the column that holds {excerpt(label)}. {among}. '
             f'Name it in the brackets: [COLUMN={label}].'
         )
-    return Rows(found[0], label)
+    return LabelledRows(found[0], label)
 
 
 def label_columns(table: Table) -> list[Column]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from contract_observer.errors import InputError
@@ -35,11 +35,14 @@ class Layout:
     header_line: int
     first_line: int
     head: tuple[Sequence[str], ...]
+    _cells: dict[int, list[str]] = field(default_factory=dict, repr=False, compare=False)
 
     def cells(self, column: Column) -> list[str]:
         """Return the first cells of a column that hold something."""
-        cells = (row[column.index] for row in self.head if column.index < len(row))
-        return [trim(cell) for cell in cells if not is_absent(cell)]
+        if column.index not in self._cells:
+            cells = (row[column.index] for row in self.head if column.index < len(row))
+            self._cells[column.index] = [trim(cell) for cell in cells if not is_absent(cell)]
+        return self._cells[column.index]
 
 
 @dataclass(frozen=True)

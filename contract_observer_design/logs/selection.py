@@ -13,7 +13,7 @@ from contract_observer.stream import Binding, Parameters
 from contract_observer.stream.block import Floats
 from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.headers import Column, candidates, fold
-from contract_observer_design.logs.labels import Rows, check_rows, labelled, rows_of
+from contract_observer_design.logs.labels import LabelledRows, check_rows, labelled, rows_of
 from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.table import Table
 from contract_observer_design.logs.time_source import TimeSource
@@ -32,7 +32,7 @@ class Choice:
     column: Column
     factor: float = 1.0
     offset: float = 0.0
-    rows: Rows | None = None
+    rows: LabelledRows | None = None
 
     def scaled(self, cells: Numbers) -> Numbers:
         """Return the values of one cell's number, or of an array of them."""
@@ -105,7 +105,7 @@ def _by_joint(table: Table, binding: Binding) -> Choice | None:
         return None
     if len(labels := labelled(table, joint)) != 1:
         return None
-    return Choice(found[0], binding.scale, binding.offset, Rows(labels[0], joint))
+    return Choice(found[0], binding.scale, binding.offset, LabelledRows(labels[0], joint))
 
 
 def _mapped(table: Table, name: str, wanted: str, plant: PlantSignals) -> Choice:

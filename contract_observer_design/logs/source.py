@@ -10,7 +10,7 @@ from pathlib import Path
 
 from contract_observer.errors import InputError
 from contract_observer.stream import CAUSES, Aligner, Parameters, Sample
-from contract_observer.stream.block import Block, Floats
+from contract_observer.stream.block import Floats, SampleBlock
 from contract_observer.stream.sample import SECOND
 
 _MANY = 0.05
@@ -73,13 +73,13 @@ class Source(ABC):
         Their stamps are on the clock of the first, whatever is done to that clock later.
         """
         for part in self.parts():
-            yield from part.samples() if isinstance(part, Block) else (part,)
+            yield from part.samples() if isinstance(part, SampleBlock) else (part,)
 
-    def parts(self) -> Iterator[Sample | Block]:
+    def parts(self) -> Iterator[Sample | SampleBlock]:
         """Yield the same samples, with runs of ordinary ones as blocks."""
         offset = None
         for part in self._aligned():
-            if isinstance(part, Block):
+            if isinstance(part, SampleBlock):
                 offset = part.offset if offset is None else offset
                 yield replace(part, offset=offset)
                 continue
@@ -89,7 +89,7 @@ class Source(ABC):
             yield part if stamp == part.stamp else part._replace(stamp=stamp)
 
     @abstractmethod
-    def _aligned(self) -> Iterator[Sample | Block]:
+    def _aligned(self) -> Iterator[Sample | SampleBlock]:
         """Yield the samples as the aligner gives them."""
 
     @abstractmethod
@@ -100,7 +100,7 @@ class Source(ABC):
         """Write a recent sample's time in seconds, with every digit that the log gave."""
         return exact_seconds(stamp)
 
-    def times(self, block: Block) -> Floats | list[str]:
+    def times(self, block: SampleBlock) -> Floats | list[str]:
         """Return the `time_text` of each sample in a part of the latest block, or its float."""
         return [exact_seconds(time + block.offset) for time in block.time.tolist()]
 

@@ -27,6 +27,7 @@ class Table:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.notes: list[str] = []
+        self._formats: dict[Column, NumberFormat] = {}
         self.layout = layout = find_layout(path)
         self.columns = layout.columns
         head = [cell for row in layout.head[:_ROWS_TO_JUDGE] for cell in row[:_ROWS_TO_JUDGE]]
@@ -88,7 +89,10 @@ class Table:
 
     def number_format(self, column: Column) -> NumberFormat:
         """Return how a column writes its numbers."""
-        return NumberFormat(decimal_marks(self.layout.cells(column)), self._marks)
+        if column not in self._formats:
+            marks = decimal_marks(self.layout.cells(column))
+            self._formats[column] = NumberFormat(marks, self._marks)
+        return self._formats[column]
 
     def cell_error(self, line: int, column: Column, cell: str, cause: object) -> InputError:
         """Make the error for one cell."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from contract_observer.errors import InputError
 from contract_observer.stream import Aligner, Parameters, Sample
-from contract_observer.stream.block import SHORTEST_RUN, Block, Floats
+from contract_observer.stream.block import SHORTEST_RUN, Floats, SampleBlock
 from contract_observer.stream.counters import Counting
 from contract_observer.stream.sample import PlantSignals
 from contract_observer_design.logs.cells import trim
@@ -55,7 +55,7 @@ class TableSource(Source):
         self._piece: Piece | None = None
         self._labels = label_columns(table)
 
-    def _aligned(self) -> Iterator[Sample | Block]:
+    def _aligned(self) -> Iterator[Sample | SampleBlock]:
         time, choices = self._time, list(self._choices.values())
         selectors = [choice.rows for choice in choices if choice.rows]
         used = [*time.columns, *(c.column for c in choices), *(rows.column for rows in selectors)]
@@ -89,7 +89,7 @@ class TableSource(Source):
         is_exact = seconds is not None and abs(seconds) < FLOAT_IS_EXACT
         return repr(seconds) if is_exact else super().time_text(stamp)
 
-    def times(self, block: Block) -> Floats | list[str]:
+    def times(self, block: SampleBlock) -> Floats | list[str]:
         assert self._piece is not None
         stamps = block.time + block.offset
         start = self._piece.stamps.searchsorted(stamps[0])
@@ -102,7 +102,7 @@ class TableSource(Source):
                 return [self.time_text(stamp) for stamp in stamps.tolist()]
         return super().times(block)
 
-    def _push_piece(self, piece: Piece) -> Iterator[Sample | Block]:
+    def _push_piece(self, piece: Piece) -> Iterator[Sample | SampleBlock]:
         self._piece, at = piece, 0
         while at < len(piece.stamps):
             block = self._aligner.push_rows(piece.stamps[at:], piece.values[at:])

@@ -15,7 +15,6 @@ import numpy as np
 from contract_observer.errors import InputError
 from contract_observer.stream.block import FAR, Floats, Integers
 from contract_observer.stream.sample import NANOSECONDS, SECOND, PlantSignals
-from contract_observer_design.logs.cells import is_absent
 from contract_observer_design.logs.dates import DateReader, is_moment
 from contract_observer_design.logs.headers import Column, candidates, listing, time_candidates
 from contract_observer_design.logs.options import LogOptions
@@ -211,7 +210,7 @@ def _time_columns(table: Table, options: LogOptions, plant: PlantSignals | None)
 def _usual_time_column(table: Table, plant: PlantSignals | None) -> Column:
     taken = (*plant.inputs, *plant.measurements, *plant.states) if plant else ()
     # An export of messages has an empty column for each level of them, such as `stamp`.
-    filled = [c for c in table.columns if any(_is_filled(row, c) for row in table.layout.head)]
+    filled = [column for column in table.columns if table.layout.cells(column)]
     found = (
         time_candidates(filled, taken)
         or [column for column in filled if _nanoseconds_beside(column, filled)]
@@ -229,10 +228,6 @@ def _usual_time_column(table: Table, plant: PlantSignals | None) -> Column:
     raise InputError(
         f'{table.path}: there is {cause}, or give the seconds between rows with --sample-time.'
     )
-
-
-def _is_filled(row: Sequence[str], column: Column) -> bool:
-    return column.index < len(row) and not is_absent(row[column.index])
 
 
 def _unnamed_nanoseconds(table: Table, column: Column) -> Column | None:

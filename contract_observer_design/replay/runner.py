@@ -21,9 +21,9 @@ from contract_observer.stream import (
     Sample,
     read_parameters,
 )
-from contract_observer.stream.block import SHORTEST_RUN, Block
+from contract_observer.stream.block import SHORTEST_RUN, SampleBlock
 from contract_observer.stream.covariance import Rows
-from contract_observer.stream.steps import Steps
+from contract_observer.stream.steps import BlockSteps
 from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.logs import LogOptions, Reading, Source, open_log
 from contract_observer_design.logs.output import TableWriter, names_a_bag, open_output
@@ -190,7 +190,7 @@ def _replay(
         # A covariance is at hand only right after its own step.
         in_blocks = not uncertainty and (write is None or isinstance(write, TableWriter))
         for part in _in_runs(source, estimator, tally) if in_blocks else source.samples():
-            if isinstance(part, Steps):
+            if isinstance(part, BlockSteps):
                 tally.add_steps(part, estimator)
                 if isinstance(write, TableWriter):
                     write.write_rows(source.times(part.block), part.values)
@@ -215,10 +215,10 @@ def _replay(
             raise source.no_samples()
 
 
-def _in_runs(source: Source, estimator: Estimator, tally: _Tally) -> Iterator[Sample | Steps]:
+def _in_runs(source: Source, estimator: Estimator, tally: _Tally) -> Iterator[Sample | BlockSteps]:
     """Yield the steps through each run of ordinary samples, and the other samples as they are."""
     for part in source.parts():
-        if not isinstance(part, Block):
+        if not isinstance(part, SampleBlock):
             yield part
             continue
         while len(part):
@@ -291,7 +291,7 @@ class _Tally:
         taken = np.flatnonzero((rows >= 0) & (rows % (_RESIDUAL_STRIDE * weights) == 0))
         return dict(zip(taken.tolist(), weights[taken].tolist()))
 
-    def add_steps(self, steps: Steps, estimator: Estimator) -> None:
+    def add_steps(self, steps: BlockSteps, estimator: Estimator) -> None:
         """Do as `add` for each step of a block, which follows a sample of the same trajectory."""
         observer, block, count = self._observer, steps.block, len(steps.block)
         intervals = np.diff(block.time, prepend=self._previous)

@@ -30,10 +30,10 @@ _DAMAGE = (DamageError, KeyError, struct.error)
 def walk(scan: Scan) -> Iterator[Record]:
     """Yield the wanted messages in the order in which they were written."""
     with open(scan.path, 'rb') as file:
-        yield from _Walker(scan, file).records()
+        yield from _Ros1Walker(scan, file).records()
 
 
-class _Walker:
+class _Ros1Walker:
     def __init__(self, scan: Scan, file: BinaryIO) -> None:
         self._scan, self._file = scan, file
         self._size = file.seek(0, io.SEEK_END)
