@@ -110,9 +110,9 @@ def overhead(folder: Path, rows: int, filtered: bool) -> float:
         lambda: run(OBSERVER, log, out, filter=filtered),
     )
     gc.freeze()  # So that no collection during `run` goes through the samples above.
-    # In turns, and the least of each, since other processes can only add to a time.
+    # In turns, so that other processes slow all alike. The least of each would favour the short.
     rounds = [[cpu_seconds(work) for work in works] for _ in range(ROUNDS)]
-    reading, stepping, calls, whole = np.min(rounds, axis=0) / rows * 1e6
+    reading, stepping, calls, whole = np.mean(rounds, axis=0) / rows * 1e6
     if np.loadtxt(out, delimiter=',', skiprows=1)[:, 1:].ravel().tolist() != bare_steps():
         sys.exit('run did not write the estimates of the bare steps.')
     print(

@@ -31,7 +31,9 @@ class BlockSteps:
         self._kept: dict[int, _State] = {}
         self.notable: list[int] = []
         states = self._step(block, seconds, range(len(block)) if observer.outputs else wanted)
-        self.values: Floats = np.fromiter(states, float).reshape(-1, len(observer.states))
+        self.values: Floats = np.fromiter(states, float, len(states)).reshape(
+            -1, len(observer.states)
+        )
         self.block = block[: len(self.values)]
         if observer.outputs and states:
             outputs = [observer.output_values() for _ in self.revisit(range(len(self.values)))]

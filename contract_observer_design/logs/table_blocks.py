@@ -44,7 +44,7 @@ class PieceReader:
             return None
         if self._padded:
             text = text.replace(f'{self._delimiter}\n', '\n')
-        lines = text.split('\n')[:-1]
+        lines = text.split('\n')
         if len(lines[0].split(self._delimiter)) != self._width or not lines[0].strip():
             return None
         kinds: list[Any] = ['U1'] * self._width
