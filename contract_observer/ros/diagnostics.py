@@ -9,9 +9,11 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from contract_observer.proof import Verdict
 from contract_observer.ros.pipeline import Pipeline
 from contract_observer.ros.topics import InputTopic
 from contract_observer.stream import CAUSES
+from contract_observer.stream.coverage import in_brief
 from contract_observer.stream.health import Interval
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -73,11 +75,15 @@ class Diagnostics:
             findings += found
         doubts = _doubts(pipeline, interval, silent, new)
         findings += self._findings(pipeline, doubts, new) + _filter_findings(interval)
+        convergence = pipeline.estimator.convergence.describe()
+        if convergence and pipeline.observer.file.linear:
+            findings.append((OK, convergence))  # to stand still is no fault
         self._restarts += interval.restarts
         values = {
             'lifecycle': 'active',
             'file': file,
-            'guarantee': 'does not hold: ' + '; '.join(doubts) if doubts else 'holds',
+            **_guarantee(pipeline.observer.verdict, doubts),
+            'convergence': convergence or 'not measured',
             'rate (Hz)': f'{new["estimates"] / elapsed:.1f}',
             **_filter_figures(pipeline, self._restarts),
             **_figures(pipeline, interval),
@@ -173,10 +179,23 @@ def _doubts(
     pipeline: Pipeline, interval: Interval, silent: list[str], new: Counter[str]
 ) -> list[str]:
     """Return every reason against the guarantee since the last report."""
-    doubts = [*interval.doubts, *pipeline.estimator.doubts(), *(f'{n} is stale' for n in silent)]
+    stale = [f'{name} is stale' for name in silent if name not in pipeline.estimator.dispensable]
+    doubts = [*interval.doubts, *pipeline.estimator.doubts(), *stale]
     if new['duplicate'] and not new['estimates']:
         doubts.append('time stands still')
     return list(dict.fromkeys(doubts))
+
+
+def _guarantee(verdict: Verdict, doubts: list[str]) -> dict[str, str]:
+    """Say which guarantee there is, and whether it holds. A bare 'holds' is the strongest one's."""
+    kind = in_brief(verdict.guarantee, verdict.uncovered)
+    if doubts:
+        state = 'does not hold: ' + '; '.join(doubts)
+    elif verdict.guarantee is None:
+        state = 'does not hold: the proof is only numerical'
+    else:
+        state = 'holds' if verdict.guarantee == 'converges' else f'holds: {kind}'
+    return {'guarantee': state, 'kind of guarantee': kind}
 
 
 def _filter_findings(interval: Interval) -> list[Finding]:

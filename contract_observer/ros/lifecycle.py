@@ -23,6 +23,7 @@ from contract_observer.ros.settings import (
     shared_parameters,
 )
 from contract_observer.stream import Parameters, parse_parameters
+from contract_observer.stream.coverage import guarantee_lines, not_estimated
 from contract_observer.stream.parameters import PLANT_SETTINGS, SETTINGS, choices
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
@@ -140,6 +141,8 @@ class ObserverNode(LifecycleNode):
     def _announce(self, observer: Observer, file: str) -> None:
         self._file = file
         self.get_logger().info(f'{file}: {observer.verdict.summary()}')
+        for line in filter(None, [*guarantee_lines(observer.verdict), not_estimated(observer)]):
+            self.get_logger().info(line)
 
     def _check_overrides(self, pipeline: Pipeline) -> None:
         """Warn of an override that no topic takes. It may be meant for another node of the file."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +12,16 @@ from contract_observer.errors import InputError, StepError
 from contract_observer.observer import Observer, Status
 from contract_observer.step.rules import RULES
 from contract_observer.stream.block import FAR, SampleBlock, before_a_gap, leading, period_after
+from contract_observer.stream.convergence import Convergence
 from contract_observer.stream.covariance import Rows, carried_over, with_outputs
+from contract_observer.stream.coverage import dispensable
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, Sample, next_period
 from contract_observer.stream.steps import BlockSteps
 from contract_observer.stream.turns import (
     follow_prediction,
     readings_on_own_turn,
     state_on_own_turn,
+    unwrapped_readings,
 )
 
 # One failed step is a bad sample. So many in a row point to the estimate itself.
@@ -42,7 +45,8 @@ class Estimator:
     """Runs an observer on samples. A restart resets it, and a failed step loses one sample.
 
     `steps` and `resets` count, and `reset_cause` is the last reset's. `dropped` counts losses by
-    cause, and `failure` is the last one's reason.
+    cause, and `failure` is the last one's reason. `convergence` follows the statuses that it is
+    given, and starts again with the observer. `dispensable` measurements may be stale.
     """
 
     def __init__(
@@ -63,6 +67,11 @@ class Estimator:
         self._inherited: Rows | None = None  # the covariance of a start that was handed over
         self._angles_before_gap: dict[int, float] | None = None
         observer.reset(self.initial_state)
+        self.convergence, self.dispensable = Convergence(observer), dispensable(observer)
+        # Whether it is a linear filter whose prediction rests on signals, which a gap hides.
+        self._driven = bool(observer.file.linear) and bool(
+            observer.inputs or self.dispensable != set(observer.measurements)
+        )
         if observer.outputs and (observer.file.filter or observer.covariance):
             observer._output_slopes  # noqa: B018 - generated now, so that no sample waits for it
 
@@ -72,6 +81,7 @@ class Estimator:
         self.latest = self._angles_before_gap = None
         self._interval = self._failures = 0
         self._gap = False
+        self.convergence.restart()
         self.resets += 1
         self.reset_cause = cause
 
@@ -94,9 +104,7 @@ class Estimator:
         observer.reset({**dict(zip(observer.states, map(float, usual))), **initial_state, **kept})
         # The last sample again, so that the next one is an ordinary step. Its angles are as
         # unwrapped, so that the turns counted so far stay counted.
-        rows = zip(old.expected(last.inputs), old.innovations())
-        unwrapped = tuple(None if miss is None else value + miss for value, miss in rows)
-        again = last._replace(measurements=unwrapped, restart=False)
+        again = last._replace(measurements=unwrapped_readings(old, last), restart=False)
         successor._inherited = carried_over(old, observer)
         successor.update(again)
         successor.steps, successor._inherited = self.steps, None
@@ -109,6 +117,7 @@ class Estimator:
         observer, latest, time = self.observer, self.latest, sample.time
         if latest is None:
             self._origin = time  # seconds since 1970 would round the steps
+            self.convergence.restart(time)
         else:
             self._interval = interval = time - latest.sample.time
             # An input stamped just after its measurement makes the first step a very short one.
@@ -128,6 +137,8 @@ class Estimator:
                 values = observer.step(seconds, u, y)
             if self._angles_before_gap is not None:
                 values = self._settle_turns(seconds, sample, values, self._angles_before_gap)
+            if self._gap and self._driven:
+                values = self._begin_anew(seconds, sample, values)
         except (StepError, InputError) as error:
             self._fail(error)
             return None
@@ -189,7 +200,8 @@ class Estimator:
         """Return why the guarantee may not cover the last step, whose status may be at hand."""
         if self.latest is None:
             return ['there is no estimate yet']
-        doubts = [f'{name} is stale' for name in self.latest.sample.stale]
+        stale = self.latest.sample.stale
+        doubts = [f'{name} is stale' for name in stale if name not in self.dispensable]
         status = status or self.observer.status()
         doubts += [f'outside the region {bound}' for bound in status.outside]
         doubts += [f'the estimate is held at the edge of {bound}' for bound in status.held]
@@ -208,7 +220,7 @@ class Estimator:
                 "the step size is not the observer's sample time" if self.rate_problem() else None
             )
         uneven = interval and not _alike(interval, self._period)
-        if uneven and RULES[observer.rule].needs_even_steps:
+        if uneven and RULES[observer.rule].needs_even_steps and not observer.file.linear:
             return f'the step size varies, and the {observer.rule} rule needs it constant'
         return None
 
@@ -238,10 +250,25 @@ class Estimator:
         shifted = state_on_own_turn(self.observer, sample, state, before)
         unseen = {k: angle for k, angle in before.items() if sample.measurements[k] is None}
         self._angles_before_gap = unseen or None
-        if shifted is None:
-            return state
+        return state if shifted is None else self._go_on_from(seconds, sample, shifted)
+
+    def _begin_anew(
+        self, seconds: float, sample: Sample, state: tuple[float, ...]
+    ) -> tuple[float, ...]:
+        """Make the estimate after a gap the linear filter's first guess.
+
+        That filter would trust its prediction through the gap, and with its small gains the error
+        would last. The tether would then drag a good filter along.
+        """
+        again = sample._replace(measurements=unwrapped_readings(self.observer, sample))
+        return self._go_on_from(seconds, again, state)
+
+    def _go_on_from(
+        self, seconds: float, sample: Sample, state: Sequence[float]
+    ) -> tuple[float, ...]:
+        """Take the last sample again from another state. The filter keeps its covariance."""
         covariance = self.observer.uncertainty()
-        self.observer.reset(shifted)
+        self.observer.reset(state)
         if covariance:
             return self.observer._resume(seconds, sample.inputs, sample.measurements, covariance)
         return self.observer.step(seconds, sample.inputs, sample.measurements)

@@ -55,6 +55,7 @@ class Interval:
         """Note the step that the estimator has just taken, what it gave, and how long it took."""
         status = estimator.observer.status()
         if estimate is not None:
+            estimator.convergence.add(status, estimate.sample)
             self.restarts += status.restarted
             if status.surprising:
                 self.surprises.add(estimator.observer, status, estimate.sample)

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from contract_observer.errors import InputError, StepError
-from contract_observer.observer import SURPRISING, Observer
+from contract_observer.observer import Observer
+from contract_observer.step.kalman_set.step import FORGOTTEN
+from contract_observer.step.tether import SURPRISING
 from contract_observer.stream.block import Floats, SampleBlock, rows_of
 
 _State = tuple[Any, Any, Any]  # an observer's estimate, memory and report
@@ -20,8 +22,8 @@ class BlockSteps:
     """The steps through as much of a block as the observer can take, which is then `block`.
 
     `values` has a row of the states and the outputs for each. `notable` lists the rows in which a
-    limit was met, or the filter was restarted or surprised. Those and the `wanted`, which
-    rise, can be revisited. To keep every step's memory would add a third to its time.
+    limit was met, the filter was restarted or surprised, or other states became unknown. Those and
+    the `wanted`, which rise, can be revisited. To keep every step would add a third to its time.
     """
 
     def __init__(
@@ -90,6 +92,20 @@ class BlockSteps:
 
 def _notability(observer: Observer) -> Callable[[Any, Any], bool] | None:
     """Return the test of a step's memory and report, or None if no step can be notable."""
+    is_troubled, left = _trouble(observer), observer._left
+    if not left:
+        return is_troubled
+    last: list[bool] = []
+
+    def is_notable(memory: Any, report: Any) -> bool:
+        unknown = [share > FORGOTTEN for share in left(memory)[0]]
+        changed, last[:] = unknown != last, unknown
+        return changed or bool(is_troubled and is_troubled(memory, report))
+
+    return is_notable
+
+
+def _trouble(observer: Observer) -> Callable[[Any, Any], bool] | None:
     bounds = [bound for pair in observer._programs.system.bounds for bound in pair]
     limited = bool(observer.model.region) or any(map(math.isfinite, bounds))
     if not (tether := observer._in_tether):

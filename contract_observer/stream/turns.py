@@ -10,7 +10,7 @@ import math
 
 from contract_observer.errors import InputError, StepError
 from contract_observer.observer import Observer
-from contract_observer.stream.sample import Sample
+from contract_observer.stream.sample import Sample, Values
 
 NEAR = 1.0  # radians: a reading this close to the last one, but for a turn, has wrapped
 FAR = 1e6  # radians: a prediction this far from the reading has run away
@@ -27,6 +27,12 @@ def follow_prediction(observer: Observer, seconds: float, sample: Sample) -> Non
     angles = [k for k, name in enumerate(observer.measurements) if name in observer.angles]
     if all((reading := y[k]) is not None and abs(expected[k] - reading) < FAR for k in angles):
         observer._unwrap_near(expected)
+
+
+def unwrapped_readings(observer: Observer, sample: Sample) -> Values:
+    """Return the measurements of the observer's last sample, with the turns that it has counted."""
+    rows = zip(observer.expected(sample.inputs), observer.innovations())
+    return tuple(None if miss is None else value + miss for value, miss in rows)
 
 
 def readings_on_own_turn(observer: Observer, sample: Sample) -> dict[int, float]:
@@ -60,6 +66,7 @@ def _added_turns(observer: Observer, sample: Sample) -> dict[int, int]:
         k: round((expected + innovation - reading) / math.tau)
         for k, (reading, expected, innovation) in enumerate(rows)
         if observer.measurements[k] in observer.angles
+        and k not in observer._programs.system.wrapped  # whose turn means nothing
         and reading is not None
         and innovation is not None
         and math.isfinite(expected + innovation - reading)

@@ -7,6 +7,7 @@ import signal
 import sys
 
 from contract_observer import shipped
+from contract_observer.stream.coverage import in_brief
 from contract_observer_design.cli.report import emit
 from contract_observer_design.demonstration import DEFAULT_PLANT, Demo, demo
 
@@ -36,6 +37,9 @@ def execute(arguments: argparse.Namespace) -> int:
         'set': verdict.set,
         'rate': verdict.rate,
         'proof': verdict.proof,
+        'guarantee': verdict.guarantee,
+        'uncovered': verdict.uncovered,
+        'up_to_turns': verdict.up_to_turns,
         'estimates': result.estimates,
         'initial_error': result.initial_error,
         'final_error': result.final_error,
@@ -47,7 +51,9 @@ def execute(arguments: argparse.Namespace) -> int:
         f'Over {result.estimates} estimates the error fell from {result.initial_error:.3g} '
         f'to {result.final_error:.3g}.'
     )
-    return emit(arguments, data, ['', text, _of_ekf(result), f'The plot is in {result.plot}'])
+    guarantee = f'Guarantee: {in_brief(verdict.guarantee, verdict.uncovered)}.'
+    lines = ['', text, guarantee, _of_ekf(result), f'The plot is in {result.plot}']
+    return emit(arguments, data, lines)
 
 
 def _of_ekf(result: Demo) -> str:

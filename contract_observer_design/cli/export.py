@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 
+from contract_observer.stream.coverage import guarantee_lines
 from contract_observer_design.c_export import export
 from contract_observer_design.c_export.code import REALS
 from contract_observer_design.cli.flags import call
@@ -26,4 +27,5 @@ def execute(arguments: argparse.Namespace) -> int:
         f'Wrote {arguments.output}, in {result.real}. '
         f'Call {result.prefix}_reset, then {result.prefix}_step for each sample.'
     )
-    return emit(arguments, result, [result.verdict.summary(), usage])
+    verdict = result.verdict
+    return emit(arguments, result, [verdict.summary(), *guarantee_lines(verdict), usage])

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 
 from contract_observer.step.rules import RULES
+from contract_observer.stream.coverage import in_brief
 from contract_observer_design.cli.flags import MANY, add_log_arguments, call, numeric_assignments
 from contract_observer_design.cli.report import aligned, emit, figure
 from contract_observer_design.logs.source import describe_losses
@@ -62,6 +63,9 @@ def _lines(result: RunResult, arguments: argparse.Namespace) -> Iterator[str]:
     written = ' and '.join(filter(None, (arguments.output, arguments.plot)))
     yield f'{result.rows} estimates' + (f', written to {written}.' if written else '.')
     yield f'Proof: {result.proof}.'
+    yield f'Guarantee: {in_brief(result.guarantee, result.uncovered)}.'
+    if result.convergence:
+        yield f'Convergence: {result.convergence}.'
     yield f'Dropped: {"; ".join(describe_losses(result.dropped)) or "nothing"}.'
     if result.resets:
         yield f'Resets, after a jump back in time or repeated failures: {result.resets}.'

@@ -17,6 +17,7 @@ from contract_observer.files import PathLike
 from contract_observer.model import Model, read_model
 from contract_observer.plant import usual_duration, usual_step
 from contract_observer.proof import Verdict
+from contract_observer.stream.coverage import guarantee_lines
 from contract_observer_design.demonstration import display
 from contract_observer_design.demonstration.ekf import Ekf, final_error
 from contract_observer_design.demonstration.nodes import Schedule, running
@@ -27,6 +28,7 @@ SECONDS = 4.0  # of the user's time, on a machine that keeps up
 SAMPLES = 2000  # enough for a picture, unless the observer needs longer
 TIME_CONSTANTS = 8
 GUESSES = 40  # among which to look for one that loses the EKF
+WORK = 5e7  # for those, in samples times states cubed, so that a large plant tries fewer
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ class Demo:
     Attributes:
         verdict: What the checker proved of the observer.
         estimates: How many estimates the node published.
-        initial_error: The norm of the first one's error.
+        initial_error: The norm of the first one's error, in which an angle's whole turns do not
+            count if the proof is only up to those.
         final_error: The RMS of that norm over the last quarter.
         plot: The picture of the run.
         ekf_final_error: The same as `final_error`, for the filter without its tether, from the
@@ -97,7 +100,8 @@ def demo(
         say(f'Designing an observer for {path}')
         observer = Path(scratch, f'{plant}.observer.yaml')
         verdict = design(path, observer).verdict
-        say(verdict.summary())
+        for line in (verdict.summary(), *guarantee_lines(verdict)):
+            say(line)
         schedule = _schedule(model, verdict)
         ekf = Ekf(load(observer), schedule.duration)
         guess = _far_guess(ekf, model, say)
@@ -110,12 +114,12 @@ def demo(
         with running(path, observer, schedule, Path(scratch), guess) as arriving:
             for snapshot in arriving:
                 truth, estimate = (
-                    [x[name] for name in model.states] for x in (snapshot.truth, snapshot.estimate)
+                    np.array([x[name] for name in model.states])
+                    for x in (snapshot.truth, snapshot.estimate)
                 )
+                estimate = ekf.on_turn_of(truth, estimate)
                 beside = alone[round(snapshot.time / schedule.step)]
-                moments.append(
-                    display.Moment(snapshot.time, *map(np.array, (truth, estimate, beside)))
-                )
+                moments.append(display.Moment(snapshot.time, truth, estimate, beside))
                 table.add(moments[-1])
     display.save_plot(picture, verdict.summary(), moments, model.states)
     initial = math.dist(moments[0].estimate, moments[0].truth)
@@ -130,12 +134,13 @@ def demo(
 
 def _far_guess(ekf: Ekf, model: Model, say: Callable[[str], None]) -> dict[str, float]:
     """Choose where both start, and say how. The choice never looks at the tethered estimate."""
-    guesses = ekf.far_guesses(GUESSES)
+    affordable = math.ceil(WORK / len(ekf.samples) / len(model.states) ** 3)
+    guesses = ekf.far_guesses(min(GUESSES, affordable))
     losing = [guess for guess in guesses if ekf.is_lost(ekf.follow(guess))]
     guess = dict(zip(model.states, (losing or guesses)[0], strict=True))
     say(
         f'An EKF, which is the same filter with no tether, is lost from {len(losing) or "none"} of '
-        f'{GUESSES} random far guesses.\nIt and the estimate start from the first '
+        f'{len(guesses)} random far guesses.\nIt and the estimate start from the first '
         f'{"of those" if losing else "guess"}, and get the same samples:\n  '
         + ', '.join(f'{name} = {value:.3g}' for name, value in guess.items())
     )

@@ -31,6 +31,7 @@ class Ekf:
         assert spec, 'every shipped model gives its noise'
         self._observer, self._runner = observer, FilterRunner(observer.file, spec)
         self._reach = FAR * np.array(spec.initial_deviation, dtype=float)
+        self._angles = [observer.states.index(name) for name in observer.verdict.up_to_turns]
         self.samples = samples = list(simulate(observer.model, duration))
         self.time, self.truth, u, y = (
             np.array([getattr(sample, key) for sample in samples])
@@ -53,7 +54,14 @@ class Ekf:
         """Return the estimate at each sample. It is infinite once the filter has broken down."""
         estimates = self._runner.run(self._data, guess).estimates
         estimates[0] = guess  # as the node, whose first estimate is the guess itself
-        return estimates
+        return self.on_turn_of(self.truth, estimates)
+
+    def on_turn_of(self, truth: Floats, estimates: Floats) -> Floats:
+        """Move each angle that is proved only up to whole turns to the turn nearest the truth."""
+        moved, angles = estimates.copy(), (..., self._angles)
+        turns = np.rint((estimates[angles] - truth[angles]) / math.tau)
+        moved[angles] -= math.tau * np.where(np.isfinite(turns), turns, 0)
+        return moved
 
     def is_lost(self, estimates: Floats) -> bool:
         """Tell whether a run ends far from the truth."""

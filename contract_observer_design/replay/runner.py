@@ -23,6 +23,7 @@ from contract_observer.stream import (
 )
 from contract_observer.stream.block import SHORTEST_RUN, SampleBlock
 from contract_observer.stream.covariance import Rows
+from contract_observer.stream.coverage import not_estimated
 from contract_observer.stream.steps import BlockSteps
 from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.logs import LogOptions, Reading, Source, open_log
@@ -63,6 +64,12 @@ class RunResult:
         innovation_ratios: For each measurement, the usual size of the filter's innovations over
             what its noise explains, after the skipped rows. About 1 is right.
         surprising: For each measurement, the rows in which that ratio was above 2, if any.
+        guarantee: 'converges', 'converges_in_motion' or 'bounded'. None for a numerical proof.
+        uncovered: The states of which nothing is proved.
+        convergence: Whether the first guess was forgotten by the last row, in words. None unless
+            that depends on the motion.
+        converged_after: The seconds from the last start to the row since which it was, or None.
+        unknown: The covered states that still depend on the first guess at the last row.
     """
 
     rows: int
@@ -80,6 +87,11 @@ class RunResult:
     first_filter_restart: float | None = None
     innovation_ratios: Mapping[str, float] = field(default_factory=dict)
     surprising: Mapping[str, int] = field(default_factory=dict)
+    guarantee: str | None = None
+    uncovered: tuple[str, ...] = ()
+    convergence: str | None = None
+    converged_after: float | None = None
+    unknown: tuple[str, ...] = ()
 
 
 def run(
@@ -144,7 +156,7 @@ def run(
         picture = None
         if plot is not None:
             picture = ReplayPlot(estimator.names, source.references, bands=uncertainty)
-        angles = angle_states(loaded.model)
+        angles = angle_states(loaded.model).union(loaded.verdict.up_to_turns)
         scorers = {name: Scorer(name in angles) for name in source.references}
         tally = _Tally(loaded, scorers, skip, picture)
         _replay(source, estimator, tally, output, uncertainty)
@@ -313,7 +325,8 @@ class _Tally:
         for row in steps.revisit(sampled if observer.file.filter else ()):
             self._filter.add_ratios(observer.status(), sample, sampled[row])
         for row in steps.revisit(range(count) if self._in_doubt else steps.notable):
-            self._add_status(observer.status(), sample, estimator, float(seconds[row]))
+            then = sample._replace(time=int(block.time[row]))
+            self._add_status(observer.status(), then, estimator, float(seconds[row]))
         if self._picture is not None:
             self._picture.add_rows(seconds, steps.values, errors)
 
@@ -322,6 +335,7 @@ class _Tally:
     ) -> None:
         if status.restarted or status.surprising:
             self._filter.add(status, sample, seconds)
+        estimator.convergence.add(status, sample)
         if doubts := estimator.doubts(status):
             self._doubts.update(doubts)
             self._left_region |= bool(status.outside or status.held)
@@ -343,6 +357,11 @@ class _Tally:
             first_filter_restart=self._filter.first_restart,
             innovation_ratios=self._filter.ratios(),
             surprising=dict(self._filter.surprises.steps),
+            guarantee=self._observer.verdict.guarantee,
+            uncovered=self._observer.verdict.uncovered,
+            convergence=estimator.convergence.describe(),
+            converged_after=estimator.convergence.after,
+            unknown=estimator.convergence.unknown,
         )
 
     def _warnings(self, estimator: Estimator) -> list[str]:
@@ -366,6 +385,7 @@ class _Tally:
                     'Unless that is the first transient (see --skip), check units and the model.'
                 )
         warnings += self._filter.warnings(estimator.steps)
+        warnings += filter(None, [not_estimated(observer)])
         if estimator.dropped:
             warnings.append(f'The last step that failed: {estimator.failure}')
         return warnings

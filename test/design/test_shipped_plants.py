@@ -2,7 +2,9 @@
 
 import functools
 import runpy
+import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -18,6 +20,7 @@ from contract_observer_design import design, verify
 
 ROOT = Path(__file__).parents[2]
 every_plant = pytest.mark.parametrize('name', shipped.plants())
+KALMAN = ('beacons', 'inclination', 'ins')  # which promise no rate
 
 
 @functools.cache
@@ -58,13 +61,34 @@ def test_the_noisy_simulation_stays_in_the_region(name):
     assert all(margin >= 0 for s in simulate(model) for margin in margins(s.state, s.inputs))
 
 
-@every_plant
+@pytest.mark.parametrize('name', [name for name in shipped.plants() if name not in KALMAN])
 def test_far_starts_reach_the_truth_no_slower_than_promised(name):
     decay = decay_of(name)
     for start in decay.starts(8):
         run = decay.follow(start)
         assert decay.pace(decay.left(run)) >= 1, start
         assert decay.late_error(run) < 0.01, start
+
+
+# inclination needs a long run, and is started upside down on a recording instead.
+@pytest.mark.parametrize('name', ['beacons', 'ins'])
+def test_a_far_start_of_the_set_kalman_reaches_the_run_from_the_truth(name):
+    with mock.patch.object(sys, 'path', [str(ROOT / 'benchmarks'), *sys.path]):
+        benchmark = runpy.run_path(str(ROOT / 'benchmarks' / 'forgetting.py'))
+    forgetting = benchmark['Forgetting'](shipped.plant(name).observer)
+    run = forgetting.follow(*forgetting.starts(1))
+    assert forgetting.late_distance(run) < 0.01
+    # What the proof of beacons leaves out, a tenth of a metre in each range, stays in its error.
+    assert forgetting.late_error(run) < (0.1 if name == 'beacons' else 0.01)
+
+
+def test_the_plants_have_the_guarantees_that_the_gallery_states():
+    verdicts = [verify(shipped.plant(name).observer) for name in ('battery', *KALMAN)]
+    assert [(v.set, v.guarantee, v.uncovered) for v in verdicts] == [
+        ('ct1', 'converges', ()),
+        ('kalman', 'bounded', ('offset', 'drift')),
+        *[('kalman', 'converges_in_motion', ())] * 2,
+    ]
 
 
 def test_the_measured_decay_is_the_known_one_of_a_complementary_filter():

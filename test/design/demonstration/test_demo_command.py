@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import nullcontext, suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -88,6 +89,27 @@ def test_an_error_that_does_not_fall_fails_the_demo(ros, monkeypatch, capsys):
     printed = capsys.readouterr()
     assert 'the error went from 2 to 2' in printed.err
     assert 'is lost from none of 1' in printed.out
+
+
+def test_a_bounded_demo_says_so_and_counts_no_whole_turns(ros, monkeypatch, capsys):
+    plant = shipped.plant('beacons')
+
+    def design(model, output):
+        output.write_bytes(plant.observer.read_bytes())
+        return SimpleNamespace(verdict=verify(output))
+
+    truth = dict.fromkeys(('x', 'y', 'yaw', 'offset', 'drift'), 0.0)
+    yaws = [1, *[math.tau + 0.25] * 4]
+    seen = [nodes.Snapshot(t, truth, truth | {'yaw': yaw}) for t, yaw in enumerate(yaws)]
+    monkeypatch.setattr('contract_observer_design.synthesis.designer.design', design)
+    monkeypatch.setattr(demonstration, 'running', lambda *_: nullcontext(seen))
+    monkeypatch.setattr(demonstration, 'GUESSES', 1)
+    assert main(['demo', 'beacons', '--json']) == 0
+    printed = capsys.readouterr()
+    result = json.loads(printed.out)
+    assert (result['guarantee'], result['uncovered']) == ('bounded', ['offset', 'drift'])
+    assert result['final_error'] == pytest.approx(0.25)
+    assert 'Guarantee: bounded' in printed.err and 'Not covered: offset, drift' in printed.err
 
 
 def test_the_ekf_is_the_estimate_itself_until_the_tether_restarts_the_filter():

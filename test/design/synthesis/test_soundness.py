@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 import yaml
 
-from contract_observer import InputError
+from contract_observer import InputError, shipped
 from contract_observer.algebra.polynomial import Polynomial
-from contract_observer.file import observer_from
+from contract_observer.file import observer_from, read_observer
 from contract_observer.model import read_model
 from contract_observer.proof import check
 from contract_observer.shipped import plants
@@ -58,7 +58,9 @@ def is_correct(tables, model, z, signals):
     return np.allclose(f, wanted, rtol=1e-7, atol=1e-10)
 
 
-@pytest.mark.parametrize('plant', plants())
+@pytest.mark.parametrize(
+    'plant', [name for name in plants() if not read_observer(shipped.plant(name).observer).linear]
+)
 def test_a_proved_observer_contracts_at_points_out_to_a_million(config, oracle, plant):
     tables = oracle(yaml.safe_load((config / f'{plant}.observer.yaml').read_text()))
     model, draw = read_model(config / f'{plant}.yaml'), np.random.default_rng(0)

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from contract_observer import InputError, verify
+from contract_observer.file import read_observer
 from contract_observer.proof import check
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -54,6 +55,13 @@ def test_no_mutant_gives_a_traceback_or_a_false_claim(tmp_path):
     outcomes = Counter(FUZZ['trial'](seed, tmp_path) for seed in range(300))
     assert set(outcomes) == {'unreadable', 'invalid', 'exact'}
     assert min(outcomes.values()) > 30
+
+
+def test_the_fuzzers_oracle_tells_a_linear_form_that_is_wrong(config, tmp_path):
+    text = (config / 'beacons.observer.yaml').read_text()
+    (tmp_path / 'moved.yaml').write_text(text.replace('(y - 2.36)^2', '(y - 2.37)^2'))
+    files = map(read_observer, (config / 'beacons.observer.yaml', tmp_path / 'moved.yaml'))
+    assert [FUZZ['is_refuted'](file, 0, random.Random(0)) for file in files] == [False, True]
 
 
 @pytest.mark.parametrize(('rate', 'true'), [('0.9', True), ('1.1', False)])

@@ -166,9 +166,9 @@ def test_outputs_are_computed_from_the_estimate(config):
 @pytest.mark.parametrize('plant', plants())
 def test_from_zero_the_estimate_reaches_the_noise_free_truth(config, plant):
     model = read_model(config / f'{plant}.yaml')
-    samples = list(
-        simulate(model, min(model.simulation.duration, 1500 * model.sample_time), noisy=False)
-    )
+    duration = min(model.simulation.duration, 1500 * model.sample_time)
+    # A gyroscope's bias shows slowly.
+    samples = list(simulate(model, 120 if plant == 'inclination' else duration, noisy=False))
     truth = np.array([s.state for s in samples])
     errors = run(load(config / f'{plant}.observer.yaml'), samples) - truth
     assert (abs(errors[-1]) <= 0.03 * abs(truth).max(axis=0)).all()

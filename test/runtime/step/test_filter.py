@@ -126,7 +126,8 @@ def test_an_outlier_moves_the_estimate_no_more_than_its_threshold_does(linear):
 def test_the_bands_hold_the_truth_and_a_healthy_filter_is_never_restarted(name):
     observer, inside = load(shipped.plant(name).observer), []
     duration = min(observer.model.simulation.duration, 1000 * observer.sample_time)
-    for seed in range(math.ceil(3000 * observer.sample_time / duration)):
+    samples = 20_000 if name == 'battery' else 3000  # its errors last for hundreds of samples
+    for seed in range(math.ceil(samples * observer.sample_time / duration)):
         observer.reset()
         for sample in simulate(observer.model, duration, seed):
             estimate = observer.step(sample.time, sample.inputs, sample.measurements)

@@ -20,6 +20,8 @@ from contract_observer.step.system import system_of
 
 ROTOR = Path(__file__).parents[1] / 'stream_observers' / 'rotor.observer.yaml'
 SHARE = symbol('share.0')
+# The set kalman has only one.
+TWO_PATHS = [x for x in shipped.plants() if not read_observer(shipped.plant(x).observer).linear]
 
 
 def both_ways(system, rule, start, samples):
@@ -43,12 +45,13 @@ def both_ways(system, rule, start, samples):
 
 
 @pytest.mark.parametrize(('rule', 'early'), [('midpoint', 0), ('midpoint', 1), ('trapezoid', 0)])
-@pytest.mark.parametrize('name', shipped.plants())
+@pytest.mark.parametrize('name', TWO_PATHS)
 def test_the_ordinary_step_takes_ordinary_samples_as_the_careful_one_does(name, rule, early):
     file = read_observer(shipped.plant(name).observer)
     system = system_of(file)
     h = system.sample_time
-    f = [f + SHARE * 0.01 * early for f in system.settled_f]
+    push = 0.001 if name == 'battery' else 0.01  # more would charge it past its region
+    f = [f + SHARE * push * early for f in system.settled_f]
     system = dataclasses.replace(system, f=f, handover=50 * h * early)
     run = list(simulate(file.model, 30 * h))
     samples = [(h, sample.inputs, sample.measurements) for sample in run]
