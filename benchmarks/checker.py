@@ -22,6 +22,7 @@ from contract_observer import limits
 from contract_observer.file import read_observer
 from contract_observer.proof.budget import Budget
 from contract_observer.proof.claims import Claims
+from contract_observer.proof.kalman_set import LinearClaims
 from contract_observer.shipped import config_folder
 
 SECONDS, MEGABYTES = 5, 500
@@ -195,7 +196,7 @@ def share(path: Path) -> float:
     """Return the share of the budget that a valid file uses."""
     file = read_observer(path)
     with Budget() as budget:
-        Claims(file).check()
+        (LinearClaims(file, file.linear) if file.linear else Claims(file)).check()
     return budget.spent / limits.CHECK_WORK
 
 

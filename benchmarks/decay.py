@@ -12,6 +12,7 @@ import numpy as np
 
 from contract_observer.algebra.convert import to_expressions
 from contract_observer.file import read_observer
+from contract_observer.model import Model
 from contract_observer.observer import load
 from contract_observer.plant import simulate
 from contract_observer.step.python_code import compile_formula
@@ -19,6 +20,24 @@ from contract_observer_design.analysis.plant import Plant
 
 FARTHEST = 1000  # times a state's usual size, on a side where the region sets no limit
 SHRINK = 1e-8  # a run ends when the promise has fallen by this factor, well above rounding
+
+
+def far_starts(
+    model: Model, truth: np.ndarray, sizes: np.ndarray, count: int, seed: int
+) -> list[np.ndarray]:
+    """Draw guesses for a plant that starts at `truth`, and whose states have those sizes."""
+    plant, random, found = Plant(model), np.random.default_rng(seed), []
+    low, high = np.array([plant.ranges.of_variable(x) for x in plant.states], dtype=float).T
+    bounded = np.isfinite(high - low)
+    while len(found) < count:
+        spread = random.uniform(-1, 1, len(low))
+        far = truth + spread * sizes * FARTHEST ** random.random()
+        far[bounded] = (low[bounded] + high[bounded]) / 2
+        far[bounded] += 0.55 * spread[bounded] * (high - low)[bounded]
+        guess = np.clip(far, low, high)
+        if np.linalg.norm((guess - truth) / sizes) >= 0.5:
+            found.append(guess)
+    return found
 
 
 class Decay:
@@ -38,18 +57,7 @@ class Decay:
 
     def starts(self, count: int, seed: int = 0) -> list[np.ndarray]:
         """Draw guesses from the whole region, its edges included, and none near the truth."""
-        plant, random, found = Plant(self.file.model), np.random.default_rng(seed), []
-        low, high = np.array([plant.ranges.of_variable(x) for x in plant.states], dtype=float).T
-        bounded = np.isfinite(high - low)
-        while len(found) < count:
-            spread = random.uniform(-1, 1, len(low))
-            far = self.truth[0] + spread * self.sizes * FARTHEST ** random.random()
-            far[bounded] = (low[bounded] + high[bounded]) / 2
-            far[bounded] += 0.55 * spread[bounded] * (high - low)[bounded]
-            guess = np.clip(far, low, high)
-            if np.linalg.norm((guess - self.truth[0]) / self.sizes) >= 0.5:
-                found.append(guess)
-        return found
+        return far_starts(self.file.model, self.truth[0], self.sizes, count, seed)
 
     def follow(self, start: np.ndarray) -> np.ndarray:
         """Return the estimate at each sample."""

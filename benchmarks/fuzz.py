@@ -45,8 +45,8 @@ from contract_observer.shipped import config_folder
 from contract_observer.yaml_reader import read_yaml
 
 ROOT = Path(__file__).resolve().parents[1]
-# The double pendulum would take most of the time.
-ORIGINALS = [p for p in sorted(config_folder().glob('*.observer.yaml')) if 'double' not in p.name]
+LARGE = ('double_pendulum.observer.yaml', 'ins.observer.yaml')  # would take most of the time
+ORIGINALS = [p for p in sorted(config_folder().glob('*.observer.yaml')) if p.name not in LARGE]
 ORIGINALS += [ROOT / 'test/runtime/core/format_1/learned.observer.yaml']
 ORIGINALS += [ROOT / 'test/runtime/core/lookups/battery.observer.yaml']
 DUMPER = getattr(yaml, 'CSafeDumper', yaml.SafeDumper)
@@ -242,8 +242,37 @@ class Experiment:
         return False
 
 
+def breaks_an_identity(file: ObserverFile, draw: random.Random) -> bool:
+    """Tell whether a file of the set kalman misstates its plant at a random point of the region.
+
+    The held states are at their values there, since the claim is about that plant.
+    """
+    model, linear, held = file.model, file.linear, file.reduction.held
+    if file.reduction.left_out or file.reduction.lumped:  # the claim is then about another plant
+        return False
+    for _ in range(20):
+        x = np.array(
+            [float(held.get(s, draw.gauss(0, draw.choice([0.01, 1])))) for s in model.states]
+        )
+        run = Experiment(file, None, {u: np.complex128(draw.gauss(0, 1)) for u in model.inputs})
+        with np.errstate(all='ignore'):
+            if not run.inside(x):
+                continue
+            y, a = run.at(model.equations.g, x), run.at(model.equations.a, x).real
+            run.u |= dict(zip(file.compared, run.at(linear.functions, x)))
+            stated = run.at([*linear.dynamics, *linear.equations.values()], x, y)
+            functions = linear.functions
+            motion = run.at(functions, a) if model.discrete else run.slopes(functions, x) @ a
+            true = np.concatenate([motion, np.zeros(len(linear.equations))])
+            if any(abs(stated - true) > 1e-9 * (1 + sum(abs(y)) + sum(abs(true))) ** 2):
+                return True
+    return False
+
+
 def is_refuted(file: ObserverFile, rate: float | str, draw: random.Random) -> bool:
     """Tell whether a run from some random start has more error than the printed rate allows."""
+    if file.linear:
+        return breaks_an_identity(file, draw)
     model, runs = file.model, 0
 
     def number() -> float:

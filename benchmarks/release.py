@@ -122,14 +122,15 @@ def compare(name: str, release: Path, old_package, c_driver) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument('commit', nargs='?', default='9257d47')
-    parser.add_argument('--plants', nargs='+', default=shipped.plants())
+    parser.add_argument('--plants', nargs='+', help='default: all that the release has')
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(['git', '-C', ROOT, 'archive', arguments.commit])
         subprocess.run(['tar', '-x', '-C', folder], input=archive, check=True)
         old_package, c_driver = released_modules(Path(folder))
         print(f'{"":30} {"Python":>9} {"time":>5} {"C":>9} {"time":>5}')
-        for name in arguments.plants:
+        released = [x for x in shipped.plants() if Path(folder, 'config', f'{x}.yaml').is_file()]
+        for name in arguments.plants or released:
             compare(name, Path(folder), old_package, c_driver)
 
 
