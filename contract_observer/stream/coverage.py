@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contract_observer.observer import Observer
 from contract_observer.proof import Verdict
 
-_LIMITS = ('Added: ', 'Guarantee: ', 'Up to whole turns: ', 'Not covered: ')
+_LIMITS = ('Added: ', 'Guarantee: ', 'Up to whole turns: ', 'Needed: ', 'Not covered: ')
 
 
 def in_brief(guarantee: str | None, uncovered: Sequence[str]) -> str:
@@ -34,7 +34,6 @@ def dispensable(observer: Observer) -> frozenset[str]:
 
     The set kalman takes any pattern of readings, but for those that its dynamics are written in.
     """
-    if not (linear := observer._programs.linear):
+    if not observer.file.linear:
         return frozenset()
-    needed = {k for row in linear.rows.dynamics for k in linear.rows.readings(row)}
-    return frozenset(name for k, name in enumerate(observer.measurements) if k not in needed)
+    return frozenset(observer.measurements).difference(observer.verdict.needed_readings)

@@ -68,10 +68,9 @@ class Estimator:
         self._angles_before_gap: dict[int, float] | None = None
         observer.reset(self.initial_state)
         self.convergence, self.dispensable = Convergence(observer), dispensable(observer)
+        self._needed = observer.verdict.needed_readings
         # Whether it is a linear filter whose prediction rests on signals, which a gap hides.
-        self._driven = bool(observer.file.linear) and bool(
-            observer.inputs or self.dispensable != set(observer.measurements)
-        )
+        self._driven = bool(observer.file.linear and (observer.inputs or self._needed))
         if observer.outputs and (observer.file.filter or observer.covariance):
             observer._output_slopes  # noqa: B018 - generated now, so that no sample waits for it
 
@@ -202,6 +201,11 @@ class Estimator:
             return ['there is no estimate yet']
         stale = self.latest.sample.stale
         doubts = [f'{name} is stale' for name in stale if name not in self.dispensable]
+        if self._needed:
+            reused = (self.observer.measurements[k] for k in self.latest.sample.reused)
+            doubts += [
+                f'{name} is needed at every sample' for name in reused if name in self._needed
+            ]
         status = status or self.observer.status()
         doubts += [f'outside the region {bound}' for bound in status.outside]
         doubts += [f'the estimate is held at the edge of {bound}' for bound in status.held]

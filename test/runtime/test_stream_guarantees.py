@@ -97,7 +97,10 @@ def test_a_stale_reading_is_a_doubt_only_if_the_linear_dynamics_need_it():
         name: stream(Estimator(loaded(name)), points_of(name)[:60], without_the_second)[1].doubts
         for name in ('beacons', 'inclination')
     }
-    assert doubts == {'beacons': {}, 'inclination': {'accel_y is stale': None}}
+    assert doubts == {
+        'beacons': {},
+        'inclination': dict.fromkeys(['accel_y is needed at every sample', 'accel_y is stale']),
+    }
 
 
 @pytest.mark.parametrize('filter', [True, False])
