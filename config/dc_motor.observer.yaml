@@ -3,6 +3,7 @@ format_version: 2
 proof: exact
 set: ct1
 rate: '20'
+guarantee: converges
 made: {by: design, basis: constant gains, solver: clarabel, objective: noise, refine: '0'}
 model:
   name: dc_motor
@@ -41,9 +42,6 @@ f:
   current: {voltage: '0.0120905425', t.1: '-0.0206605', current: '-0.0129259035', load: '-0.03165495',
     speed: '-0.00088500862'}
   load: {t.1: '2.50581', current: '0.00798445', load: '-4.832135', speed: '0.006022154', voltage: '0.19468525'}
-terms:
-  t.1:
-    group: {position: '1', angle: '-1'}
 P:
 - ['0.047340662']
 - ['-0.0003712239', '0.000009728']
@@ -62,3 +60,6 @@ certificate:
       - ['0.0001309705', '0.052133055']
       - ['0.00043315', '0.009906602', '2.39173202']
       - ['0.00001053', '0.003960766', '-0.00747914', '0.00081062']
+terms:
+  t.1:
+    group: {position: '1', angle: '-1'}

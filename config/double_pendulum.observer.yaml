@@ -3,6 +3,7 @@ format_version: 2
 proof: exact
 set: ct1
 rate: '20'
+guarantee: converges
 made: {by: design, basis: constant gains, solver: clarabel, objective: noise, refine: '0'}
 model:
   name: double_pendulum
@@ -72,29 +73,6 @@ f:
     t.4*t.5*torque2: 8487261/17470625000, t.4*t.5*v1: 6414633/2729785156250, t.4*t.5*v2: -8487261/87353125000000,
     t.5*t.9*v1*v2: -859078791/87353125000000, t.5*t.9*v1^2: -2094280839/87353125000000, t.5*t.9*v2^2: -859078791/174706250000000,
     t.4*t.5*t.9*v1*v2: -519585273/21838281250000, t.4*t.5*t.9*v1^2: -687468141/43676562500000, t.4*t.5*t.9*v2^2: -519585273/43676562500000}
-terms:
-  t.1:
-    group: {position1: '1', q1: '-1'}
-  t.2:
-    group: {position2: '1', q2: '-1'}
-  t.3:
-    atan: {v1: '100'}
-  t.4:
-    cos: {position2: '1'}
-  t.5:
-    inv: {'1': '1', t.4: 11988/139765, t.4^2: -52488/139765}
-  t.6:
-    atan: {v2: '100'}
-  t.7:
-    sin: {position1: '1', position2: '1'}
-  t.8:
-    sin: {position1: '1'}
-  t.9:
-    sin: {position2: '1'}
-  t.10:
-    atan_slope: {v1: '100'}
-  t.11:
-    atan_slope: {v2: '100'}
 P:
 - ['4.7839266']
 - ['1.31946817', '2.84121666']
@@ -585,3 +563,26 @@ certificate:
       times: {d.1*d.3: '0.00080011', d.1*d.2: '-0.002317', d.1*d.4: '-0.00108233', d.1^2: '-0.8011699',
         d.2*d.3: '-0.00114695', d.2*d.4: '0.00520058', d.2^2: '-0.6217177', d.3*d.4: '-0.007722992', d.3^2: '-0.006132861',
         d.4^2: '-0.00438001'}
+terms:
+  t.1:
+    group: {position1: '1', q1: '-1'}
+  t.2:
+    group: {position2: '1', q2: '-1'}
+  t.3:
+    atan: {v1: '100'}
+  t.4:
+    cos: {position2: '1'}
+  t.5:
+    inv: {'1': '1', t.4: 11988/139765, t.4^2: -52488/139765}
+  t.6:
+    atan: {v2: '100'}
+  t.7:
+    sin: {position1: '1', position2: '1'}
+  t.8:
+    sin: {position1: '1'}
+  t.9:
+    sin: {position2: '1'}
+  t.10:
+    atan_slope: {v1: '100'}
+  t.11:
+    atan_slope: {v2: '100'}

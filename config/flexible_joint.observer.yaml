@@ -3,6 +3,7 @@ format_version: 2
 proof: exact
 set: ct1
 rate: '10'
+guarantee: converges
 made: {by: design, basis: constant gains, solver: clarabel, objective: noise, refine: '0'}
 model:
   name: flexible_joint
@@ -45,13 +46,6 @@ f:
     torque: '0.2336854'}
   link_speed: {t.1: '2.4137447', link: '-2.4615878', link_speed: '-0.1957635539', motor: '2.4615878',
     motor_speed: '0.12094001', t.2: '-0.307698475'}
-terms:
-  t.1:
-    group: {position: '1', motor: '-1'}
-  t.2:
-    sin: {link: '1'}
-  t.3:
-    cos: {link: '1'}
 P:
 - ['5.8895543']
 - ['-2.5442773', '6.9500735']
@@ -91,3 +85,10 @@ certificate:
       - ['-0.0000714', '0.193357']
       - ['0', '0.0011033', '0.0029002']
       - ['0.0000042', '-0.0022086', '0.0000585', '0.0039514']
+terms:
+  t.1:
+    group: {position: '1', motor: '-1'}
+  t.2:
+    sin: {link: '1'}
+  t.3:
+    cos: {link: '1'}

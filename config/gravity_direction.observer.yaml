@@ -3,6 +3,7 @@ format_version: 2
 proof: exact
 set: ct1
 rate: '1'
+guarantee: converges
 made: {by: design, basis: constant gains, solver: clarabel, objective: noise, refine: '0'}
 model:
   name: gravity_direction
@@ -37,13 +38,6 @@ f:
   gx: {t.1: '1.336217', gy*wz: '0.672433', gz*wy: '-0.672433'}
   gy: {t.2: '1.336217', gx*wz: '-0.672433', gz*wx: '0.672433'}
   gz: {t.3: '1.336217', gx*wy: '0.672433', gy*wx: '-0.672433'}
-terms:
-  t.1:
-    group: {ax: '1', gx: '-1'}
-  t.2:
-    group: {ay: '1', gy: '-1'}
-  t.3:
-    group: {az: '1', gz: '-1'}
 P:
 - ['0.672433']
 - ['0', '0.672433']
@@ -59,3 +53,10 @@ certificate:
       - ['1.327568']
       - ['0', '1.327568']
       - ['0', '0', '1.327568']
+terms:
+  t.1:
+    group: {ax: '1', gx: '-1'}
+  t.2:
+    group: {ay: '1', gy: '-1'}
+  t.3:
+    group: {az: '1', gz: '-1'}

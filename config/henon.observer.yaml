@@ -3,6 +3,7 @@ format_version: 2
 proof: exact
 set: dt
 rate: '25'
+guarantee: converges
 made: {by: design, basis: constant gains, solver: clarabel, objective: noise, refine: '0'}
 model:
   name: henon
@@ -31,9 +32,6 @@ e:
 f:
   x1: {'1': '0.1912088', t.1: '-0.0002919', x1: '0.0001014', x2: '0.1912088', y^2: '-0.26769232'}
   x2: {t.1: '0.3693026', '1': '-0.000051', x1: '0.4989771', x2: '-0.000051', y^2: '0.0000714'}
-terms:
-  t.1:
-    group: {y: '1', x1: '-1'}
 P:
 - ['0.326389']
 - ['-0.000253', '2.692156']
@@ -62,3 +60,6 @@ certificate:
       gram:
       - ['0.2047336']
       - ['0.000287', '2.436287']
+terms:
+  t.1:
+    group: {y: '1', x1: '-1'}

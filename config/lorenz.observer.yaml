@@ -3,6 +3,7 @@ format_version: 2
 proof: exact
 set: ct1
 rate: '2'
+guarantee: converges
 made: {by: design, basis: gains in the measured signals, solver: clarabel, objective: noise, refine: '0'}
 model:
   name: lorenz
@@ -33,9 +34,6 @@ f:
   x1: {x2: '0.9842295', t.1: '-0.6192736', x1: '-2.946576', x3*y: '0.0726795'}
   x2: {t.1: '6.96614', x1: '4.1974538', x2: '-0.8507471', x3*y: '-0.1239521'}
   x3: {t.1*y: '0.0726795', x3: -1239521/3750000, x2*y: '0.1239521'}
-terms:
-  t.1:
-    group: {y: '1', x1: '-1'}
 P:
 - ['0.091155']
 - ['-0.0726795', '0.1239521']
@@ -51,3 +49,6 @@ certificate:
       - ['4.2899848']
       - ['2.0751747', '1.2056858']
       - ['0', '0', 1239521/7500000]
+terms:
+  t.1:
+    group: {y: '1', x1: '-1'}

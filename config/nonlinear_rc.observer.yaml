@@ -3,6 +3,7 @@ format_version: 2
 proof: exact
 set: ct2
 rate: '0.5'
+guarantee: converges
 made: {by: design, basis: e of degree 3, solver: clarabel, objective: noise, refine: '0'}
 model:
   name: nonlinear_rc
@@ -31,15 +32,6 @@ e:
   v: {v: '0.280743', v^3: '2.80743'}
 f:
   v: {t.2: '3.19949', current: '2.80743', v: '-2.80743', v^3: '-2.80743'}
-terms:
-  t.1:
-    tanh: {v: '1'}
-  t.2:
-    group: {reading: '1', t.1: '-1'}
-  t.3:
-    tanh_slope: {v: '1'}
-  t.4:
-    inv: {'1': '1', v^2: '30'}
 P:
 - ['3.3756']
 certificate:
@@ -229,3 +221,12 @@ certificate:
       gram:
       - ['0.280766']
       - ['0', '0.1684458']
+terms:
+  t.1:
+    tanh: {v: '1'}
+  t.2:
+    group: {reading: '1', t.1: '-1'}
+  t.3:
+    tanh_slope: {v: '1'}
+  t.4:
+    inv: {'1': '1', v^2: '30'}

@@ -3,6 +3,7 @@ format_version: 2
 proof: exact
 set: ct1
 rate: '40'
+guarantee: converges
 made: {by: design, basis: constant gains, solver: clarabel, objective: noise, refine: '0'}
 model:
   name: pendulum
@@ -37,15 +38,6 @@ f:
     v: 569957901309/89500000000}
   v: {t.1: '2.0301672', t.2: -9366357/358000000, t.3: -226130619/179000000000, torque: 1338051/179000000,
     v: -10673285909/179000000000}
-terms:
-  t.1:
-    group: {position: '1', q: '-1'}
-  t.2:
-    sin: {position: '1'}
-  t.3:
-    tanh: {v: '10'}
-  t.4:
-    tanh_slope: {v: '10'}
 P:
 - ['6.366912922']
 - ['-0.059597395', '0.001338051']
@@ -71,3 +63,12 @@ certificate:
       gram:
       - ['0.000033203']
       - ['-0.000000092', '0.000170052']
+terms:
+  t.1:
+    group: {position: '1', q: '-1'}
+  t.2:
+    sin: {position: '1'}
+  t.3:
+    tanh: {v: '10'}
+  t.4:
+    tanh_slope: {v: '10'}

@@ -3,6 +3,7 @@ format_version: 2
 proof: exact
 set: ct1
 rate: '0.1'
+guarantee: converges
 made: {by: design, basis: constant gains, solver: clarabel, objective: noise, refine: '0'}
 model:
   name: two_tanks
@@ -39,15 +40,6 @@ e:
 f:
   upper: {t.1: '0.0214447', inflow: '11.22248', t.2: '0.003871608', t.3: '-0.00555498'}
   lower: {t.1: '2.37654241', inflow: '-25.81072', t.2: '-0.047961786', t.3: '0.051833394'}
-terms:
-  t.1:
-    group: {level: '1', lower: '-1'}
-  t.2:
-    sqrt: {level: '19.62'}
-  t.3:
-    sqrt: {upper: '19.62'}
-  t.4:
-    sqrt_slope: {upper: '19.62'}
 P:
 - ['0.1122248']
 - ['-0.2581072', '3.1974524']
@@ -73,3 +65,12 @@ certificate:
       gram:
       - ['0.283704']
       - ['-0.0002594', '0.0030521']
+terms:
+  t.1:
+    group: {level: '1', lower: '-1'}
+  t.2:
+    sqrt: {level: '19.62'}
+  t.3:
+    sqrt: {upper: '19.62'}
+  t.4:
+    sqrt_slope: {upper: '19.62'}

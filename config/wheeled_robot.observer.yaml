@@ -3,6 +3,7 @@ format_version: 2
 proof: exact
 set: ct1
 rate: {speed: '0.5'}
+guarantee: converges_in_motion
 made: {by: design, basis: constant gains, solver: clarabel, objective: noise, refine: '0'}
 model:
   name: wheeled_robot
@@ -40,11 +41,6 @@ f:
   y: {t.2*speed: '1.0321911', t.1*turn_rate: '-1.222966114', c*turn_rate: '-0.967809', s*speed: '1.678008'}
   c: {t.1*speed: '0.256607', t.2*turn_rate: '-0.967809', c*speed: '-0.967809', s*turn_rate: '-0.769125'}
   s: {t.1*turn_rate: '0.967809', t.2*speed: '0.256607', c*turn_rate: '0.769125', s*speed: '-0.967809'}
-terms:
-  t.1:
-    group: {fix_x: '1', x: '-1'}
-  t.2:
-    group: {fix_y: '1', y: '-1'}
 P:
 - ['1.678008']
 - ['0', '1.678008']
@@ -65,3 +61,8 @@ certificate:
       - ['0', '0.3863742']
       - ['-0.453592', '0', '1.166493']
       - ['0', '-0.453592', '0', '1.166493']
+terms:
+  t.1:
+    group: {fix_x: '1', x: '-1'}
+  t.2:
+    group: {fix_y: '1', y: '-1'}
