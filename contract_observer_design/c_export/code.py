@@ -115,19 +115,18 @@ class _Printer:
             starts |= {name: f'in_{key}[{k}]' for k, name in enumerate(variables) if name in read}
         for name, start in starts.items():
             yield f'{"int" if name.startswith(INDEX) else "name_real"} {name} = {start};'
-        received = {x.name for line in lines if isinstance(line, Call) for x in line.results}
         for array in program.arrays:
             if array.name in read or not array.constants:
-                yield self.array(array, array.name in received)
+                yield self.array(array)
         changed = [*starts, *(array.name for array in program.arrays if not array.constants)]
         yield from (f'(void){name};' for name in changed if name not in read)
 
-    def array(self, array: Array, received: bool) -> str:
+    def array(self, array: Array) -> str:
         declared = f'name_real {array.name}{_brackets(max(size, 1) for size in array.shape)}'
         if array.constants:
             return f'static const {declared} = {self.braced(array.constants)};'
         zero = '{' * len(array.shape) + '0' + '}' * len(array.shape)
-        return f'{declared};' if received else f'{declared} = {zero};'
+        return f'{declared} = {zero};'
 
     def braced(self, value: Any) -> str:
         if isinstance(value, Expr | float):

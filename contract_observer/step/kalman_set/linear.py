@@ -29,13 +29,14 @@ from contract_observer.step.program import (
     both,
     choose,
     larger,
-    negation,
+    smaller,
 )
 from contract_observer.step.system import held_inputs
 
 _LONGEST = 1.5  # sample times in a substep
 _GAP_SUBSTEPS, _MOST_SUBSTEPS = 64, 1024
 _FAST = 2  # a substep is at most the plant's fastest time constant over this
+_GAP = 10  # sample times, across which the signals are in doubt
 _SPREAD = 0.1
 _TERMS = 4  # of the series for exp(dA)
 
@@ -136,28 +137,29 @@ class LinearCode:
             code.leave_if(done >= count)
 
     def _doubt(self, run: _Run, h: Expr, u: Vector, y: Vector, known: Vector) -> None:
-        """While the dynamics lack a reading, allow that the motion which needs it is all wrong."""
-        code, rows, unseen = run.code, self.rows, run.last.unseen
-        needs = [rows.readings(row) for row in rows.dynamics]
-        if not any(needs):
-            return
-        h = ONE if self.system.discrete else h
-        complete = both(*(known[k] > 0 for k in sorted({k for group in needs for k in group})))
-        code.assign(unseen, choose(complete, 0, unseen + h))
-        with code.when(unseen > 0):
-            added = []
-            for row, group in zip(rows.dynamics, needs, strict=True):
-                terms = zip([*row.coefficients, row.rest], [*run.last.z, ONE], strict=True)
-                parts = (abs(a * x) for a, x in terms if not a.symbols.isdisjoint(self.system.y))
-                [speed] = rows.at([add(parts)], u, y)
-                lacks = negation(both(*(known[k] > 0 for k in group)))
-                added.append(choose(lacks, 2 * h * unseen * speed * speed, 0))
-            # The stand-in misleads the other functions too, so they are doubted by a like share.
-            added, sizes = code.kept(added), [x * x for x in self.settings.initial_deviation]
-            share = code.let(
-                _SPREAD * add(x * (1 / size) for x, size in zip(added, sizes)), 'share'
-            )
-            run.P.add_diagonal(moved(added, share, [*map(number, sizes)]))
+        """Allow that the motion which needs a missing reading, or any signal in a gap, is wrong."""
+        code, rows, system, unseen = run.code, self.rows, self.system, run.last.unseen
+        if needed := sorted({k for row in rows.dynamics for k in rows.readings(row)}):
+            step = ONE if system.discrete else h
+            code.assign(unseen, choose(both(*(known[k] > 0 for k in needed)), 0, unseen + step))
+            with code.when(unseen > 0):
+                self._widen(run, 2 * step * unseen, system.y, u, y)
+        if (needed or u) and not system.discrete:
+            with code.when(h > _GAP * self._usual_step):
+                self._widen(run, h * h, [*system.u, *system.y], u, y)
+
+    def _widen(self, run: _Run, weight: Expr, signals: list[str], u: Vector, y: Vector) -> None:
+        """Add to each variance a weight times the square of the terms that have these signals."""
+        code, added = run.code, []
+        for row in self.rows.dynamics:
+            terms = zip([*row.coefficients, row.rest], [*run.last.z, ONE], strict=True)
+            parts = (abs(a * x) for a, x in terms if not a.symbols.isdisjoint(signals))
+            [speed] = self.rows.at([add(parts)], u, y)
+            added.append(code.let(weight * speed * speed, 'added'))
+        # Those terms mislead the other functions too, which are doubted by a like share.
+        sizes = [number(x * x) for x in self.settings.initial_deviation]
+        share = code.let(_SPREAD * add(x / size for x, size in zip(added, sizes)), 'share')
+        run.P.add_diagonal(moved(added, smaller(share, 1), sizes))
 
 
 class _Run:

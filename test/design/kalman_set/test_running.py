@@ -202,3 +202,12 @@ def test_a_rare_reading_that_the_dynamics_need_still_gives_the_constant(designed
         reading = None if k % 20 else (4 * math.sin(t) - 2 * math.cos(t)) / 5
         estimate = observer.step(t, [2 * math.sin(t)], [reading])
     assert estimate[1] == pytest.approx(2, abs=0.01)
+
+
+def test_a_turn_within_a_gap_does_not_mislead_the_proved_observer_for_long(designed):
+    observer = load(designed('unicycle'), filter=False)
+    for k in range(300):
+        observer.step(0.1 * k, [1, 0], [0.1 * k, 0])
+    for k in range(50):  # it has turned left, unseen, and now drives north
+        x, y, yaw = observer.step(34 + 0.1 * k, [1, 0], [32, 2 + 0.1 * k])
+    assert (x, y, math.sin(yaw)) == pytest.approx((32, 6.9, 1), abs=0.1)
