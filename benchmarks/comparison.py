@@ -1,4 +1,4 @@
-"""Hold the estimators against an EKF and a UKF on every shipped plant and every real log.
+"""Hold the estimators against an EKF and a UKF on the shipped plants and on real logs.
 
     python benchmarks/comparison.py [PART ...] [--only NAME ...] [--keep FOLDER] [--jobs N]
 
@@ -30,6 +30,7 @@ from against_ekf.cases import DATA, FOLDS  # noqa: E402
 from against_ekf.report import Target, print_targets  # noqa: E402
 
 from contract_observer import shipped  # noqa: E402
+from contract_observer.file import read_observer  # noqa: E402
 from contract_observer_design.comparison.evaluation import quietly  # noqa: E402
 
 
@@ -48,7 +49,9 @@ def lacking(folder, variable):
     return '' if folder.is_dir() else f'There is no folder {folder}. Set {variable}.'
 
 
-PLANTS, LOGS = shipped.plants(), tuple(FOLDS)
+# first_written.py has the plants of the set kalman.
+PLANTS = [x for x in shipped.plants() if not read_observer(shipped.plant(x).observer).linear]
+LOGS = tuple(FOLDS)
 NO_LOGS = lacking(DATA, 'CONTRACT_OBSERVER_DATA')
 NO_PLANTS = lacking(alone.PLANTS, 'CONTRACT_OBSERVER_PLANTS')
 NO_EIGEN = '' if eigen_ekf.available() else f'It needs c++, and Eigen in {eigen_ekf.EIGEN}.'
