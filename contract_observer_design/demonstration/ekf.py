@@ -58,7 +58,7 @@ class Ekf:
 
     def on_turn_of(self, truth: Floats, estimates: Floats) -> Floats:
         """Move each angle that is proved only up to whole turns to the turn nearest the truth."""
-        moved, angles = estimates.copy(), (..., self._angles)
+        moved, angles = estimates.astype(float), (..., self._angles)
         turns = np.rint((estimates[angles] - truth[angles]) / math.tau)
         moved[angles] -= math.tau * np.where(np.isfinite(turns), turns, 0)
         return moved
