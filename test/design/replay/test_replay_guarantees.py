@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from contract_observer import shipped
+from contract_observer import load, shipped
 from contract_observer_design import simulate
 from contract_observer_design.cli import main
 
@@ -86,3 +86,14 @@ def test_an_export_and_its_header_name_the_guarantee_and_what_it_leaves_out(tmp_
         assert 'Guarantee: bounded' in text and 'Not covered: offset, drift' in text
     result = json.loads(printed(capsys, *words, '--json').out)
     assert (result['guarantee'], result['uncovered']) == ('bounded', ['offset', 'drift'])
+
+
+def test_convergence_is_seen_in_blocks_of_rows_as_it_is_row_by_row(tmp_path, capsys):
+    simulate(BEACONS.model, log := tmp_path / 'log.csv', duration=60)
+    words = ['run', BEACONS.observer, log, '--no-filter', '--json']
+    observer, known = load(BEACONS.observer, filter=False), []
+    for row in table(log):
+        u, y = ([row[name] for name in x] for x in (observer.inputs, observer.measurements))
+        observer.step(row['time'], u, y)
+        known += [] if observer.status().unknown else [row['time']]
+    assert json.loads(printed(capsys, *words).out)['converged_after'] == pytest.approx(known[0])
