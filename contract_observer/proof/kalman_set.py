@@ -89,6 +89,9 @@ class LinearClaims:
                 holds = vanishes(values[0] - x)
             require(holds, f'the inverse does not give {name}')
             done.add(name)
+        others = set(self.model.states) - done
+        mixed = any(g.signals & done and g.signals & others for g in self.region)
+        require(not mixed, 'its region limits a covered state by one that is not')
 
 
 def _is_smooth(p: Poly) -> bool:

@@ -12,14 +12,16 @@ import contextlib
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
-from contract_observer.proof.arithmetic import ZERO, Monomial, Poly, single, total
+from contract_observer.proof.arithmetic import ONE, ZERO, Monomial, Poly, single, total
 from contract_observer.proof.budget import Refuted, require
 from contract_observer.proof.facts import Facts
 from contract_observer.proof.intervals import Range, Unbounded
 from contract_observer.proof.reduction import Reduced
 from contract_observer.proof.rewriting import normal, replaced
 
-_POINTS, _BITS = 3, 100
+_BITS = 100
+# How far from zero, or from its one limit, each point has a signal that lacks two limits.
+_REACHES = tuple(map(Fraction, ('2', '-2', '30', '-30', '0.03', '-0.03', '3000')))
 
 
 def check_observable(
@@ -32,15 +34,16 @@ def check_observable(
     known = set(shown)
     while decaying := [x for x in dynamics.keys() - known if _decays(reduced, x, dynamics, known)]:
         known.update(decaying)
-    ranks = (_rank(reduced, dynamics, equations, sorted(shown), k) for k in range(_POINTS))
+    ranks = (_rank(reduced, dynamics, equations, sorted(shown), k) for k in range(len(_REACHES)))
     holds = len(known) == len(dynamics) and len(shown) in ranks
     require(holds, 'a part of its functions cannot be observed')
 
 
 def _decays(reduced: Reduced, name: str, dynamics: Mapping[str, Poly], known: set[str]) -> bool:
     own, others = dynamics[name].partial(name), {*dynamics[name].variables} & dynamics.keys()
-    stable = abs(own.constant) < 1 if reduced.model.discrete else own.constant < 0
-    return stable and not own.variables and others - {name} <= known
+    values = reduced.facts.span(own)
+    stable = abs(values).high < ONE if reduced.model.discrete else values.high < ZERO
+    return stable and others - {name} <= known
 
 
 def _rank(
@@ -87,9 +90,13 @@ def _rows(reduced: Reduced, p: Poly) -> Iterator[Poly]:
         }
         if all(sum(k for v, k in monomial if v in waves) == 1 for monomial in p.table):
             p = normal(replaced(p, waves))
-    inputs = set(reduced.model.inputs)
+    # An input is free only in a range of its own. Within a call, it keeps its value at the point.
+    bound = {x for v in p.calls for argument in v.arguments for x in argument.signals}
+    bound |= {x for g in reduced.model.limits if len(g.symbols()) > 1 for x in g.symbols()}
+    ranges = {u: reduced.facts.range(u) for u in reduced.model.inputs if u not in bound}
+    inputs = {u for u, limits in ranges.items() if limits.low < limits.high}
     for monomial, c in p.table.items() if p.signals.isdisjoint(reduced.lumps.values()) else ():
-        free = tuple(x for x in monomial if inputs >= single(x[0]).signals > set())
+        free = tuple(x for x in monomial if x[0] in inputs)
         groups.setdefault(free, []).append((tuple(x for x in monomial if x not in free), c))
     return map(Poly, groups.values())
 
@@ -101,10 +108,12 @@ def _point(reduced: Reduced, seed: int) -> Facts:
         share = Fraction(pow(5, 3 + k + 211 * seed, 1009) + 100, 1201)
         limits = reduced.facts.range(name)
         low, high = limits.low, limits.high
-        if isinstance(low, Unbounded):
-            low = (Fraction(3) if isinstance(high, Unbounded) else high) - 2
-        high = low + 2 if isinstance(high, Unbounded) else high
-        box[name] = Range(low + share * (high - low), low + share * (high - low))
+        value = _REACHES[seed] * (share + Fraction(1, 2))
+        if not isinstance(low, Unbounded):
+            value = low + (abs(value) if isinstance(high, Unbounded) else share * (high - low))
+        elif not isinstance(high, Unbounded):
+            value = high - abs(value)
+        box[name] = Range(value, value)
     return Facts().within(box)
 
 

@@ -241,7 +241,7 @@ class Verdict:
         if self.error_bounds is not None:
             # The margin keeps each figure above the bound, though it is rounded to nearest.
             sizes = ', '.join(f'{x} {size * 1.005:.3g}' for x, size in self.error_bounds.items())
-            yield f"Bound: without noise, the proved observer's error ends within ({sizes})."
+            yield f'Bound: noise and sampling aside, the proved error ends within ({sizes}).'
         elif self.left_out and not self.functions:
             yield 'Bound: no number, as the region does not limit what is left out.'
 

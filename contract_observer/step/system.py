@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -213,7 +213,7 @@ def _with_law(plant: System, file: ObserverFile) -> System:
         handover=float(file.handover.duration) if file.handover else 0.0,
         rates=in_symbols(model, rates) if any(rate.variables() for rate in rates) else (),
         plausible=plausible_readings(file),
-        feedthrough=in_symbols(model, _feedthrough(model)),
+        feedthrough=in_symbols(model, feedthrough(model, model.measurements)),
         enforced=[k for k, p in enumerate(plant.region) if solved and p.symbols & set(plant.z)],
         metric=metric,
         inverse_metric=inverse_metric,
@@ -257,11 +257,13 @@ def _is_bearing(g: Expr) -> bool:
     return g.op == 'atan2' or (g.op == 'add' and any(map(_is_bearing, g.args)))
 
 
-def _feedthrough(model: Model) -> list[Polynomial]:
-    if model.input_timing == 'instant':
-        return [Polynomial()] * len(model.measurements)
-    parts = (map(Polynomial, ({m: c} for m, c in g.table.items() if m)) for g in model.equations.g)
-    return [Polynomial.sum(p for p in g if p.symbols().isdisjoint(model.states)) for g in parts]
+def feedthrough(model: Model, among: Collection[str]) -> Iterator[Polynomial]:
+    """Yield each measurement's terms without a state, if it is `among` some and inputs hold."""
+    for name in model.measurements:
+        held = name in among and model.input_timing != 'instant'
+        table = model.polynomial('measurements', name).table if held else {}
+        terms = (Polynomial({monomial: c}) for monomial, c in table.items() if monomial)
+        yield Polynomial.sum(p for p in terms if p.symbols().isdisjoint(model.states))
 
 
 def float_bounds(

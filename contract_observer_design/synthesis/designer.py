@@ -84,9 +84,9 @@ def design(
         step: The h in CT2's condition. It is not the sample time.
         filter: Whether to add a Kalman filter, tethered to the observer. By default there is one
             if the model gives each measurement's noise.
-        accept: 'bounded', to take that weaker guarantee if no stronger one can be had.
         region: 'auto' to add limits around the model's simulation, if there is no observer without
             them. The verdict names them. With 'none', the default, the error suggests them instead.
+        accept: 'bounded', to take that weaker guarantee if no stronger one can be had.
 
     Returns:
         The verdict on the proof, the observer's equations, and any warnings.

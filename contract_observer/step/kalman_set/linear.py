@@ -38,7 +38,9 @@ _GAP_SUBSTEPS, _MOST_SUBSTEPS = 64, 1024
 _FAST = 2  # a substep is at most the plant's fastest time constant over this
 _GAP = 10  # sample times, across which the signals are in doubt
 _SPREAD = 0.1
-_TERMS = 4  # of the series for exp(dA)
+# The series for exp(dA) has so many terms. With four it would shrink a rotation, which would pass
+# for forgetting the first guess.
+_TERMS = 5
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,9 @@ class LinearCode:
                 F, b = self._matrices(code, before, seen)
                 run.move(F, b, [number(x * x) for x in self.settings.drift])
             else:
-                self._flow(run, h, held_inputs(system.input_timing, before, u), (seen, y))
+                acting = held_inputs(system.input_timing, before, u)
+                ends = zip((seen, y), (before, u), acting, strict=True)
+                self._flow(run, h, acting, [self.rows.under(*end) for end in ends])
             self._doubt(run, h, u, y, known)
         code.assign(last.miss, -1)
         for place, (k, row) in enumerate(self.rows.equations.items()):

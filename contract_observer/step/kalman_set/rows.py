@@ -9,7 +9,7 @@ from contract_observer.algebra.expression import Expr, substitute
 from contract_observer.algebra.polynomial import Polynomial, cofactor
 from contract_observer.file import Linear, ObserverFile, function, lump
 from contract_observer.step.program import Vector
-from contract_observer.step.system import System, in_symbols
+from contract_observer.step.system import System, feedthrough, in_symbols
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,14 @@ class LinearRows:
             return LinearRow(coefficients, last)
 
         self.dynamics = list(map(row, linear.dynamics))
+        self._feedthrough = in_symbols(model, feedthrough(model, file.needed_readings))
         order = list(model.measurements)
         self.equations = {order.index(y): row(table) for y, table in linear.equations.items()}
+
+    def under(self, y: Vector, read: Vector, acting: Vector) -> list[Expr]:
+        """Return what the sensors would have read under the inputs that act within a step."""
+        new, old = (self.at(self._feedthrough, u, y) for u in (acting, read))
+        return [value if a is b else value + a - b for value, a, b in zip(y, new, old, strict=True)]
 
     def readings(self, row: LinearRow) -> list[int]:
         """Return the positions of the measurements that a row needs."""

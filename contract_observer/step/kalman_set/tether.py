@@ -6,6 +6,7 @@ As in the paper's sets, the radius depends on the proved observer alone.
 from __future__ import annotations
 
 import functools
+import math
 
 from contract_observer.algebra.expression import Expr, add, call, jacobian
 from contract_observer.file import Tether
@@ -68,7 +69,10 @@ class LinearTether(TetherCode):
             with code.when(negation(distance <= radius)):
                 with code.when(distance <= slack):
                     nearest = self.step.inverse.closed(code, z, x, sample.u)
-                    code.assign_all(x, between(nearest, code.let(radius / distance, 'part'), x))
+                    # Its limits may put an angle on another turn, and halfway there is wrong.
+                    alike = both(*(abs(x[k] - nearest[k]) <= math.pi for k in self.turning))
+                    part = code.let(choose(alike, radius / distance, 0), 'part')
+                    code.assign_all(x, between(nearest, part, x))
                 code.assign(lost, choose(distance <= slack, 0, 1))
 
     def _restart(self, code: Builder, x: Vector, sample: Taken, radius: Expr) -> Vector:
