@@ -51,7 +51,11 @@ def check(file: ObserverFile) -> Verdict:
     except (Refuted, OverBudget) as refusal:
         return _unproved(file, str(refusal))
     stated = file.guarantee, set(file.uncovered)
-    if file.guarantee and stated != (verdict.guarantee, set(verdict.uncovered)):
+    if (
+        file.guarantee
+        and verdict.guarantee
+        and stated != (verdict.guarantee, set(verdict.uncovered))
+    ):
         return _unproved(file, 'it states another guarantee, or other states, than it proves')
     return verdict
 

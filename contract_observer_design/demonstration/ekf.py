@@ -13,7 +13,7 @@ from contract_observer_design.arrays import Floats
 from contract_observer_design.filtering.runner import FilterRunner
 from contract_observer_design.logs.segment import Segment
 
-FAR = 10  # first deviations of the filter: how far a guess may be from the truth, in each state
+FAR = 40  # first deviations of the filter: how far a guess may be from the truth, in each state
 LOST = 30  # times the error that the same filter ends with when it starts at the truth
 
 

@@ -33,7 +33,7 @@ class FilterRunner:
     """A compiled filter. Of `spec`, only the noise and `outliers` can change between runs."""
 
     def __init__(self, file: ObserverFile, spec: Filter) -> None:
-        self.model, self.spec = file.model, spec
+        self.model, self.spec, self._turning = file.model, spec, file.free_angles
         code, compile = FilterCode(file.model, system_of(file), spec, DOUBLE), Linker().compile
         self._locate, self._begin = compile(code.locate), compile(code.begin)
         self._advance = compile(code.advance)
@@ -53,6 +53,9 @@ class FilterRunner:
         columns = (data.inputs, np.nan_to_num(data.measurements), there * 1.0)
         (before, y, fresh), *rest = zip(*(column.tolist() for column in columns))
         rows, first = [], [float(x * x) for x in self.spec.initial_deviation]
+        for k, (name, usual) in enumerate(zip(self.model.states, self.spec.initial_state)):
+            if start is not None and name not in self._turning:  # as the tethered step doubts it
+                first[k] = max(first[k], (start[k] - float(usual)) * (start[k] - float(usual)))
         with contextlib.suppress(ArithmeticError, ValueError):
             if start is None:
                 [start] = self._locate(

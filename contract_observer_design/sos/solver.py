@@ -146,6 +146,11 @@ class Solver:
             raise KeyboardInterrupt
         return answer
 
+    @property
+    def never_worked(self) -> bool:
+        """Whether it was given programs, and failed on all of them."""
+        return 0 < self.endings[Ending.FAILED] == self.endings.total()
+
     def failure(self, consequence: str) -> list[str]:
         """Return a sentence on each kind of failure so far and what follows from it, or none."""
         other, found = next(name for name in SOLVERS if name != self.name), []

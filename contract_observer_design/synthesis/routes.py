@@ -24,7 +24,7 @@ from contract_observer_design.synthesis.attempt import (
     edited,
     written,
 )
-from contract_observer_design.synthesis.diagnosis import failure, listed
+from contract_observer_design.synthesis.diagnosis import blind_spot, failure, listed
 from contract_observer_design.synthesis.options import Options
 from contract_observer_design.synthesis.reduced import nonlinear_constants, reduced_model
 from contract_observer_design.synthesis.regions import on_a_region
@@ -70,6 +70,9 @@ class _Routes:
             return self._without_polynomials(refusal)
         if attempt.found:
             return Solved(attempt, self.model)
+        # A broken solver is no reason to settle for a weaker guarantee.
+        if attempt.search and attempt.search.solver.never_worked and not blind_spot(attempt.search):
+            raise failure(attempt, None)
         undefined = options.region and isinstance(attempt.refusal, NeedsRegion)
         if not undefined and (trial := self._in_motion()):
             return trial

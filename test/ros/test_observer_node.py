@@ -345,7 +345,7 @@ def test_the_filters_covariance_is_published_and_its_troubles_are_reported(bench
 
 
 def test_a_restart_is_reported_while_the_guarantee_holds_and_the_filter_can_be_off(bench):
-    plant, start = shipped.plant('fan_arcak'), {'x1': 17, 'x2': -12, 'x3': 3}  # loses the filter
+    plant, start = shipped.plant('fan_arcak'), {'x1': 38, 'x2': -29, 'x3': 5}  # loses the filter
     common = {'observer': str(plant.observer), 'initial_state': start, 'autostart': False}
     timeout = {'y': entry('signals', 'position[y]', timeout=60)}
     bench.start({**common, 'subscribe': timeout})

@@ -121,11 +121,11 @@ def test_restarts_are_counted_as_the_observer_reports_them(tmp_path, capsys):
     plant, log = shipped.plant('fan_arcak'), tmp_path / 'log.csv'
     simulate(plant.model, log)
     observer, times = load(plant.observer), []
-    observer.reset([17, -12, 3])  # which loses the filter
+    observer.reset([38, -29, 5])  # which loses the filter
     for sample in load_log(log, observer).segments[0].samples:
         observer.step(*sample)
         times += [sample[0]] * observer.status().restarted
-    words = ['run', str(plant.observer), str(log), '--initial', 'x1=17', 'x2=-12', 'x3=3']
+    words = ['run', str(plant.observer), str(log), '--initial', 'x1=38', 'x2=-29', 'x3=5']
     assert main([*words, '--json']) == 0
     result = json.loads(capsys.readouterr().out)
     assert (result['filter_restarts'], result['first_filter_restart']) == (len(times), times[0])

@@ -17,7 +17,7 @@ SPRING = {'x': 'v', 'v': '-x'}
     [
         ({'x': 'v', 'v': '-sign(v)'}, {}, [], 2, 'uses sign(v), which jumps'),
         ({'x': 'v', 'v': '1/v'}, {}, [], 2, 'divides by v, which may be zero'),
-        ({'x': 'v', 'v': 'tan(x)'}, {}, [], 2, 'region: [-1.5 <= x <= 1.5]'),
+        ({'x': 'v', 'v': 'tan(x)'}, {}, ['--set', 'ct1'], 2, 'region: [-1.5 <= x <= 1.5]'),
         ({'x': 'v', 'v': 'sqrt(v)'}, {}, [], 2, 'takes the sqrt of v, which may be negative'),
         (SPRING, {'region': ['2 <= v <= 1']}, [], 2, 'leaves the region empty'),
         (SPRING, {'region': ['v^2 >= 1']}, [], 2, 'may not be convex'),
