@@ -103,8 +103,10 @@ def measure(name, folder, starts):
         ours, restarts = zip(*(unaided(observer, run) for run in runs))
         theirs = [follow(run, ekf, run.targets[0].tolist()) for run in runs]
         guesses = far_starts.far_guesses(plant, runs[0], starts, seed=0)
+        length = far_starts.horizon(plant, runs[0]) if verdict.rate else 0
+        far = simulated_run(observer.model, 0, length) if length > len(runs[0]) else runs[0]
         tries = ((observer, guesses), (ekf, guesses[:EKF_STARTS]))
-        lost = [len(x) - far_starts.outcomes(plant, who, runs[0], x)['back'] for who, x in tries]
+        lost = [len(x) - far_starts.outcomes(plant, who, far, x)['back'] for who, x in tries]
         times = step_times(
             {'ours': observer, 'EKF': ekf}, runs[0][:600], runs[0].targets[0].tolist()
         )

@@ -230,3 +230,51 @@ def test_the_lasting_error_is_within_the_bound_and_in_proportion_to_the_term(des
     assert (worst(friction) <= [bounds['q'], bounds['v']]).all()
     assert worst(friction) == pytest.approx(2 * worst((friction + 0.4) / 2), rel=0.1)
     assert (worst(friction) > 0.01 * np.array([bounds['q'], bounds['v']])).all()
+
+
+def hand_written(dynamics, rows, terms=None, **more):
+    """Return a file in which x is measured, and the functions are x and a constant b."""
+    ones, states = {'phi.1': 1, 'phi.2': 1}, {'x': 1, 'b': 1}
+    model = {'name': 'hand', 'states': ['x', 'b'], 'inputs': ['u'], 'sample_time': 0.1}
+    model |= {'dynamics': {'x': dynamics, 'b': 0}, 'measurements': {'y': 'x'}} | more
+    read = {'u': 1} if model['measurements']['y'] != 'x' else {}
+    linear = {
+        'functions': {'phi.1': {'x': 1}, 'phi.2': {'b': 1}},
+        'dynamics': {'phi.1': rows, 'phi.2': {}},
+        'equations': {'y': {'phi.1': 1, 'y': -1} | read},
+        'inverse': [{'state': x, 'value': {phi: 1}} for x, phi in zip(states, ones)],
+    }
+    settings = {'initial_deviation': ones, 'drift': ones, 'noise': {'y': 0.1}}
+    settings |= {'usual_state': states, 'state_deviation': states}
+    head = {'format_version': 2, 'proof': 'exact', 'set': 'kalman', 'measurements': ['y']}
+    return json.dumps(
+        head | {'model': model, 'terms': terms or {}, 'linear': linear, 'settings': settings}
+    )
+
+
+@pytest.mark.parametrize(
+    ('region', 'proof'),
+    [('-0.5 <= u <= 0.5', 'invalid'), ('0 <= u <= 0', 'invalid'), ('u >= 0', 'exact')],
+)
+def test_an_input_shows_a_constant_only_if_its_region_lets_it(region, proof):
+    rows, terms = {'phi.2*u': 1, 'phi.2*t.1': -1}, {'t.1': {'sat': {'u': 1}}}
+    text = hand_written('b*(u - sat(u))', rows, terms, region=[region])
+    assert check(observer_from(parse_yaml(text, 'hand'))).proof == proof
+
+
+def test_no_limit_may_tie_a_covered_state_to_one_that_is_not():
+    document = json.loads(hand_written('b*u', {'phi.2*u': 1}, region=['x <= b']))
+    del document['linear']['inverse'][1]
+    verdict = check(observer_from(parse_yaml(json.dumps(document), 'hand')))
+    assert 'limits a covered state' in verdict.reason
+
+
+@pytest.mark.parametrize('timing', ['ahead', 'behind'])
+def test_a_held_input_in_a_needed_reading_leaves_no_error(tmp_path, timing):
+    rows = {'phi.2': 1, 'y^2': -1, 'y*u': 2, 'u^2': -1}
+    text = hand_written('b - x^2', rows, measurements={'y': 'x + u'}, input_timing=timing)
+    (tmp_path / 'o.yaml').write_text(text)
+    observer = load(tmp_path / 'o.yaml')
+    for k in range(400):
+        estimate = observer.step(0.1 * k, [(-1) ** k], [1 + (-1) ** k])
+    assert estimate == pytest.approx((1, 1))

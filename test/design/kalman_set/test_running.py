@@ -211,3 +211,19 @@ def test_a_turn_within_a_gap_does_not_mislead_the_proved_observer_for_long(desig
     for k in range(50):  # it has turned left, unseen, and now drives north
         x, y, yaw = observer.step(34 + 0.1 * k, [1, 0], [32, 2 + 0.1 * k])
     assert (x, y, math.sin(yaw)) == pytest.approx((32, 6.9, 1), abs=0.1)
+
+
+def test_spinning_on_the_spot_shows_nothing_of_the_heading(designed):
+    observer = load(designed('unicycle'), filter=False)
+    for k in range(1000):
+        observer.step(0.1 * k, [0, 35], [5, 5])
+    assert observer.status().first_guess_left[2] >= 1
+
+
+def test_an_angle_that_touches_its_limit_stays_right_up_to_turns(model_file, tmp_path):
+    simulation = {'inputs': {'v': 1, 'w': '1.6*cos(0.5*t)'}, 'duration': 10}
+    model = model_file('unicycle', region=['-3.2 <= yaw <= 3.2'], simulation=simulation)
+    design(model, tmp_path / 'o.yaml', set='kalman')
+    observer = load(tmp_path / 'o.yaml')
+    errors = errors_of(observer, list(simulate(observer.model, 1000, noisy=False)))
+    assert abs(errors[300:, 2]).max() < 0.05
