@@ -59,6 +59,8 @@ def _rank(
         return reduced.at_readings(total(p.partial(name) * single(name) for name in names))
 
     at, moves = _point(reduced, seed), {name: linear_part(dynamics[name]) for name in names}
+    if any(at.span(g).low < ZERO for g in reduced.copier.polys(reduced.model.limits)):
+        return 0
     pending = [row for p in equations.values() for row in _rows(reduced, linear_part(p))]
     pivots: list[tuple[int, list[Range]]] = []
     while pending and len(pivots) < len(names):

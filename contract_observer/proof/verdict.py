@@ -211,7 +211,7 @@ class Verdict:
             factor = f' It multiplies the error by at most exp(-rate * {self.sample_time:.10g}).'
             yield (
                 f'Steps: each counts as {self.sample_time:.10g} s, whatever its stamp.'
-                + factor * (self.guarantee != 'bounded' and not self.functions)
+                + factor * (self.guarantee == 'converges')
             )
         if self.angles:
             yield (

@@ -73,7 +73,7 @@ class LinearRunner:
             memory[at.z] = phi[k - 1].tolist()
             [after] = self._advance(h, before, seen, u, y, known, [0.0] * len(y), memory)
             steps.append(phi[k] - after[at.z])
-            used = [fresh[own] and all(known[j] for j in others) for own, *others in self._needs]
+            used = [all(fresh[j] for j in group) for group in self._needs]
             readings.append(np.where(used, self._equations(phi[k].tolist(), u, y)[0], np.nan))
         return np.array(steps[1:]), np.array(readings)
 

@@ -51,7 +51,7 @@ class LinearMemory(Generic[Scalar, Many]):
     P: Many  # the lower triangle
     Phi: Many  # column by column: what has become of an error in each function of the first guess
     first: Many  # the first guess's deviations
-    left: Many  # for each function, the share of those that is left
+    left: Many  # for each function, what is left of those, over its usual first deviation
     heard: Many  # 1 for each equation that has been used since
     unseen: Scalar  # for how long a reading that the dynamics need has been missing
     miss: Scalar  # this sample's largest innovation over its deviation; negative if it had none
@@ -105,10 +105,10 @@ class LinearCode:
             self._doubt(run, h, u, y, known)
         code.assign(last.miss, -1)
         for place, (k, row) in enumerate(self.rows.equations.items()):
-            with code.when(both(fresh[k] > 0, *(known[j] > 0 for j in self.rows.readings(row)))):
+            with code.when(both(fresh[k] > 0, *(fresh[j] > 0 for j in self.rows.readings(row)))):
                 *C, d = code.kept(self.rows.at([*row.coefficients, row.rest], u, y), 'C')
                 run.update(C, d, self.settings.noise[place] ** 2, last.heard[place])
-        return code.finish(memory=run.finished())
+        return code.finish(memory=run.finished(self.settings.initial_deviation))
 
     def _matrices(self, code: Builder, u: Vector, y: Vector) -> tuple[Matrix, Vector]:
         rows = self.rows
@@ -119,7 +119,9 @@ class LinearCode:
         """Predict by the exponential of each substep's middle A."""
         code, rows, half = run.code, self.rows, number(0.5)
         middle = between(u[0], half, u[1]), between(y[0], half, y[1])
-        speed = squared_speed([rows.at(row.coefficients, *middle) for row in rows.dynamics])
+        points = (u[0], y[0]), middle, (u[1], y[1])
+        matrices = ([rows.at(row.coefficients, *x) for row in rows.dynamics] for x in points)
+        speed = functools.reduce(larger, dict.fromkeys(map(squared_speed, matrices)))
         pace = larger(h * (1 / _GAP_SUBSTEPS), _LONGEST * self._usual_step)
         count = code.let(-call('floor', -h * larger(_FAST * call('sqrt', speed), 1 / pace)))
         code.require(count <= _MOST_SUBSTEPS, 'the plant moves too fast for its observer')
@@ -214,7 +216,7 @@ class _Run:
                 seen = code.let(-dot(C, self.Phi[j]), 'seen')
                 code.assign_all(self.Phi[j], moved(self.Phi[j], seen, gain))
 
-    def finished(self) -> list[Expr]:
+    def finished(self, usual: Sequence[Fraction]) -> list[Expr]:
         """Measure what is left of the first guess, and return the memory."""
         code, last, n = self.code, self.last, len(self.last.z)
         with code.when(last.miss < 0):
@@ -224,7 +226,7 @@ class _Run:
             code.assign_all(last.Phi, (x for column in self.Phi for x in column))
             for i in range(n):
                 parts = (last.Phi[j * n + i] * last.first[j] for j in range(n))
-                code.assign(last.left[i], call('sqrt', add(x * x for x in parts)) / last.first[i])
+                code.assign(last.left[i], call('sqrt', add(x * x for x in parts)) / usual[i])
             with code.when(add(last.left) < self.precision.rounding**2):
                 code.assign_all(last.left, [0] * n)
         variances = [x for (i, j), x in zip(packed(n), last.P, strict=True) if i == j]

@@ -111,7 +111,7 @@ class LinearStep:
         with code.when(failed > 0):
             before = unflatten(linear.places, carried)
             swollen = add(variances(before.P)) > largest**_SWOLLEN
-            code.require(either(swollen, h > self._gap), 'a value is not finite')
+            code.require(either(swollen, h > self._gap), 'it is not finite, or too fast')
             guess = [choose(swollen, 0, value) for value in before.z]
             anew = code.call(linear.begin, guess)[0]
             code.assign_all(carried, code.call(linear.advance, [ZERO], *sample, anew)[0])

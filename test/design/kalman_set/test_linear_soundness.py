@@ -254,7 +254,12 @@ def hand_written(dynamics, rows, terms=None, **more):
 
 @pytest.mark.parametrize(
     ('region', 'proof'),
-    [('-0.5 <= u <= 0.5', 'invalid'), ('0 <= u <= 0', 'invalid'), ('u >= 0', 'exact')],
+    [
+        ('-0.5 <= u <= 0.5', 'invalid'),
+        ('0 <= u <= 0', 'invalid'),
+        ('u^2 + x^2 <= 1', 'invalid'),
+        ('u >= 0', 'exact'),
+    ],
 )
 def test_an_input_shows_a_constant_only_if_its_region_lets_it(region, proof):
     rows, terms = {'phi.2*u': 1, 'phi.2*t.1': -1}, {'t.1': {'sat': {'u': 1}}}

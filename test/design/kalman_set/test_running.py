@@ -34,7 +34,7 @@ def test_the_proved_observer_is_the_textbook_kalman_filter_and_measures_its_star
         np.array(x, float) for x in list(vars(observer.file.settings).values())[:3]
     )
     F = expm(0.1 * np.array([[0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 0, -0.2], [0, 0, 0.2, 0]]))
-    first[2] = max(first[2], 1)
+    usual, first = first, np.maximum(first, [0, 0, 1, 0])
     z, P, Phi = np.array([0, 0, 1.0, 0]), np.diag(first**2), np.eye(4)
     observer.reset([0, 0, 0])
     for k, sample in enumerate(simulate(observer.model, 10)):
@@ -49,7 +49,7 @@ def test_the_proved_observer_is_the_textbook_kalman_filter_and_measures_its_star
                 Phi - np.outer(gain, Phi[j]),
             )
         estimate = observer.step(sample.time, sample.inputs, y)
-    left = np.linalg.norm(Phi * first, axis=1) / first
+    left = np.linalg.norm(Phi * first, axis=1) / usual
     assert estimate[:2] == pytest.approx(z[:2], rel=1e-6)
     assert math.remainder(estimate[2] - math.atan2(z[3], z[2]), math.tau) == pytest.approx(
         0, abs=1e-6
@@ -63,7 +63,7 @@ def test_the_heading_is_unknown_until_the_robot_has_moved(designed, filter):
     assert observer.status().unknown == ('x', 'y', 'yaw')
     for k in range(600):
         observer.step(0.1 * k, [0, 0], [5, 5])
-    assert observer.status().unknown == ('yaw',) and observer.status().first_guess_left[2] == 1
+    assert observer.status().unknown == ('yaw',) and observer.status().first_guess_left[2] >= 1
     for k in range(1, 200):
         estimate = observer.step(59.9 + 0.1 * k, [1, 0], [5.05 - 0.1 * k, 5])
     assert not observer.status().unknown and math.cos(estimate[2]) < -0.999
@@ -218,6 +218,18 @@ def test_spinning_on_the_spot_shows_nothing_of_the_heading(designed):
     for k in range(1000):
         observer.step(0.1 * k, [0, 35], [5, 5])
     assert observer.status().first_guess_left[2] >= 1
+    for t, w in ((100, 1), (300, -1)):  # a gap, in whose middle it is at rest
+        observer.step(t, [0, w], [5, 5])
+    assert observer.status().first_guess_left[2] >= 1
+
+
+def test_a_position_far_from_the_origin_is_unknown_again_after_a_blind_drive(designed):
+    observer = load(designed('unicycle'))
+    observer.step(0, [1, 0], [5e5, 5e5])
+    assert observer.status().unknown == ('yaw',)
+    for k in range(1, 300):
+        observer.step(0.1 * k, [1, 0], [None, None])
+    assert observer.status().unknown == ('x', 'y', 'yaw')
 
 
 def test_an_angle_that_touches_its_limit_stays_right_up_to_turns(model_file, tmp_path):
