@@ -8,6 +8,7 @@ links, which is derived here with sympy.
 """
 
 import argparse
+import contextlib
 import math
 import os
 import sys
@@ -86,12 +87,12 @@ def measure(name, folder, starts):
     else:
         text = (PLANTS / f'{name}.yaml').read_text()
         model.write_text(text.replace(*FEEDBACK.get(name, ('', ''))))
-    # Each flag only allows something, so a design that needs neither is the same without them.
-    began = time.process_time()
-    try:
-        verdict = design(model, path, region='auto', accept='bounded').verdict
-    except (DesignError, InputError) as error:
-        print(error, file=sys.stderr)
+    for flags in ({}, {'region': 'auto', 'accept': 'bounded'}):
+        began = time.process_time()
+        with contextlib.suppress(DesignError, InputError):
+            verdict = design(model, path, **flags).verdict
+            break
+    else:
         return Designed(time.process_time() - began)
     seconds, observer = time.process_time() - began, load(path)
     runs = [simulated_run(observer.model, seed) for seed in range(RUNS)]
