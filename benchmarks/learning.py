@@ -177,6 +177,8 @@ def shipped(arguments: argparse.Namespace) -> list[bool]:
     """Learn each shipped plant's observer from simulation. Errors are geometric means."""
     results = []
     for name in plants():
+        if load(config_folder() / f'{name}.observer.yaml').verdict.set == 'kalman':
+            continue  # which has no gains to learn
         model = read_model(config_folder() / f'{name}.yaml')
         seconds, outcome = timed(learn_observer, model, filter=False)
         steady, transient = (
