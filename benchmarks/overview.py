@@ -12,12 +12,12 @@ from decay import Decay
 from plants import shrink
 
 from contract_observer import load, shipped
-from contract_observer.plant import simulate, usual_duration
+from contract_observer.plant import simulate
 from contract_observer_design.demonstration import DEFAULT_PLANT, GUESSES
 from contract_observer_design.demonstration.ekf import Ekf
 from contract_observer_design.report.plots import ERROR, ESTIMATE, PALETTE, REFERENCE, figure
 
-POSES, SECONDS = 12, 20
+POSES, SECONDS, FAR_SECONDS = 12, 20, 10
 RADIUS = 2.2  # metres from the true start to each guess
 PROVED = PALETTE[2]
 
@@ -87,7 +87,7 @@ def main():
     parser.add_argument('picture', type=Path, help='the .png file to write')
     path, file = parser.parse_args().picture, shipped.plant(DEFAULT_PLANT).observer
     observer = load(file)
-    ekf = Ekf(observer, usual_duration(observer.model))
+    ekf = Ekf(observer, FAR_SECONDS)
     guesses = ekf.far_guesses(GUESSES)
     with figure(path, columns=3, share_x=False) as (plane, far, bound):
         plane.figure.set_size_inches(9.6, 2.9)
