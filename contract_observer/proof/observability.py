@@ -3,12 +3,13 @@
 A row w is a combination of the functions that the readings tell. Those of the equations are, and
 so is w' + w A, or in discrete time (next w) A. The inputs are free, so each of their monomials
 gives a row of its own. The readings are not: they are the plant's formulas. The rows must have
-full rank at one state, which elimination in intervals proves.
+full rank at one state inside the region, which elimination in intervals proves.
 """
 
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
@@ -18,10 +19,13 @@ from contract_observer.proof.facts import Facts
 from contract_observer.proof.intervals import Range, Unbounded
 from contract_observer.proof.reduction import Reduced
 from contract_observer.proof.rewriting import normal, replaced
+from contract_observer.proof.witness import Point, find_point
 
 _BITS = 100
 # How far from zero, or from its one limit, each point has a signal that lacks two limits.
 _REACHES = tuple(map(Fraction, ('2', '-2', '30', '-30', '0.03', '-0.03', '3000')))
+_MARGINS = (Fraction(1, 2**4), Fraction(1, 2**20), Fraction(1, 2**50))  # of a point well inside
+_HALVINGS = 80
 
 
 def check_observable(
@@ -34,7 +38,7 @@ def check_observable(
     known = set(shown)
     while decaying := [x for x in dynamics.keys() - known if _decays(reduced, x, dynamics, known)]:
         known.update(decaying)
-    ranks = (_rank(reduced, dynamics, equations, sorted(shown), k) for k in range(len(_REACHES)))
+    ranks = (_rank(reduced, dynamics, equations, sorted(shown), at) for at in _points(reduced))
     holds = len(known) == len(dynamics) and len(shown) in ranks
     require(holds, 'a part of its functions cannot be observed')
 
@@ -51,21 +55,29 @@ def _rank(
     dynamics: Mapping[str, Poly],
     equations: Mapping[str, Poly],
     names: list[str],
-    seed: int,
+    at: Facts,
 ) -> int:
     """Return a number that the rank of the rows is at least."""
 
     def linear_part(p: Poly) -> Poly:
         return reduced.at_readings(total(p.partial(name) * single(name) for name in names))
 
-    at, moves = _point(reduced, seed), {name: linear_part(dynamics[name]) for name in names}
-    if any(at.span(g).low < ZERO for g in reduced.copier.polys(reduced.model.limits)):
-        return 0
-    pending = [row for p in equations.values() for row in _rows(reduced, linear_part(p))]
+    @functools.cache
+    def limits_after(steps: int) -> list[Poly]:
+        if steps:
+            return [reduced.motion(g) for g in limits_after(steps - 1)]
+        return _state_limits(reduced)
+
+    moves = {name: linear_part(dynamics[name]) for name in names}
+    pending = [(0, row) for p in equations.values() for row in _rows(reduced, linear_part(p))]
     pivots: list[tuple[int, list[Range]]] = []
     while pending and len(pivots) < len(names):
-        row = pending.pop(0)
+        depth, row = pending.pop(0)
         with contextlib.suppress(Refuted):  # a row that has no value there, or no derivative
+            # A row that may have a kink says nothing of the region once the steps have left it.
+            if reduced.model.discrete and any(v.function not in ('sin', 'cos') for v in row.calls):
+                stays = (at.span(g).low > ZERO for k in range(depth + 1) for g in limits_after(k))
+                require(all(stays), 'the plant leaves its region')
             values = [at.span(row.partial(name)) for name in names]
             for k, other in pivots:
                 values = [_short(a + -(b * values[k])) for a, b in zip(values, other, strict=True)]
@@ -73,9 +85,8 @@ def _rank(
             sizes = {k: abs(x).low for k, x in enumerate(values) if k not in taken}
             if sizes[best := max(sizes, key=sizes.__getitem__)] > ZERO:
                 pivots.append((best, [_short(x * values[best].inverse()) for x in values]))
-                pending += (
-                    _rows(reduced, reduced.motion(row, moves)) if len(pivots) < len(names) else ()
-                )
+                if len(pivots) < len(names):
+                    pending += ((depth + 1, x) for x in _rows(reduced, reduced.motion(row, moves)))
     return len(pivots)
 
 
@@ -103,9 +114,35 @@ def _rows(reduced: Reduced, p: Poly) -> Iterator[Poly]:
     return map(Poly, groups.values())
 
 
-def _point(reduced: Reduced, seed: int) -> Facts:
-    """Return the facts at one point within each signal's limits, away from round values."""
-    box = {}
+def _state_limits(reduced: Reduced) -> list[Poly]:
+    limits = reduced.copier.polys(reduced.model.limits)
+    return [g for g in limits if not g.signals.isdisjoint(reduced.model.states)]
+
+
+def _points(reduced: Reduced) -> Iterator[Facts]:
+    """Yield the facts at points of the region, around which the state has room to move."""
+    limits, strict = reduced.copier.polys(reduced.model.limits), _state_limits(reduced)
+
+    @functools.cache
+    def centre() -> Point:
+        found = (find_point([g - Poly([((), margin)]) for g in limits]) for margin in _MARGINS)
+        return next(filter(None, found), {})
+
+    for seed in range(len(_REACHES)):
+        point = _point(reduced, seed)
+        for _ in range(_HALVINGS):
+            at = Facts().within({x: Range(value, value) for x, value in point.items()})
+            if all(at.span(g).low >= ZERO for g in limits) and all(
+                at.span(g).low > ZERO for g in strict
+            ):
+                yield at
+                break
+            point = {x: (value + centre().get(x, value)) / 2 for x, value in point.items()}
+
+
+def _point(reduced: Reduced, seed: int) -> Point:
+    """Return a point within each signal's own limits, away from round values."""
+    point = {}
     for k, name in enumerate((*reduced.model.states, *reduced.model.inputs)):
         share = Fraction(pow(5, 3 + k + 211 * seed, 1009) + 100, 1201)
         limits = reduced.facts.range(name)
@@ -115,8 +152,8 @@ def _point(reduced: Reduced, seed: int) -> Facts:
             value = low + (abs(value) if isinstance(high, Unbounded) else share * (high - low))
         elif not isinstance(high, Unbounded):
             value = high - abs(value)
-        box[name] = Range(value, value)
-    return Facts().within(box)
+        point[name] = value
+    return point
 
 
 def _short(x: Range) -> Range:

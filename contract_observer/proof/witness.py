@@ -29,7 +29,12 @@ _DEPTHS = (Fraction(1, 4), Fraction(1, 2**8), Fraction(1, 2**24), Fraction(1, 2*
 
 
 def has_point(region: Sequence[Poly], positive: Sequence[Poly] = ()) -> bool:
-    """Tell whether a point is found where each of `region` is >= 0, and of `positive` > 0.
+    """Tell whether a point is found where each of `region` is >= 0, and of `positive` > 0."""
+    return find_point(region, positive) is not None
+
+
+def find_point(region: Sequence[Poly], positive: Sequence[Poly] = ()) -> Point | None:
+    """Return such a point, if one is found.
 
     Half-spaces and ellipsoids are solved for. The signals of any other inequality are tried in
     ever smaller boxes.
@@ -50,16 +55,16 @@ def has_point(region: Sequence[Poly], positive: Sequence[Poly] = ()) -> bool:
         spend(10 * len(signals))
         start = {x: _inside(ranges[x]) for x in signals}
         if not (broken := _broken(region, positive, start)):
-            return True
+            return start
         if any(_values(g, Facts().within(ranges)).high < ZERO for g in broken):
             continue
         if (point := solver().point(box, start)) is None:
             continue
         if not (broken := _broken(region, positive, point)):
-            return True
+            return point
         for half in _halves(box, {x: ranges[x] for x in sorted(broken[0].signals)}):
             heapq.heappush(boxes, (len(broken), next(order), half))
-    return False
+    return None
 
 
 def _broken(region: Sequence[Poly], positive: Sequence[Poly], point: Point) -> list[Poly]:

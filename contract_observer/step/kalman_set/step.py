@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable
 
-from contract_observer.algebra.expression import ONE, ZERO, Expr, add, symbol
+from contract_observer.algebra.expression import ONE, ZERO, Expr, add, call, symbol
 from contract_observer.file import Linear, LinearSettings, ObserverFile
 from contract_observer.step.angles import Unwrapping
 from contract_observer.step.builder import Builder
@@ -33,6 +33,7 @@ from contract_observer.step.system import System
 _GAP, _SWOLLEN = 10, 0.5
 # A state is known once no more than this share of its first guess is left.
 FORGOTTEN = 0.01
+_DEVIATIONS = 50  # of its own, which a function's usual size counts as at most
 
 
 class LinearStep:
@@ -76,7 +77,13 @@ class LinearStep:
         code = Builder('left')
         last = self.carried(code.argument('memory', memory_length))
         needs = (self.inverse.needs(k) for k in range(len(self.system.z)))
-        shares = (functools.reduce(larger, [last.left[i] for i in x] or [ONE]) for x in needs)
+        # Far from the origin, a small share of the usual size can still be most of the error.
+        rows = zip(last.left, self.linear.settings.initial_deviation, variances(last.P))
+        left = code.let_all(
+            share * larger(usual / (_DEVIATIONS * call('sqrt', choose(own > 0, own, 1))), 1)
+            for share, usual, own in rows
+        )
+        shares = (functools.reduce(larger, [left[i] for i in x] or [ONE]) for x in needs)
         return code.finish(left=[choose(last.first[0] > 0, share, 1) for share in shares])
 
     def _program(self, name: str) -> Program:

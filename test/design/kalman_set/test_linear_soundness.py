@@ -16,6 +16,7 @@ from contract_observer.plant import simulate
 from contract_observer.proof import check
 from contract_observer.step.python_code import compile_formula
 from contract_observer.yaml_reader import parse_yaml
+from contract_observer_design import design
 
 FUNCTIONS = {'sin': math.sin, 'cos': math.cos, 'sqrt': math.sqrt, 'inv': lambda a: 1 / a}
 
@@ -283,3 +284,33 @@ def test_a_held_input_in_a_needed_reading_leaves_no_error(tmp_path, timing):
     for k in range(400):
         estimate = observer.step(0.1 * k, [(-1) ** k], [1 + (-1) ** k])
     assert estimate == pytest.approx((1, 1))
+
+
+@pytest.mark.parametrize(
+    'region',
+    [
+        ['w <= 0.25*v', 'w >= -0.25*v'],
+        ['0.5 <= v + w <= 1.5', '0.5 <= v - w <= 1.5'],
+        ['-20 <= x - y <= 20', '-1000 <= x <= 1000', '-500 <= y <= 1000'],
+    ],
+)
+def test_a_region_that_fills_little_of_its_box_is_still_observable(model_file, tmp_path, region):
+    design(model_file('unicycle', region=region), tmp_path / 'o.yaml', set='kalman')
+    assert verify(tmp_path / 'o.yaml').guarantee == 'converges_in_motion'
+
+
+@pytest.mark.parametrize(('region', 'proof'), [('0 <= x <= 0', 'invalid'), ('0 <= x', 'exact')])
+def test_a_state_that_its_region_pins_shows_nothing(region, proof):
+    text = hand_written('u + b*x', {'u': 1, 'phi.2*y': 1}, region=[region])
+    assert check(observer_from(parse_yaml(text, 'hand'))).proof == proof
+
+
+@pytest.mark.parametrize(('limit', 'proof'), [(0.9, 'invalid'), (9, 'exact')])
+def test_steps_that_leave_the_region_show_nothing(limit, proof):
+    rows, terms = {'u': 1, 'phi.2*y': 1, 'phi.2*t.1': -1}, {'t.1': {'sat': {'y': 1}}}
+    region = [f'-{limit} <= x <= {limit}']
+    document = json.loads(hand_written('u + b*(x - sat(x))', rows, terms, region=region))
+    document['model']['time'] = 'discrete'
+    document['model']['dynamics']['b'] = 'b'
+    document['linear']['dynamics']['phi.2'] = {'phi.2': 1}
+    assert check(observer_from(parse_yaml(json.dumps(document), 'hand'))).proof == proof

@@ -49,7 +49,7 @@ def test_the_proved_observer_is_the_textbook_kalman_filter_and_measures_its_star
                 Phi - np.outer(gain, Phi[j]),
             )
         estimate = observer.step(sample.time, sample.inputs, y)
-    left = np.linalg.norm(Phi * first, axis=1) / usual
+    left = np.linalg.norm(Phi * first, axis=1) / np.minimum(usual, 50 * np.sqrt(np.diagonal(P)))
     assert estimate[:2] == pytest.approx(z[:2], rel=1e-6)
     assert math.remainder(estimate[2] - math.atan2(z[3], z[2]), math.tau) == pytest.approx(
         0, abs=1e-6
@@ -239,3 +239,13 @@ def test_an_angle_that_touches_its_limit_stays_right_up_to_turns(model_file, tmp
     observer = load(tmp_path / 'o.yaml')
     errors = errors_of(observer, list(simulate(observer.model, 1000, noisy=False)))
     assert abs(errors[300:, 2]).max() < 0.05
+
+
+def test_a_wide_first_guess_does_not_make_a_lost_position_pass_for_known(model_file, tmp_path):
+    design(model_file('unicycle', initial_deviation={'x': 1e4, 'y': 1e4}), tmp_path / 'o.yaml')
+    observer = load(tmp_path / 'o.yaml')
+    observer.step(0, [1, 0], [5, 5])
+    assert observer.status().unknown == ('yaw',)
+    for k in range(1, 300):
+        observer.step(0.1 * k, [1, 0], [None, None])
+    assert observer.status().unknown == ('x', 'y', 'yaw')
