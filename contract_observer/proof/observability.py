@@ -62,22 +62,12 @@ def _rank(
     def linear_part(p: Poly) -> Poly:
         return reduced.at_readings(total(p.partial(name) * single(name) for name in names))
 
-    @functools.cache
-    def limits_after(steps: int) -> list[Poly]:
-        if steps:
-            return [reduced.motion(g) for g in limits_after(steps - 1)]
-        return _state_limits(reduced)
-
     moves = {name: linear_part(dynamics[name]) for name in names}
-    pending = [(0, row) for p in equations.values() for row in _rows(reduced, linear_part(p))]
+    pending = [row for p in equations.values() for row in _rows(reduced, linear_part(p))]
     pivots: list[tuple[int, list[Range]]] = []
     while pending and len(pivots) < len(names):
-        depth, row = pending.pop(0)
+        row = pending.pop(0)
         with contextlib.suppress(Refuted):  # a row that has no value there, or no derivative
-            # A row that may have a kink says nothing of the region once the steps have left it.
-            if reduced.model.discrete and any(v.function not in ('sin', 'cos') for v in row.calls):
-                stays = (at.span(g).low > ZERO for k in range(depth + 1) for g in limits_after(k))
-                require(all(stays), 'the plant leaves its region')
             values = [at.span(row.partial(name)) for name in names]
             for k, other in pivots:
                 values = [_short(a + -(b * values[k])) for a, b in zip(values, other, strict=True)]
@@ -86,7 +76,7 @@ def _rank(
             if sizes[best := max(sizes, key=sizes.__getitem__)] > ZERO:
                 pivots.append((best, [_short(x * values[best].inverse()) for x in values]))
                 if len(pivots) < len(names):
-                    pending += ((depth + 1, x) for x in _rows(reduced, reduced.motion(row, moves)))
+                    pending += _rows(reduced, reduced.motion(row, moves))
     return len(pivots)
 
 
@@ -114,14 +104,10 @@ def _rows(reduced: Reduced, p: Poly) -> Iterator[Poly]:
     return map(Poly, groups.values())
 
 
-def _state_limits(reduced: Reduced) -> list[Poly]:
-    limits = reduced.copier.polys(reduced.model.limits)
-    return [g for g in limits if not g.signals.isdisjoint(reduced.model.states)]
-
-
 def _points(reduced: Reduced) -> Iterator[Facts]:
     """Yield the facts at points of the region, around which the state has room to move."""
-    limits, strict = reduced.copier.polys(reduced.model.limits), _state_limits(reduced)
+    limits = reduced.copier.polys(reduced.model.limits)
+    strict = [g for g in limits if not g.signals.isdisjoint(reduced.model.states)]
 
     @functools.cache
     def centre() -> Point:

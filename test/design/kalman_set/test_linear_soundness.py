@@ -305,12 +305,21 @@ def test_a_state_that_its_region_pins_shows_nothing(region, proof):
     assert check(observer_from(parse_yaml(text, 'hand'))).proof == proof
 
 
-@pytest.mark.parametrize(('limit', 'proof'), [(0.9, 'invalid'), (9, 'exact')])
-def test_steps_that_leave_the_region_show_nothing(limit, proof):
-    rows, terms = {'u': 1, 'phi.2*y': 1, 'phi.2*t.1': -1}, {'t.1': {'sat': {'y': 1}}}
-    region = [f'-{limit} <= x <= {limit}']
-    document = json.loads(hand_written('u + b*(x - sat(x))', rows, terms, region=region))
+def stepped(tmp_path, motion, rows, terms, region):
+    document = json.loads(hand_written(motion, rows, terms, region=region))
     document['model']['time'] = 'discrete'
     document['model']['dynamics']['b'] = 'b'
     document['linear']['dynamics']['phi.2'] = {'phi.2': 1}
-    assert check(observer_from(parse_yaml(json.dumps(document), 'hand'))).proof == proof
+    (tmp_path / 'o.yaml').write_text(json.dumps(document))
+    return load(tmp_path / 'o.yaml')
+
+
+@pytest.mark.parametrize(('size', 'unknown'), [(0.4, ('b',)), (3, ())])
+def test_a_constant_that_shows_only_beyond_a_kink_is_unknown_before_it(tmp_path, size, unknown):
+    rows = {'u': 1, 'phi.2*y': 1, 'phi.2*t.1': -1}
+    terms, region = {'t.1': {'sat': {'y': 1}}}, ['-9 <= x <= 9', '-900 <= u <= 900']
+    observer, x = stepped(tmp_path, 'u + b*(x - sat(x))', rows, terms, region), 0
+    for k in range(200):
+        observer.step(0.1 * k, [u := size * math.sin(k)], [x])
+        x = u + 0.3 * (x - max(-1, min(x, 1)))
+    assert observer.status().unknown == unknown
