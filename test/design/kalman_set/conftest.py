@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from contract_observer_design import design
+import contract_observer_design  # its names load on use, so this needs no extra
 
 UNICYCLE = {
     'sample_time': 0.1,
@@ -130,7 +130,7 @@ def designed(model_file):
     @functools.cache
     def make(name):
         model = model_file(name)
-        design(model, model.with_name('observer.yaml'))
+        contract_observer_design.design(model, model.with_name('observer.yaml'))
         return model.with_name('observer.yaml')
 
     return make
