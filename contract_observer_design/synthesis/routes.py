@@ -78,14 +78,14 @@ class _Routes:
             return trial
         if options.region and (regional := on_a_region(attempt)):
             return Solved(regional, regional.model)
-        if found := self._in_motion() or (options.bounded and self.bounded):
+        if found := self._weaker():
             return found
         remedy = flag_remedy(attempt)
         remedy = remedy or (None if options.region else region_remedy(on_a_region(attempt)))
         raise failure(attempt, remedy or self._remedy() or last_remedy(attempt))
 
     def _of_the_set_kalman(self) -> Solved | Rehearsal:
-        if found := self._in_motion() or (self.options.bounded and self.bounded):
+        if found := self._weaker():
             return found
         cause = (
             'The plant is linear in functions of its state, which are not shown to converge.'
@@ -101,9 +101,13 @@ class _Routes:
         )
 
     def _without_polynomials(self, refusal: InputError) -> Solved | Rehearsal:
-        if found := self._in_motion() or (self.options.bounded and self.bounded):
+        if found := self._weaker():
             return found
         raise InputError(f'{refusal} {self._remedy() or ""}'.rstrip()) from None
+
+    def _weaker(self) -> Solved | Rehearsal | None:
+        """Return an observer that converges in motion, or else a bounded one if that is allowed."""
+        return self._in_motion() or (self.bounded if self.options.bounded else None)
 
     def _in_motion(self) -> Rehearsal | None:
         return self.exact if self.may_be_kalman and self.exact and self.exact.works else None
