@@ -20,6 +20,8 @@ class Binding:
     """Where one signal travels. Its destination gets `scale * source + offset`.
 
     `period` is what the field wraps at, before scaling. `stamp` is the field that times it.
+    `noise` stands in for the filter's own: a deviation, or 'message' for each message's covariance.
+    The filter leaves out a reading that is over `reject` deviations from what it expects.
     """
 
     name: str
@@ -35,6 +37,8 @@ class Binding:
     period: float | None = None
     stamp: FieldPath | None = None
     stamp_unit: str = ''
+    noise: float | str | None = None
+    reject: float | None = None
 
     def inverted(self) -> Binding:
         """Return the binding for the other end of the topic."""
@@ -52,6 +56,8 @@ class TimingSettings:
     stamps: str = 'auto'
     window: float = 0.05
     inputs: str = 'hold'
+    history: float = 3.0
+    rate: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -202,6 +208,12 @@ def _field(value: Any) -> FieldPath:
 _FINITE = _number('a finite number', lambda x: True)
 _POSITIVE = _number('a number above zero', lambda x: 0 < x < 1e15)
 
+
+def _noise(value: Any) -> float | str:
+    wanted = 'message, or a standard deviation above zero'
+    return value if value == 'message' else _number(wanted, lambda x: 1e-15 < x < 1e15)(value)
+
+
 SETTINGS: dict[str, tuple[Callable, str]] = {
     'observer': (_text, 'The observer file. Set it while running to load another.'),
     'allow_numerical': (_flag, 'Accept an observer whose proof is numerical, not exact.'),
@@ -223,6 +235,14 @@ SETTINGS: dict[str, tuple[Callable, str]] = {
     'timing.inputs': (
         _one_of('hold', 'interpolate'),
         'What a signal is between its messages: hold or interpolate.',
+    ),
+    'timing.history': (
+        _number('seconds, from 0 to 60', lambda x: 0 <= x <= 60),
+        'How far a filter goes back for a late message, in seconds.',
+    ),
+    'timing.rate': (
+        _number('a frequency in Hz, from 0 to 10000', lambda x: x == 0 or 1e-3 <= x <= 10_000),
+        "How often a filter's estimate is published, in Hz; 0 is at each new message.",
     ),
     'model': (_text, 'The model file to simulate.'),
     'seed': (_number('a whole number, 0 or more', lambda x: x >= 0, int), 'The seed of the noise.'),
@@ -247,7 +267,12 @@ _READ: dict[str, Callable] = {
     'stamp_unit': _one_of(*NANOSECONDS),
 }
 _BLOCKS = {
-    'subscribe': {**_BINDING, 'timeout': _POSITIVE, 'gate': _POSITIVE, **_READ},
+    'subscribe': {
+        **_BINDING,
+        **dict.fromkeys(('timeout', 'gate', 'reject'), _POSITIVE),
+        'noise': _noise,
+        **_READ,
+    },
     'publish': _BINDING,
     'reference': {**_BINDING, **_READ},
 }
