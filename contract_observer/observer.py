@@ -160,6 +160,11 @@ class Observer:
         return self._step_of(self._programs.careful)
 
     @functools.cached_property
+    def _weighed(self) -> tuple[Callable[..., Any], ...]:
+        """The first and the later step for samples that bring their own noise."""
+        return tuple(map(self._step_of, self._programs.weighed()))
+
+    @functools.cached_property
     def _output_slopes(self) -> Callable[..., Any]:
         return self._compile(self._programs.output_slopes())
 
@@ -234,13 +239,25 @@ class Observer:
         return self._estimate
 
     def _step_reusing(
-        self, t: float, u: Sequence[float], y: Sequence[float | None], reused: Sequence[int]
+        self,
+        t: float,
+        u: Sequence[float],
+        y: Sequence[float | None],
+        reused: Sequence[int],
+        weights: Sequence[float] | None = None,
     ) -> tuple[float, ...]:
-        """Step with measurements that are held or interpolated, which the filter leaves out."""
+        """Step with measurements that are held or interpolated, which the filter leaves out.
+
+        `weights` stand in for the filter's noise. See stream/weights.py.
+        """
         try:
             for k in reused:
                 self._fresh[k] = 0.0
-            return self.step(t, u, y)
+            if weights is None:
+                return self.step(t, u, y)
+            self._step_with_care(t, u, y, weights)
+            self._time = t
+            return self._estimate
         finally:
             for k in reused:
                 self._fresh[k] = 1.0
@@ -267,7 +284,9 @@ class Observer:
         memory[self._in_memory.near] = [values[k] for k in self._programs.system.angles]
         self._memory = tuple(memory)
 
-    def _step_with_care(self, t: float, u: Sequence[float], y: Sequence[float | None]) -> None:
+    def _step_with_care(
+        self, t: float, u: Sequence[float], y: Sequence[float | None], *weights: Sequence[float]
+    ) -> None:
         [t] = _checked('t', [t], ['time'])
         u, y = _checked('u', u, self.inputs), _checked('y', y, self.measurements, absent=True)
         if t <= self._time:
@@ -275,11 +294,12 @@ class Observer:
                 f'Time must increase, and t = {t!r} follows {self._time!r}. '
                 'Call reset() to go back.'
             )
-        step = self._first if self._time == -math.inf else self._careful
+        first = self._time == -math.inf
+        step = self._weighed[not first] if weights else self._first if first else self._careful
         values, known = [value or 0.0 for value in y], [float(value is not None) for value in y]
         try:
             self._estimate, self._memory, self._report = step(
-                (t - self._time,), u, values, known, self._estimate, self._memory
+                (t - self._time,), u, values, known, self._estimate, self._memory, *weights
             )
         except (ArithmeticError, ValueError) as error:
             raise StepError(

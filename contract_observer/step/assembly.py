@@ -33,16 +33,19 @@ class Assembly:
         if file.linear and file.settings:
             self.linear = LinearStep(file, file.linear, file.settings, system, precision)
             self.memory = self.linear.places
-        self.tether: TetherCode | None = None
-        if file.filter and file.tether:
-            kalman = FilterCode(file.model, system, file.filter, precision)
-            self.tether = (
-                LinearTether(kalman, file.tether, self.linear, file.is_partial)
-                if self.linear
-                else StateTether(kalman, file.tether, file, file.is_partial)
-            )
+        self._file = file
+        self.tether = self._tether_code()
         self.takes_fresh = bool(self.tether or self.linear)
         self.memory_length = length(self.tether.places if self.tether else self.memory)
+
+    def _tether_code(self, weighed: bool = False) -> TetherCode | None:
+        file, prefix = self._file, 'weighed_' * weighed
+        if not (file.filter and file.tether):
+            return None
+        kalman = FilterCode(file.model, self.system, file.filter, self._precision, prefix, weighed)
+        if self.linear:
+            return LinearTether(kalman, file.tether, self.linear, file.is_partial)
+        return StateTether(kalman, file.tether, file, file.is_partial)
 
     @functools.cached_property
     def _implicit(self) -> ImplicitEquation:
@@ -65,6 +68,14 @@ class Assembly:
         """The step for any later sample."""
         step = self.linear.careful if self.linear else self._with_care('careful')
         return self.tether.following(step) if self.tether else step
+
+    def weighed(self) -> tuple[Program, Program]:
+        """Write the first and the careful step of a filter whose noise comes with each sample."""
+        tether, linear = self._tether_code(weighed=True), self.linear
+        assert tether is not None
+        first = linear.first if linear else self._with_care('first')
+        later = linear.careful if linear else self._with_care('careful')
+        return tether.first(first), tether.following(later)
 
     def _with_care(self, name: str) -> Program:
         return CarefulStep(name, self._implicit, self._rule).program(first=name == 'first')

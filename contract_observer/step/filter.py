@@ -64,23 +64,36 @@ class _Settings:
     inputs: Vector
     measurements: Vector
     outliers: Expr
+    spans: Vector  # for each noisy input, the seconds for which one value stands; 0 for a step
+    limits: Vector  # for each measurement, the largest surprise that is believed; or none at all
 
 
 class FilterCode:
-    """The programs of a filter. Each fails where the filter breaks down."""
+    """The programs of a filter. Each fails where the filter breaks down.
+
+    One that is `weighed` takes the noise of each sample. Its settings go on with each input's span,
+    and each measurement's limit.
+    """
 
     def __init__(
-        self, model: Model, system: System, spec: Filter, precision: Precision, prefix: str = ''
+        self,
+        model: Model,
+        system: System,
+        spec: Filter,
+        precision: Precision,
+        prefix: str = '',
+        weighed: bool = False,
     ) -> None:
-        self._prefix = prefix  # of the programs that a second filter in one observer has too
+        self.prefix = prefix  # of the programs that a second filter in one observer has too
+        self.weighed = weighed
         self.system, self.spec, self.precision = system, spec, precision
         self.n, self.m = len(system.z), len(system.y)
         self.settings = settings_of(
             model, {k: float(x) for k, x in spec.noise.items()}, float(spec.outliers or 0)
         )
-        self._settings_length = self.n + len(system.u) + self.m + 1
+        self._settings_length = self.n + (1 + weighed) * (len(system.u) + self.m) + 1
         self.first_variances = [number(x * x) for x in spec.initial_deviation]
-        self._noisy = [k for k, name in enumerate(model.inputs) if spec.noise.get(name)]
+        self._noisy = [k for k, name in enumerate(model.inputs) if weighed or spec.noise.get(name)]
         self._usual_step = float(model.usual_step)
         self.longest = _LONGEST * self._usual_step  # of a step that counts as a usual one
         self._limits = [k for k, p in enumerate(system.region) if p.symbols & set(system.z)]
@@ -98,7 +111,7 @@ class FilterCode:
         and a surprise is its square over that. `fresh` is 0 for a reading to leave out, 1 for one
         to take, and 2 for one to take unless it is wild.
         """
-        code = Builder('filter')
+        code = Builder('weighed_filter' if self.weighed else 'filter')
         [h], before = code.argument('elapsed', 1), code.argument('before', len(self.system.u))
         u, y, fresh, x = self._sample(code)
         P = Covariance(code, code.argument('P', len(packed(self.n))), self.n, self.precision)
@@ -116,11 +129,11 @@ class FilterCode:
     @functools.cached_property
     def begin(self) -> Program:
         """From (u, y, fresh, x, variances, settings) to (x, P), on the first sample."""
-        code = Builder(self._prefix + 'begin')
+        code = Builder(self.prefix + 'begin')
         u, y, fresh, x = self._sample(code)
         first = code.let_all(diagonal(code.argument('variances', self.n)), 'P')
         P, noise = Covariance(code, first, self.n, self.precision), self._noise(code)
-        self._update(code, x, P, u, y, fresh, replace(noise, outliers=ZERO))
+        self._update(code, x, P, u, y, fresh, replace(noise, outliers=ZERO, limits=()))
         self.confine(code, x, u)
         return code.finish(x=x, P=P.values())
 
@@ -130,7 +143,7 @@ class FilterCode:
 
         This is Levenberg and Marquardt's method, whose move is the filter's first update.
         """
-        code = Builder(self._prefix + 'locate')
+        code = Builder(self.prefix + 'locate')
         u, y, fresh, x = self._sample(code)
         settings = code.argument('settings', self._settings_length)
         self.confine(code, x, u)
@@ -180,7 +193,7 @@ class FilterCode:
     @functools.cached_property
     def misfit(self) -> Program:
         """From (u, y, fresh, x, settings) to the sum of the squared misses, over their noise."""
-        code = Builder(self._prefix + 'misfit')
+        code = Builder(self.prefix + 'misfit')
         u, y, fresh, x = self._sample(code)
         noise, total = self._noise(code), code.let(0, 'total')
         for k, g in enumerate(self.system.at(self.system.g, x, u)):
@@ -201,8 +214,9 @@ class FilterCode:
 
     def _noise(self, code: Builder) -> _Settings:
         values, n = code.argument('settings', self._settings_length), self.n
-        inputs = [values[n + k] for k in self._noisy]
-        return _Settings(values[:n], inputs, values[-1 - self.m : -1], values[-1])
+        inputs, end = [values[n + k] for k in self._noisy], len(self.settings) - 1
+        spans, limits = values[end + 1 : -self.m], values[end + 1 :][-self.m :]
+        return _Settings(values[:n], inputs, values[end - self.m : end], values[end], spans, limits)
 
     def _at(self, matrix: Matrix, x: Vector, u: Vector) -> list[list[Expr]]:
         flat = iter(self.system.at((entry for row in matrix for entry in row), x, u))
@@ -247,9 +261,10 @@ class FilterCode:
             P.transform(
                 [[a + dot(row, b) for a, b in zip(own, zip(*dA))] for own, row in zip(unit, half)]
             )
-            for column, variance in zip(self._at(self._B, point, inputs), noise.inputs):
+            spans = [larger(span, h) for span in noise.spans] or [h] * len(noise.inputs)
+            for column, own, span in zip(self._at(self._B, point, inputs), noise.inputs, spans):
                 entering = code.kept(dot(row, column) for row in half)
-                P.add_outer(code.kept(variance * h * d * b for b in entering), entering)
+                P.add_outer(code.kept(own * span * d * b for b in entering), entering)
             weights = [number(weight) for _, weight in _STAGES[order]]
             mean = [dot(weights, column) for column in zip(*slopes)]
             code.assign_all(x, code.kept(moved(x, d, mean)))
@@ -283,7 +298,10 @@ class FilterCode:
                 code.assign(spread, variance + own)
                 weight = code.let(1 / spread, 'weight')
                 code.assign(surprise, miss * miss * weight)
-                with code.when(either(surprise <= WILD, fresh[k] <= 1)):
+                believed = either(surprise <= WILD, fresh[k] <= 1)
+                if noise.limits:
+                    believed = both(believed, surprise <= noise.limits[k])
+                with code.when(believed):
                     with code.when(surprise * noise.outliers > 1):  # Huber's rule, as more noise
                         factor = code.let(call('sqrt', surprise * noise.outliers), 'factor')
                         code.assign_all(
@@ -311,7 +329,7 @@ class FilterCode:
             for power in (1, -1)
         )
         system = replace(self.system, enforced=self._limits, metric=metric, inverse_metric=inverse)
-        return replace(projection_program(system, self.precision), name=self._prefix + 'confine')
+        return replace(projection_program(system, self.precision), name=self.prefix + 'confine')
 
 
 def squared_speed(A: Matrix) -> Expr:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import abc
 import functools
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Generic
 
@@ -60,7 +60,7 @@ class TetherMemory(Generic[Scalar, Many]):
     recent: Scalar  # the radius that the last few samples alone ask for, in the paper's sets
     surprise: Many  # for each measurement: its innovations' mean square, over what it should be
     worse: Many  # for how many readings in a row the filter has missed it by far more than z
-    settled: Many  # 1 for each measurement whose last reading was not wild
+    settled: Many  # for each measurement: 0 if its last reading was wild, -1 if rejected, else 1
     awaited: Many  # 1 for each measurement that has not come since the tether was last tested
     given: Scalar  # 1 while the estimate is a start that the user gave
     restarted: Scalar  # 1 if this step restarted the filter
@@ -121,13 +121,14 @@ class TetherCode(abc.ABC):
 
     def first(self, step: Program) -> Program:
         """Write the first step, in which the proved observer and the filter get one start."""
-        code, filter = Builder(f'tethered_{step.name}'), self.filter
+        code, filter = Builder(f'{self.filter.prefix}tethered_{step.name}'), self.filter
         given, memory = self._arguments(code, step)
+        settings = self._settings(given)
         u, y, fresh, start = given['u'], given['y'], given['fresh'], given['z']
         with code.when(memory.given <= 0):
             guess = code.let_all(filter.spec.initial_state, 'guess')
             [located] = room = code.room_for(filter.locate)
-            with code.attempt(filter.locate, u, y, fresh, guess, self.settings, into=room):
+            with code.attempt(filter.locate, u, y, fresh, guess, settings, into=room):
                 code.assign_all(guess, located)
             # The filter's start must not stop a proved observer that can start from zero.
             tried = ((given | {'z': guess})[key] for key in step.arguments)
@@ -142,7 +143,7 @@ class TetherCode(abc.ABC):
         ]
         x, P = code.let_all(z, 'x'), code.let_all(diagonal(doubts := code.let_all(doubts)), 'P')
         room = code.room_for(filter.begin)
-        with code.attempt(filter.begin, u, y, fresh, z, doubts, self.settings, into=room):
+        with code.attempt(filter.begin, u, y, fresh, z, doubts, settings, into=room):
             code.assign_all([*x, *P], [*room[0], *room[1]])
         radius = self._first_radius(code, Taken(ZERO, u, u, y, given['known'], fresh, z, kept))
         calm, none = [ONE] * len(y), [ZERO] * len(y)
@@ -153,8 +154,10 @@ class TetherCode(abc.ABC):
 
     def following(self, step: Program) -> Program:
         """Write a later step. It fails only where the proved observer's does."""
-        code, filter, system = Builder(f'tethered_{step.name}'), self.filter, self.system
+        filter, system = self.filter, self.system
+        code = Builder(f'{filter.prefix}tethered_{step.name}')
         given, last = self._arguments(code, step)
+        settings = self._settings(given)
         [h], u, y, fresh = given['elapsed'], given['u'], [*given['y']], given['fresh']
         known, before = given.get('known', [ONE] * len(y)), given['memory'][self.own.u]
         z, kept, report = code.call(step, *((given | {'z': last.z})[key] for key in step.arguments))
@@ -169,8 +172,9 @@ class TetherCode(abc.ABC):
         x, P, lost = last.x, last.P, code.let(1, 'lost')
         filter.doubt_gap(code, P, x, h, last.elapsed, before, u)
         moved_to, covariance, *news = room = code.room_for(filter.advance)
-        taken = [new * (1 + settled) for new, settled in zip(fresh, last.settled, strict=True)]
-        arguments = ([h], before, u, y, taken, x, P, self.settings)
+        calm = [larger(x, 0) for x in last.settled] if filter.weighed else last.settled
+        taken = [new * (1 + settled) for new, settled in zip(fresh, calm, strict=True)]
+        arguments = ([h], before, u, y, taken, x, P, settings)
         with code.attempt(filter.advance, *arguments, into=room):
             code.assign_all([*x, *P], [*moved_to, *covariance])
             finite = add([*map(abs, x), *variances(P)]) <= self.largest
@@ -178,7 +182,8 @@ class TetherCode(abc.ABC):
                 code.assign(lost, 0)
                 for k, (surprise, spread) in enumerate(zip(*news, strict=True)):
                     with code.when(both(fresh[k] > 0, surprise <= self.largest)):
-                        self._listen(code, last, k, surprise, spread, misses[k], lost)
+                        self._listen(code, last, k, surprise, settings)
+                        self._compare(code, last.worse[k], k, surprise, spread, misses[k], lost)
         with code.when(due):
             self._hold(code, sample, last, lost)
         with code.when(lost > 0):
@@ -201,12 +206,22 @@ class TetherCode(abc.ABC):
     ) -> tuple[dict[str, list[Expr]], TetherMemory[Expr, Vector]]:
         """Take the step's arguments, after `fresh`: 1 for each reading that the filter may use."""
         sizes = {'fresh': self.filter.m} | {key: len(x) for key, x in step.arguments.items()}
+        if self.filter.weighed:
+            sizes['weights'] = 2 * (len(self.system.u) + self.filter.m)
         sizes['memory'] = length(self.places)
         given = {key: code.argument(key, size) for key, size in sizes.items()}
         if 'known' in given:
             code.assign_all(given['fresh'], (a * b for a, b in zip(given['fresh'], given['known'])))
         memory = given['memory']
         return given | {'memory': memory[: length(self.own)]}, unflatten(self.places, memory)
+
+    def _settings(self, given: Mapping[str, Vector]) -> Vector:
+        """Return the filter's settings. `weights` has each signal's variance, spans and limits."""
+        if not self.filter.weighed:
+            return self.settings
+        weights, half = given['weights'], len(given['weights']) // 2
+        own = self.settings
+        return [*own[: self.filter.n], *weights[:half], own[-1], *weights[half:]]
 
     def _fade(self, code: Builder, radius: Expr, h: Expr, before: Vector, u: Vector) -> None:
         system = self.system
@@ -228,15 +243,22 @@ class TetherCode(abc.ABC):
         memory: TetherMemory[Expr, Vector],
         k: int,
         surprise: Expr,
-        spread: Expr,
-        miss: Expr,
-        lost: Expr,
+        settings: Vector,
     ) -> None:
-        """Take note of the filter's innovation in a measurement, which z has missed by `miss`."""
-        mean, worse, slack = memory.surprise[k], memory.worse[k], self.tether.slack
-        code.assign(memory.settled[k], choose(surprise <= WILD, 1, 0))
+        """Take note of the filter's innovation in a measurement."""
+        mean, settled = memory.surprise[k], choose(surprise <= WILD, 1, 0)
         counted = smaller(surprise, _MOST_SURPRISE * larger(mean, 1))
+        if self.filter.weighed:
+            believed = surprise <= settings[k - self.filter.m]
+            settled, counted = choose(believed, settled, -1), choose(believed, counted, mean)
+        code.assign(memory.settled[k], settled)
         code.assign(mean, mean + (counted - mean) * (1 / _MEAN_OF))
+
+    def _compare(
+        self, code: Builder, worse: Expr, k: int, surprise: Expr, spread: Expr, miss: Expr, lost: Expr
+    ) -> None:
+        """Count a reading that the filter has missed by far more than the `miss` of z."""
+        slack = self.tether.slack
         allowed = slack**2 * larger(miss * miss, self.tether.innovations[k] ** 2)
         code.assign(
             worse, choose(both(surprise > slack**2, surprise * spread > allowed), worse + 1, 0)

@@ -1,19 +1,22 @@
 """Turn messages or rows, as they arrive, into samples that an observer can step on."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from math import isfinite
 from typing import Any
 
 import numpy as np
 
+from contract_observer.observer import Observer
 from contract_observer.stream.block import Floats, Integers, SampleBlock
 from contract_observer.stream.clock import Clock, Event, Key
 from contract_observer.stream.counters import Counters, Counting
+from contract_observer.stream.joiner import Joiner
 from contract_observer.stream.merger import Merger
 from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.references import References
-from contract_observer.stream.sample import PlantSignals, Sample, Values
+from contract_observer.stream.sample import SECOND, PlantSignals, Sample, Values
+from contract_observer.stream.timeline import Timeline
 from contract_observer.stream.track import Gate
 
 ROWS = 'the log'  # the source of a table's rows
@@ -28,6 +31,7 @@ class Aligner:
     `parameters` it uses `timing`, and each signal's `timeout`, `gate` and `period`. `references`
     names the states to carry along; samples then wait for them, so a live node asks for none.
     `countings` stands in for the scales and periods of `parameters`, where a table has its own.
+    Where it `rewinds`, as it does by default for a filter, a late message changes past samples.
 
     `names` is the order of a row's values, and `dropped` counts losses by cause.
     """
@@ -38,19 +42,21 @@ class Aligner:
         parameters: Parameters | None = None,
         references: Sequence[str] = (),
         countings: Mapping[str, Counting] | None = None,
+        rewinds: bool | None = None,
     ) -> None:
         self._plant, self._parameters = plant, parameters or Parameters()
+        self.rewinds = (_has_a_filter(plant) if rewinds is None else rewinds) and not plant.discrete
         self.names = (*plant.inputs, *plant.measurements)
         self.references = tuple(references)
         self.dropped: Counter[str] = Counter()
         self._split = len(plant.inputs)
-        self._clock = Clock(self._parameters.timing.stamps, self.dropped)
+        self._clock = Clock(self._parameters.timing.stamps, self.dropped, self._lateness)
         self._gates = [
             (self.names.index(name), Gate(binding.gate, name in plant.angles))
             for name, binding in self._parameters.subscribe.items()
             if binding.gate is not None
         ]
-        self._merger = Merger(plant, self._parameters, self.dropped)
+        self._joiner = self._new_joiner()
         self._truth = References(len(self.references))
         self._restart = False
         given = {**self._parameters.subscribe, **self._parameters.reference}
@@ -66,13 +72,33 @@ class Aligner:
         self._lead_offset = 0
 
     def push(
-        self, source: str, stamp: int | None, received: int | None, values: Mapping[str, float]
+        self,
+        source: str,
+        stamp: int | None,
+        received: int | None,
+        values: Mapping[str, float],
+        variances: Mapping[str, float] | None = None,
     ) -> list[Sample]:
         """Take a message's values, its header stamp and its receive time (one may be None)."""
         if not values:
             return []
         row = tuple(map(values.get, self.names))
-        return self._push((source, tuple(values)), stamp, received, row, ())
+        noise = tuple(map(variances.get, self.names)) if variances else ()
+        return self._push((source, tuple(values)), stamp, received, row, (), noise)
+
+    def go_without(self, absent: Collection[str]) -> None:
+        """Take the signals that a message declares absent, so that the start does not wait."""
+        if isinstance(self._joiner, Merger):
+            self._joiner.go_without(absent)
+
+    def serve(self, observer: Observer) -> None:
+        """Go on for another observer of the same signals."""
+        self._plant, rewinds = observer, _has_a_filter(observer) and not observer.discrete
+        if rewinds != self.rewinds:
+            self.rewinds = rewinds
+            self._joiner = self._new_joiner()
+        elif isinstance(self._joiner, Timeline):
+            self._joiner.serve(observer)
 
     def push_row(
         self, stamp: int, values: Sequence[float | None], reference: Sequence[float | None] = ()
@@ -87,7 +113,7 @@ class Aligner:
         """
         times, split, width = self._clock.steady_rows(_ROW, stamps), self._split, len(self.names)
         is_free = not (self._gates or self._restart or self._truth.waiting)
-        if not (is_free and len(times) and self._merger.takes_whole(int(times[0]))):
+        if not (is_free and len(times) and self._joiner.takes_whole(int(times[0]))):
             return SampleBlock(times[:0], 0, values[:0], values[:0], values[:0])
         with np.errstate(over='ignore', invalid='ignore'):
             signals = self._counters.nearest_rows(times, values[: len(times), :width])
@@ -97,8 +123,8 @@ class Aligner:
                 self._counters.take_rows(times, signals)
                 self._true_counters.take_rows(times, truths)
                 raw = values[len(times) - 1].tolist()
-                self._clock.admit_rows(_ROW, times, (tuple(raw[:width]), tuple(raw[width:])))
-                self._merger.pass_rows(times, tuple(signals[-1].tolist()))
+                self._clock.admit_rows(_ROW, times, (tuple(raw[:width]), tuple(raw[width:]), ()))
+                self._joiner.pass_rows(times, tuple(signals[-1].tolist()))
                 self._truth.last = int(times[-1]), tuple(truths[-1].tolist())
                 self._lead_offset = int(stamps[0] - times[0])
         return SampleBlock(times, self._lead_offset, signals[:, :split], signals[:, split:], truths)
@@ -110,14 +136,18 @@ class Aligner:
         if values and (time := self._clock.place(source, stamp, received, values)) is not None:
             self._add_truth(time, tuple(map(values.get, self.references)))
 
+    def patience(self, now: int) -> float | None:
+        """Return the seconds within which to `poll`, or None if no sample waits for the time."""
+        return self._joiner.patience(now)
+
     @property
     def waiting(self) -> bool:
-        """Whether a sample waits for another topic, so that `poll` should be called soon."""
-        return self._merger.waiting
+        """Whether the passing of time alone could release a sample."""
+        return self._joiner.patience(0) is not None
 
     def poll(self, now: int) -> list[Sample]:
         """Return the samples whose window has passed at the receive time `now`."""
-        return self._deliver(self._merger.release(now))
+        return self._deliver(self._joiner.release(now))
 
     def finish(self) -> list[Sample]:
         """Return all that still waits, at the end of a log."""
@@ -143,12 +173,27 @@ class Aligner:
 
     def timeouts(self) -> dict[str, float]:
         """Return, by signal, the age in seconds past which it is stale."""
-        return self._merger.timeouts()
+        return self._joiner.timeouts()
+
+    def _new_joiner(self) -> Joiner:
+        return (Timeline if self.rewinds else Merger)(self._plant, self._parameters, self.dropped)
+
+    def _lateness(self, key: Key) -> int:
+        """Return how late a channel may be, before its clock is taken for another."""
+        signals = key[1] if isinstance(key[1], tuple) else self.names
+        may_be_late = self.rewinds and set(signals).isdisjoint(self.names[: self._split])
+        return round(self._parameters.timing.history * SECOND) * may_be_late
 
     def _push(
-        self, key: Key, stamp: Any, received: int | None, values: Any, reference: Any
+        self,
+        key: Key,
+        stamp: Any,
+        received: int | None,
+        values: Any,
+        reference: Any,
+        variances: Values = (),
     ) -> list[Sample]:
-        payload = values, reference
+        payload = values, reference, variances
         time = self._clock.steady(key, stamp, received, payload)
         if time is None:
             events = self._clock.admit(key, stamp, received, payload)
@@ -162,7 +207,7 @@ class Aligner:
             plain
             and not (self._screened or self._restart or truth.waiting)
             and len(reference) == len(self.references)
-            and self._merger.pass_whole(time, values)
+            and self._joiner.pass_whole(time, values)
         ):
             self._counters.take(time, values)
             self._lead_offset = stamp - time
@@ -170,25 +215,26 @@ class Aligner:
                 self._true_counters.take(time, reference)
                 truth.last = time, reference
             split = self._split
-            fields = (time, stamp, values[:split], values[split:], reference, False, False, (), ())
+            u, y = values[:split], values[split:]
+            fields = (time, stamp, u, y, reference, False, False, (), (), variances, (), (), None)
             return [_new(Sample, fields)]
         return self._take(Event(time, stamp, received, payload, False))
 
     def _take(self, event: Event) -> list[Sample]:
-        time, stamp, received, (values, reference), restart = event
+        time, stamp, received, (values, reference, variances), restart = event
         # What a timer would have released by now goes first, so that a replay gives the same.
         samples = self._begin_again() if restart else []
-        if received is not None and self._merger.pending:
+        if received is not None and self._joiner.busy:
             samples += self.poll(received)
         if reference:
             self._add_truth(time, reference)
         stamp = self._on_lead_clock(time, stamp, values)
         values = self._screen(time, values)
-        if None not in values and self._merger.pass_whole(time, values):
-            whole = Sample(time, stamp, values[: self._split], values[self._split :])
+        if None not in values and self._joiner.pass_whole(time, values):
+            whole = Sample(time, stamp, values[: self._split], values[self._split :], variances=variances)
             return samples + self._deliver([whole])
-        self._merger.add(time, stamp, received, values)
-        return samples + self._deliver(self._merger.release(received))
+        self._joiner.add(time, stamp, received, values, variances)
+        return samples + self._deliver(self._joiner.release(received))
 
     def _on_lead_clock(self, time: int, stamp: int, values: Values) -> int:
         """Return an event's time by one measurement's clock, so that stamps never alternate."""
@@ -228,11 +274,11 @@ class Aligner:
         return self._truth.attach(samples, everything) if self.references else samples
 
     def _drain(self) -> list[Sample]:
-        return self._deliver(self._merger.release(None, everything=True), everything=True)
+        return self._deliver(self._joiner.release(None, everything=True), everything=True)
 
     def _begin_again(self) -> list[Sample]:
         samples = self._drain()
-        self._merger = Merger(self._plant, self._parameters, self.dropped)
+        self._joiner = self._new_joiner()
         self._truth = References(len(self.references))
         self._restart = True
         self._counters.reset()
@@ -240,3 +286,8 @@ class Aligner:
         for _, gate in self._gates:
             gate.reset()
         return samples
+
+
+def _has_a_filter(plant: PlantSignals) -> bool:
+    """The proved observer of the set kalman is one too."""
+    return isinstance(plant, Observer) and plant._programs.takes_fresh

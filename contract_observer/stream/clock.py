@@ -7,7 +7,7 @@ whether the clock jumped or that one stamp was wrong.
 """
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -46,6 +46,7 @@ class _Held(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class _Channel:
+    allowance: int = SKEW  # how far behind the others it may be, and still be on their clock
     offset: int = 0
     last: int | None = None  # its newest time
     period: float = 0.0
@@ -55,6 +56,7 @@ class _Channel:
     repeated_since: int = 0
     by_receipt: str = ''  # why it is timed by receipt, if it is
     lagging_since: int | None = None
+    lag: int = 0  # of its last message, if it has been beyond SKEW for a while
     payload: Any = None  # that of its previous message
     wrap: str = ''  # what its stamps are, if they have wrapped
     bursts: Bursts = field(default_factory=Bursts)
@@ -65,10 +67,13 @@ class Clock:
     """Turns (stamp, receive time) into times. `stamps` is 'auto', 'header' or 'receive'.
 
     `repeats` counts, by source, the messages that were dropped as copies of the one before.
+    `lateness` tells by how much a channel's messages may be late and still be of use.
     """
 
-    def __init__(self, stamps: str, dropped: Counter[str]) -> None:
-        self._stamps = stamps
+    def __init__(
+        self, stamps: str, dropped: Counter[str], lateness: Callable[[Key], int] = lambda key: 0
+    ) -> None:
+        self._stamps, self._lateness = stamps, lateness
         self._dropped = dropped
         self.repeats: Counter[str] = Counter()
         self._channels: dict[Key, _Channel] = {}
@@ -124,7 +129,7 @@ class Clock:
         if channel is None:
             if len(self._channels) >= MAX_CHANNELS:
                 del self._channels[next(iter(self._channels))]
-            channel = self._channels[key] = _Channel()
+            channel = self._channels[key] = _Channel(max(SKEW, self._lateness(key)))
         if self._is_copy(channel, stamp, payload):
             self._dropped['duplicate'] += 1
             self.repeats[key[0]] += 1
@@ -184,7 +189,8 @@ class Clock:
                 notes[source] = f'its stamps are a {channel.wrap}, unwrapped'
             elif channel.offset and any(c.offset != channel.offset for _, c in sources):
                 notes[source] = (
-                    f'its clock is apart: stamps shifted by {channel.offset / 1e9:.3f} s'
+                    f'its clock is apart: stamps shifted by {channel.offset / 1e9:.3f} s. If the '
+                    'clocks agree and messages are only late, set timing.stamps: header'
                 )
         return notes
 
@@ -197,6 +203,12 @@ class Clock:
                     f'its clock runs at {channel.drift.rate:.4g} times the rate of the other '
                     "topics', or its messages come ever later. Stamp all topics from one clock; "
                     'under a simulator, set use_sim_time in every node and in the recorder'
+                )
+            elif channel.lag:
+                found[source] = (
+                    f'its stamps are {channel.lag / SECOND:.2g} s behind the other topics, and are '
+                    'believed. If that is no latency but a clock that is behind, synchronise the '
+                    'clocks, or set timing.history below that'
                 )
             elif burst := channel.bursts.found():
                 found[source] = (
@@ -270,9 +282,13 @@ class Clock:
             channel.drift.forget()
         if not self._may_shift(received):
             return
+        # It may be ahead by as much as all the others may be late.
+        others = (c for c in self._channels.values() if c is not channel and c.last is not None)
+        lead = min((other.allowance for other in others), default=SKEW)
         for offset in self._offsets(channel):
             time = stamp + offset
-            if self._fits(time, received, SKEW) and (
+            tolerance = channel.allowance if time < (self._newest or 0) else lead
+            if self._fits(time, received, tolerance) and (
                 channel.last is None or time > channel.last - JUMP
             ):
                 channel.offset = offset
@@ -300,13 +316,15 @@ class Clock:
         if received is not None and self._newest is not None:
             channel.drift.see(self._newest, self._newest - stamp - channel.offset)
         if received is None or stamp + channel.offset >= (self._newest or 0) - SKEW:
-            channel.lagging_since = None
+            channel.lagging_since, channel.lag = None, 0
         elif channel.lagging_since is None:
             channel.lagging_since = received
         elif received - channel.lagging_since > SKEW:
             before = channel.offset
             self._anchor(channel, stamp, received, lagging=True)
             channel.drift.shifted += channel.offset - before
+            if self._may_shift(received) and channel.offset == before:
+                channel.lag = (self._newest or 0) - stamp - channel.offset
 
     def _settle(self, channel: _Channel, stamp: int, received: int | None) -> list[Event]:
         """Decide on the held message, now that the next one of its channel is here."""

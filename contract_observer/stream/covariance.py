@@ -1,7 +1,7 @@
 """The covariance of an estimate: extended to the outputs, and handed to another observer."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from operator import mul
 
 from contract_observer.observer import Observer
@@ -55,3 +55,14 @@ def carried_over(old: Observer, new: Observer) -> Rows | None:
             errors = dict(zip(new.file.compared, tether.errors))
             rows[i][i] = float(errors.get(new.states[i], filter.initial_deviation[i])) ** 2
     return rows
+
+
+def known_anew(observer: Observer, variances: Mapping[str, float]) -> Rows | None:
+    """Return the filter's covariance, with new variances and no correlations for some states."""
+    if (P := observer.uncertainty()) is None:
+        return None
+    new = {k: variances[name] for k, name in enumerate(observer.states) if name in variances}
+    return [
+        [new[i] if i == j and i in new else 0.0 if {i, j} & {*new} else x for j, x in enumerate(row)]
+        for i, row in enumerate(P)
+    ]

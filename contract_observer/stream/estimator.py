@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +15,11 @@ from contract_observer.observer import Observer, Status
 from contract_observer.step.rules import RULES
 from contract_observer.stream.block import FAR, SampleBlock, before_a_gap, leading, period_after
 from contract_observer.stream.convergence import Convergence
-from contract_observer.stream.covariance import Rows, carried_over, with_outputs
+from contract_observer.stream.covariance import Rows, carried_over, known_anew, with_outputs
 from contract_observer.stream.coverage import dispensable
+from contract_observer.stream.history import History
+from contract_observer.stream.parameters import Binding
+from contract_observer.stream.readings import Readings
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, Sample, next_period
 from contract_observer.stream.steps import BlockSteps
 from contract_observer.stream.turns import (
@@ -23,6 +28,7 @@ from contract_observer.stream.turns import (
     state_on_own_turn,
     unwrapped_readings,
 )
+from contract_observer.stream.weights import Weights
 
 # One failed step is a bad sample. So many in a row point to the estimate itself.
 FAILURES_BEFORE_RESET = 5
@@ -30,6 +36,13 @@ FAILURES_BEFORE_RESET = 5
 RATE_TOLERANCE = 0.1
 # How much of a gap a discrete observer predicts through. It bounds the work for one message.
 MAX_FILLED_STEPS = 100
+# For so long after a start that was not given, a filter has no estimate until a reading comes.
+FIRST_READING = 2 * SECOND
+
+# What a step changes, and going back in time must restore.
+_OF_OBSERVER = ('_estimate', '_memory', '_report', '_time', '_ordinary')
+_OWN = ('latest', '_origin', '_interval', '_period', '_gap', '_angles_before_gap')
+_OF_START = ('_inherited', '_blind')
 
 _new = tuple.__new__
 
@@ -46,11 +59,15 @@ class Estimator:
 
     `steps` and `resets` count, and `reset_cause` is the last reset's. `dropped` counts losses by
     cause, and `failure` is the last one's reason. `convergence` follows the statuses that it is
-    given, and starts again with the observer. `dispensable` measurements may be stale.
+    given, and starts again with the observer. `dispensable` measurements may be stale. Of
+    `subscribe`, the filter takes each signal's `noise` and `reject`.
     """
 
     def __init__(
-        self, observer: Observer, initial_state: Mapping[str, float] | None = None
+        self,
+        observer: Observer,
+        initial_state: Mapping[str, float] | None = None,
+        subscribe: Mapping[str, Binding] | None = None,
     ) -> None:
         self.observer = observer
         self.initial_state = dict(initial_state or {})
@@ -66,7 +83,14 @@ class Estimator:
         self._gap = False
         self._inherited: Rows | None = None  # the covariance of a start that was handed over
         self._angles_before_gap: dict[int, float] | None = None
-        observer.reset(self.initial_state)
+        self._subscribe = subscribe or {}
+        self._weights = Weights(observer, self._subscribe) if observer.file.filter else None
+        self._history = History((observer, _OF_OBSERVER), (self, _OWN + _OF_START))
+        self._final: float = -math.inf  # a reset was after the sample at this time
+        self._restarted: float = -math.inf  # when the filter last was, among samples not shown
+        self._hides_a_restart = False
+        self._start_from(self.initial_state)
+        self.readings = Readings(observer)
         self.convergence, self.dispensable = Convergence(observer), dispensable(observer)
         self._needed = observer.verdict.needed_readings
         # Whether it is a linear filter whose prediction rests on signals, which a gap hides.
@@ -74,27 +98,46 @@ class Estimator:
         if observer.outputs and (observer.file.filter or observer.covariance):
             observer._output_slopes  # noqa: B018 - generated now, so that no sample waits for it
 
+    def prepare_weights(self) -> None:
+        """Generate the step for samples with their own noise now, so that none waits for it."""
+        if self._weights:
+            self.observer._weighed  # noqa: B018
+
     def reset(self, state: Mapping[str, float] | None = None, cause: str = 'on request') -> None:
         """Start again at the next sample, from `state` or else from the initial state."""
-        self.observer.reset(state or self.initial_state)
-        self.latest = self._angles_before_gap = None
-        self._interval = self._failures = 0
-        self._gap = False
+        self._final = self.latest.sample.time if self.latest else self._final
+        self._start_from(state or self.initial_state)
+        self._history.clear()
+        self._failures = 0
+        self.readings.restart()
         self.convergence.restart()
         self.resets += 1
         self.reset_cause = cause
 
+    def place(self, state: Mapping[str, float], variances: Mapping[str, float], cause: str) -> None:
+        """Start again from a state of which some parts are known anew, to within `variances`."""
+        covariance = known_anew(self.observer, variances)
+        self.reset(state, cause)
+        self._inherited = covariance
+
+    def _start_from(self, state: Mapping[str, float]) -> None:
+        self.observer.reset(state)
+        self.latest = self._angles_before_gap = self._inherited = None
+        self._interval, self._gap = 0, False
+        self._blind = not state and self.observer.file.filter is not None
+
     def set_initial_state(self, state: Mapping[str, float]) -> None:
         """Change the state of the next reset, and of the start if that is still to come."""
         self.initial_state = dict(state)
-        if self.latest is None:
-            self.observer.reset(self.initial_state)
+        if self.latest is None and self._inherited is None:
+            self._start_from(self.initial_state)
 
     def handed_to(self, observer: Observer, initial_state: Mapping[str, float]) -> Estimator:
         """Return an estimator that goes on from this one's estimate and counts."""
-        successor = Estimator(observer, initial_state)
+        successor = Estimator(observer, initial_state, self._subscribe)
         successor.dropped, successor.steps, successor.resets = self.dropped, self.steps, self.resets
-        if self.latest is None:
+        successor.readings.rejected = self.readings.rejected
+        if self.latest is None or self._blind:
             return successor
         last, old = self.latest.sample, self.observer
         present = dict(zip(old.states, self.latest.values))
@@ -103,16 +146,55 @@ class Estimator:
         observer.reset({**dict(zip(observer.states, map(float, usual))), **initial_state, **kept})
         # The last sample again, so that the next one is an ordinary step. Its angles are as
         # unwrapped, so that the turns counted so far stay counted.
-        again = last._replace(measurements=unwrapped_readings(old, last), restart=False)
-        successor._inherited = carried_over(old, observer)
-        successor.update(again)
+        successor._inherited, successor._blind = carried_over(old, observer), False
+        successor._step(last._replace(measurements=unwrapped_readings(old, last)))
         successor.steps, successor._inherited = self.steps, None
         return successor
 
     def update(self, sample: Sample) -> Estimate | None:
-        """Return the estimate at a sample, or None if the observer could not step to it."""
+        """Return the estimate at a sample, or None if there is none, as when a step fails."""
         if sample.restart:
             self.reset(cause='time jumped back')
+            self._final = self._restarted = -math.inf
+        self._hides_a_restart = False
+        estimate = self._step(sample) if sample.horizon is None else self._step_again(sample)
+        if estimate is None or (self._blind and sample.time - self._origin < FIRST_READING):
+            return None
+        self.steps += 1
+        return estimate
+
+    def status(self) -> Status:
+        """Tell how the last sample went, with the earlier ones that it brought."""
+        status = self.observer.status()
+        return replace(status, restarted=True) if self._hides_a_restart else status
+
+    def residuals(self) -> tuple[float | None, ...]:
+        """Return each measurement's residual at its last reading, or None if that is stale."""
+        return self.readings.residuals(self.latest.sample) if self.latest else ()
+
+    def _step_again(self, sample: Sample) -> Estimate | None:
+        """Go back to the first of a sample's earlier ones, and step from there to it."""
+        observer, history, horizon = self.observer, self._history, sample.horizon
+        assert horizon is not None
+        history.go_back((*sample.earlier, sample)[0].time)
+        final = self.latest.sample.time if self.latest else self._final
+        tether = observer._in_tether
+        for past in sample.earlier:
+            if past.time > final:
+                history.keep(past.time)
+                is_new = self._step(past) and tether and past.time > self._restarted
+                if is_new and tether and observer._memory[tether.restarted] > 0:
+                    self._restarted, self._hides_a_restart = past.time, True
+        history.keep(sample.time, horizon)
+        estimate = self._step(sample._replace(earlier=()) if sample.earlier else sample)
+        if tether and observer._memory[tether.restarted] > 0:
+            self._restarted = sample.time
+        return estimate
+
+    def _step(self, sample: Sample) -> Estimate | None:
+        if self._blind and any(y is not None for y in sample.measurements):
+            self._start_from({})  # what came before rests on no reading and no given start
+            self._blind = False
         observer, latest, time = self.observer, self.latest, sample.time
         if latest is None:
             self._origin = time  # seconds since 1970 would round the steps
@@ -128,10 +210,15 @@ class Estimator:
         seconds = (time - self._origin) / SECOND
         try:
             u, y = sample.inputs, sample.measurements
+            weights = self._weights and self._weights.of(sample)
+            reused = sample.reused if latest else ()  # a filter that starts has seen no reading
             if self._inherited:
                 values = observer._resume(seconds, u, y, self._inherited)
-            elif sample.reused and latest is not None:  # a filter that starts has seen no reading
-                values = observer._step_reusing(seconds, u, y, sample.reused)
+                self._inherited = None
+            elif reused or weights:
+                values = observer._step_reusing(seconds, u, y, reused, weights or None)
+                if weights:
+                    self.readings.count_rejections(sample)
             else:
                 values = observer.step(seconds, u, y)
             if self._angles_before_gap is not None:
@@ -144,7 +231,7 @@ class Estimator:
         if self._has_outputs:
             values += observer.output_values()
         self._failures = 0
-        self.steps += 1
+        self.readings.see(sample)
         self.latest = estimate = _new(Estimate, (sample, values))
         return estimate
 
@@ -153,10 +240,13 @@ class Estimator:
         observer, latest = self.observer, self.latest
         if latest is None or not self._period or self._angles_before_gap is not None:
             return None
+        if self._weights and self._weights.always:
+            return None
         if max(abs(latest.sample.time - self._origin), abs(self._origin)) > FAR:
             return None
         intervals = np.diff(block.time, prepend=latest.sample.time)
         count = before_a_gap(intervals, self._period, GAP_PERIODS * self._own_step)
+        count = min(count, self.readings.lively_rows(block))
         if observer.discrete or RULES[observer.rule].needs_even_steps:
             # Steps so near to one length are alike, and so is any running mean of them.
             usual = self._own_step if observer.discrete else self._period
@@ -175,6 +265,7 @@ class Estimator:
         self._period = period_after(self._period, intervals[:count])
         self._interval, self._gap, self._failures = int(intervals[count - 1]), False, 0
         self.steps += count
+        self.readings.see_rows(steps.block)
         return steps
 
     def covariance(self) -> Rows | None:
@@ -206,7 +297,7 @@ class Estimator:
             doubts += [
                 f'{name} is needed at every sample' for name in reused if name in self._needed
             ]
-        status = status or self.observer.status()
+        status = status or self.status()
         doubts += [f'outside the region {bound}' for bound in status.outside]
         doubts += [f'the estimate is held at the edge of {bound}' for bound in status.held]
         if self._failures:

@@ -53,7 +53,7 @@ class Interval:
 
     def record(self, estimator: Estimator, estimate: Estimate | None, seconds: float) -> None:
         """Note the step that the estimator has just taken, what it gave, and how long it took."""
-        status = estimator.observer.status()
+        status = estimator.status()
         if estimate is not None:
             estimator.convergence.add(status, estimate.sample)
             self.restarts += status.restarted

@@ -9,14 +9,13 @@ as predictions.
 import math
 from bisect import bisect_left, insort
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
-import numpy as np
-
 from contract_observer.observer import Observer
-from contract_observer.stream.block import Integers, period_after
+from contract_observer.stream.joiner import Joiner
 from contract_observer.stream.parameters import Parameters
-from contract_observer.stream.sample import SECOND, PlantSignals, Sample, Values, next_period
+from contract_observer.stream.sample import SECOND, PlantSignals, Sample, Values
 from contract_observer.stream.track import Track
 
 MAX_PENDING = 4096  # instants; beyond that the oldest goes out without waiting
@@ -29,56 +28,28 @@ class _Instant:
     received: int | None
 
 
-class Merger:
-    """Takes finite values on one timeline, in the order inputs, then measurements."""
+class Merger(Joiner):
+    """Makes each sample once, and never goes back on it."""
 
     def __init__(self, plant: PlantSignals, parameters: Parameters, dropped: Counter[str]) -> None:
-        self._names = (*plant.inputs, *plant.measurements)
-        self._split = len(plant.inputs)
-        self._dropped = dropped
+        super().__init__(plant, parameters, dropped)
         self._filtered = isinstance(plant, Observer) and plant._programs.takes_fresh
-        self._window = round(parameters.timing.window * SECOND)
-        self._interpolate = parameters.timing.inputs == 'interpolate'
         self._own_step = float(plant.sample_time or 0) * SECOND if plant.discrete else 0.0
-        timeouts = {name: binding.timeout for name, binding in parameters.subscribe.items()}
-        self._tracks = [
-            Track(name in plant.angles, timeouts.get(name), self._window) for name in self._names
-        ]
         self._instants: dict[int, _Instant] = {}
         self.pending: list[int] = []  # the times of the instants, in order
         self._measured: list[int] = []  # those of them that have a measurement
         self._used: float = -math.inf
-        self._newest: float = -math.inf
         self._started = False
         self._predicted: float = -math.inf  # the time of the last sample with no measurement
         self._owed: set[Track] = set()  # measurements whose instant had gone out as a prediction
-        # A run of complete messages leaves the tracks alone; this is its last one, and its period.
-        self._whole: tuple[int, Values] | None = None
-        self._whole_period = 0.0
 
-    def pass_whole(self, time: int, values: Values) -> bool:
-        """Record a complete message that can go out as it is, or return False."""
-        if self.pending or time <= self._newest:
-            return False
-        if self._whole is not None:
-            self._whole_period = next_period(self._whole_period, time - self._whole[0])
-        self._whole = time, values
-        self._used = self._newest = time
-        return True
+    def go_without(self, absent: Collection[str]) -> None:
+        """Stop waiting for a first measurement, whose sensor says that it has none."""
+        self._started |= not set(absent).isdisjoint(self._names[self._split :])
 
-    def takes_whole(self, time: int) -> bool:
-        """Tell whether complete messages from this time on would go on a run of such."""
-        return not self.pending and time > self._newest and self._whole is not None
-
-    def pass_rows(self, times: Integers, last: Values) -> None:
-        """Record complete messages that go out as they are. `last` holds the last one's values."""
-        assert self._whole is not None
-        intervals = np.diff(times, prepend=self._whole[0])
-        self._whole_period = period_after(self._whole_period, intervals)
-        self._whole = int(times[-1]), last
-        self._used = self._newest = self._whole[0]
-
-    def add(self, time: int, stamp: int, received: int | None, values: Values) -> None:
+    def add(
+        self, time: int, stamp: int, received: int | None, values: Values, variances: Values = ()
+    ) -> None:
         """Take one message's values; None for a signal that it lacks."""
         self._update_tracks()
         self._newest = max(self._newest, time)
@@ -116,37 +87,23 @@ class Merger:
                 self._emit(samples, horizon=None)
             else:
                 break
+        self.busy = bool(self.pending)
         return samples
 
-    @property
-    def waiting(self) -> bool:
-        """Whether the passing of time alone could release a sample."""
-        return bool(self._measured) or (bool(self.pending) and self._unmeasured())
+    def patience(self, now: int) -> float | None:
+        """Return the seconds within which to `release` again, or None if time alone does nothing."""
+        is_waiting = self._measured or (self.pending and self._unmeasured())
+        return self._window / 4 / SECOND if is_waiting else None
 
-    def timeouts(self) -> dict[str, float]:
-        """Return each signal's present timeout in seconds."""
-        self._update_tracks()
-        return {n: track.timeout / SECOND for n, track in zip(self._names, self._tracks)}
-
-    def _update_tracks(self) -> None:
-        if self._whole is not None:
-            (time, values), self._whole = self._whole, None
-            for track, value in zip(self._tracks, values):
-                assert value is not None
-                period = self._whole_period
-                track.add(time, value, -math.inf)
-                track.forget_before(time)
-                track.heard = track.spent = time
-                track.period = period or track.period
-            self._whole_period = 0.0
-            self._started = True
+    def _follow_whole(self, time: int) -> None:
+        self._used, self._started = time, True
 
     def _note_instant(self, time: int, instant: _Instant, measured: bool) -> None:
         while self._owed:
             self._owed.pop().heard, measured = time, True
         if time not in self._instants:
             insort(self.pending, time)
-            self._instants[time] = instant
+            self._instants[time], self.busy = instant, True
         if measured:
             position = bisect_left(self._measured, time)
             if self._measured[position : position + 1] != [time]:

@@ -1,5 +1,7 @@
 """What the stages of a stream hand to each other."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 from contract_observer.model import Model
@@ -16,6 +18,7 @@ CAUSES = {
     'gated': 'values that jumped by more than their gate',
     'duplicate': 'messages with the stamp of an earlier one',
     'late': 'messages older than data that was already used',
+    'too_late': 'readings that came later than timing.history allows',
     'bad_stamp': 'messages with a stamp far from those around it',
     'incomplete': 'samples from before every input and one measurement had arrived',
     'step_failed': 'samples on which the observer could not step',
@@ -35,14 +38,17 @@ class Sample(NamedTuple):
     time: nanoseconds on one clock for all sources. It increases, except at a restart.
     stamp: that instant by the clock of the first measurement that was heard; the one to publish.
     inputs: finite, in the plant's order.
-    measurements: finite, or None while one is stale. Angles may be wrapped.
+    measurements: finite, or None for one that is not known at this instant. Angles may be wrapped.
     reference: the reference states that the aligner was asked for; None where one is unknown.
     restart: time jumped back, so this sample starts a new trajectory.
-    between: only inputs arrived at this instant, and the measurements are interpolated from
-        those on both sides. It comes out with the later one, so the node does not publish it.
+    between: it comes out with a later sample, so the node does not publish it.
     stale: the inputs (held) and measurements (None) that are past their timeout.
     reused: the positions of the measurements that are held or interpolated, and bring no new
         reading. The proved observer uses them, and the filter leaves them out.
+    variances: those that the messages gave, for the inputs and then the measurements, if any.
+    spans: for each input, the seconds for which its value stands, if any outlasts this step.
+    earlier: the samples to step through first. They may go back in time, and replace the past.
+    horizon: no later sample will go back to this time or beyond. None: not even to this sample.
     """
 
     time: int
@@ -54,6 +60,10 @@ class Sample(NamedTuple):
     between: bool = False
     stale: tuple[str, ...] = ()
     reused: tuple[int, ...] = ()
+    variances: Values = ()
+    spans: tuple[float, ...] = ()
+    earlier: tuple[Sample, ...] = ()
+    horizon: float | None = None
 
 
 def next_period(period: float, interval: int) -> float:

@@ -1,7 +1,7 @@
 """The recent values of one signal, and its gate."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, next_period
 
@@ -68,21 +68,22 @@ class Track:
         self.given_up = False
         return ''
 
-    def forget_before(self, time: float) -> None:
-        """Keep only the last value at or before `time`, and later ones."""
-        times = self.times
-        while len(times) > 1 and times[1] <= time:
-            del times[0], self.values[0]
+    def forget_before(self, time: float) -> list[int]:
+        """Keep only the last value at or before `time`, and later ones. Return the others' times."""
+        count = max(bisect_right(self.times, time) - 1, 0)
+        gone = self.times[:count]
+        del self.times[:count], self.values[:count]
+        return gone
 
     def spend(self) -> bool:
         """Note that a sample brings the first value. Tell whether none has brought it before."""
         new, self.spent = self.times[0] > self.spent, self.times[0]
         return new
 
-    def interpolate(self, time: int) -> float:
-        """Return the value on the line through the first two."""
-        share = (time - self.times[0]) / (self.times[1] - self.times[0])
-        first, second = self.values[:2]
+    def interpolate(self, time: int, at: int = 0) -> float:
+        """Return the value on the line through the one at a position and the next."""
+        share = (time - self.times[at]) / (self.times[at + 1] - self.times[at])
+        first, second = self.values[at : at + 2]
         value = first + share * difference(second, first, self.angle)
         return value if math.isfinite(value) else first
 

@@ -152,7 +152,8 @@ def run(
     if uncertainty and not loaded.file.filter:
         raise _no_uncertainty(observer, wanted, None if filter is False else options.topics)
     with open_log(log, loaded, options) as source:
-        estimator = Estimator(loaded, {**source.parameters.initial_state, **(initial or {})})
+        start = {**source.parameters.initial_state, **(initial or {})}
+        estimator = Estimator(loaded, start, source.parameters.subscribe)
         picture = None
         if plot is not None:
             picture = ReplayPlot(estimator.names, source.references, bands=uncertainty)
@@ -265,7 +266,7 @@ class _Tally:
         self._shortest, self._longest = step / _ODD_RATE, step * _ODD_RATE
 
     def add(self, estimate: Estimate, estimator: Estimator, deviations: Sequence[float]) -> None:
-        (sample, values), status = estimate, self._observer.status()
+        (sample, values), status = estimate, estimator.status()
         if estimator.resets != self._resets:
             self._resets, self._since_start = estimator.resets, 0
         if self._since_start:
@@ -282,7 +283,7 @@ class _Tally:
         row = self._since_start - self._skip - 1
         weight = 1 if row < _DENSE_ROWS else _THINNING
         if settled and not row % (_RESIDUAL_STRIDE * weight):
-            for scorer, miss in zip(self._residuals.values(), self._observer.innovations()):
+            for scorer, miss in zip(self._residuals.values(), estimator.residuals()):
                 if miss is not None:
                     scorer.add(miss, 0.0, True, weight)
             self._filter.add_ratios(status, sample, weight)
