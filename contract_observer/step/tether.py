@@ -255,7 +255,14 @@ class TetherCode(abc.ABC):
         code.assign(mean, mean + (counted - mean) * (1 / _MEAN_OF))
 
     def _compare(
-        self, code: Builder, worse: Expr, k: int, surprise: Expr, spread: Expr, miss: Expr, lost: Expr
+        self,
+        code: Builder,
+        worse: Expr,
+        k: int,
+        surprise: Expr,
+        spread: Expr,
+        miss: Expr,
+        lost: Expr,
     ) -> None:
         """Count a reading that the filter has missed by far more than the `miss` of z."""
         slack = self.tether.slack

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from math import isfinite
 from typing import Any
 
 import numpy as np
 
+from contract_observer.model import Model
 from contract_observer.observer import Observer
 from contract_observer.stream.block import Floats, Integers, SampleBlock
 from contract_observer.stream.clock import Clock, Event, Key
@@ -16,6 +18,7 @@ from contract_observer.stream.merger import Merger
 from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.references import References
 from contract_observer.stream.sample import SECOND, PlantSignals, Sample, Values
+from contract_observer.stream.settling import Settler
 from contract_observer.stream.timeline import Timeline
 from contract_observer.stream.track import Gate
 
@@ -31,7 +34,9 @@ class Aligner:
     `parameters` it uses `timing`, and each signal's `timeout`, `gate` and `period`. `references`
     names the states to carry along; samples then wait for them, so a live node asks for none.
     `countings` stands in for the scales and periods of `parameters`, where a table has its own.
-    Where it `rewinds`, as it does by default for a filter, a late message changes past samples.
+
+    For a filter, a late message changes past samples, and the next one brings those again. With
+    `settled`, each comes once, when it is final; a model then gets the samples of a filter.
 
     `names` is the order of a row's values, and `dropped` counts losses by cause.
     """
@@ -42,10 +47,15 @@ class Aligner:
         parameters: Parameters | None = None,
         references: Sequence[str] = (),
         countings: Mapping[str, Counting] | None = None,
-        rewinds: bool | None = None,
+        settled: bool = False,
     ) -> None:
         self._plant, self._parameters = plant, parameters or Parameters()
-        self.rewinds = (_has_a_filter(plant) if rewinds is None else rewinds) and not plant.discrete
+        self._rewinds = _has_a_filter(plant) or (settled and isinstance(plant, Model))
+        self._rewinds &= not plant.discrete
+        self._settler = Settler() if settled else None
+        if settled:
+            timing = replace(self._parameters.timing, rate=0.0)
+            self._parameters = replace(self._parameters, timing=timing)
         self.names = (*plant.inputs, *plant.measurements)
         self.references = tuple(references)
         self.dropped: Counter[str] = Counter()
@@ -58,7 +68,7 @@ class Aligner:
         ]
         self._joiner = self._new_joiner()
         self._truth = References(len(self.references))
-        self._restart = False
+        self._restart = self._is_settling = False
         given = {**self._parameters.subscribe, **self._parameters.reference}
         countings = countings or {name: Counting(b.scale, b.period) for name, b in given.items()}
         self._counters, self._true_counters = (
@@ -94,8 +104,8 @@ class Aligner:
     def serve(self, observer: Observer) -> None:
         """Go on for another observer of the same signals."""
         self._plant, rewinds = observer, _has_a_filter(observer) and not observer.discrete
-        if rewinds != self.rewinds:
-            self.rewinds = rewinds
+        if rewinds != self._rewinds:
+            self._rewinds = rewinds
             self._joiner = self._new_joiner()
         elif isinstance(self._joiner, Timeline):
             self._joiner.serve(observer)
@@ -112,7 +122,7 @@ class Aligner:
         `values` are finite, in the order of `names` and then `references`.
         """
         times, split, width = self._clock.steady_rows(_ROW, stamps), self._split, len(self.names)
-        is_free = not (self._gates or self._restart or self._truth.waiting)
+        is_free = not (self._gates or self._restart or self._truth.waiting or self._is_settling)
         if not (is_free and len(times) and self._joiner.takes_whole(int(times[0]))):
             return SampleBlock(times[:0], 0, values[:0], values[:0], values[:0])
         with np.errstate(over='ignore', invalid='ignore'):
@@ -176,12 +186,12 @@ class Aligner:
         return self._joiner.timeouts()
 
     def _new_joiner(self) -> Joiner:
-        return (Timeline if self.rewinds else Merger)(self._plant, self._parameters, self.dropped)
+        return (Timeline if self._rewinds else Merger)(self._plant, self._parameters, self.dropped)
 
     def _lateness(self, key: Key) -> int:
         """Return how late a channel may be, before its clock is taken for another."""
         signals = key[1] if isinstance(key[1], tuple) else self.names
-        may_be_late = self.rewinds and set(signals).isdisjoint(self.names[: self._split])
+        may_be_late = self._rewinds and set(signals).isdisjoint(self.names[: self._split])
         return round(self._parameters.timing.history * SECOND) * may_be_late
 
     def _push(
@@ -205,7 +215,7 @@ class Aligner:
         truth = self._truth
         if (
             plain
-            and not (self._screened or self._restart or truth.waiting)
+            and not (self._screened or self._restart or truth.waiting or self._is_settling)
             and len(reference) == len(self.references)
             and self._joiner.pass_whole(time, values)
         ):
@@ -231,9 +241,14 @@ class Aligner:
         stamp = self._on_lead_clock(time, stamp, values)
         values = self._screen(time, values)
         if None not in values and self._joiner.pass_whole(time, values):
-            whole = Sample(time, stamp, values[: self._split], values[self._split :], variances=variances)
+            whole = Sample(
+                time, stamp, values[: self._split], values[self._split :], variances=variances
+            )
             return samples + self._deliver([whole])
         self._joiner.add(time, stamp, received, values, variances)
+        if isinstance(merger := self._joiner, Merger) and merger.misled and not self._settler:
+            samples += self._deliver(merger.release(None, everything=True))
+            self._joiner = Timeline(self._plant, self._parameters, self.dropped, after=merger)
         return samples + self._deliver(self._joiner.release(received))
 
     def _on_lead_clock(self, time: int, stamp: int, values: Values) -> int:
@@ -268,6 +283,9 @@ class Aligner:
         return tuple(kept)
 
     def _deliver(self, samples: list[Sample], everything: bool = False) -> list[Sample]:
+        if self._settler is not None and self._rewinds:
+            samples = self._settler.settle(samples, everything)
+            self._is_settling = bool(self._settler.waiting)
         if self._restart and samples:
             self._restart = False
             samples[0] = samples[0]._replace(restart=True)
@@ -278,7 +296,7 @@ class Aligner:
 
     def _begin_again(self) -> list[Sample]:
         samples = self._drain()
-        self._joiner = self._new_joiner()
+        self._joiner, self._settler = self._new_joiner(), self._settler and Settler()
         self._truth = References(len(self.references))
         self._restart = True
         self._counters.reset()

@@ -63,6 +63,9 @@ def known_anew(observer: Observer, variances: Mapping[str, float]) -> Rows | Non
         return None
     new = {k: variances[name] for k, name in enumerate(observer.states) if name in variances}
     return [
-        [new[i] if i == j and i in new else 0.0 if {i, j} & {*new} else x for j, x in enumerate(row)]
+        [
+            new[i] if i == j and i in new else 0.0 if {i, j} & {*new} else x
+            for j, x in enumerate(row)
+        ]
         for i, row in enumerate(P)
     ]

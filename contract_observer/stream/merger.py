@@ -3,7 +3,7 @@
 Every instant at which a measurement arrives makes a sample. It waits, for at most the window, for
 the signals that are due by then. Instants with inputs alone wait for the next measurement, so
 that the observer follows fast inputs with its full gain; while no measurement comes, they go out
-as predictions.
+as predictions. This is for a proved observer alone, and for any in discrete time.
 """
 
 import math
@@ -16,10 +16,11 @@ from contract_observer.observer import Observer
 from contract_observer.stream.joiner import Joiner
 from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.sample import SECOND, PlantSignals, Sample, Values
-from contract_observer.stream.track import Track
+from contract_observer.stream.track import Track, difference
 
 MAX_PENDING = 4096  # instants; beyond that the oldest goes out without waiting
 START_WINDOW = SECOND  # for an input's first message, which discovery may delay
+_WRONG = 5  # times its noise, by which a held reading differs from the next
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +30,10 @@ class _Instant:
 
 
 class Merger(Joiner):
-    """Makes each sample once, and never goes back on it."""
+    """Makes each sample once, and never goes back on it.
+
+    It is `misled` once a measurement that it held beyond the window has turned out to be wrong.
+    """
 
     def __init__(self, plant: PlantSignals, parameters: Parameters, dropped: Counter[str]) -> None:
         super().__init__(plant, parameters, dropped)
@@ -42,6 +46,9 @@ class Merger(Joiner):
         self._started = False
         self._predicted: float = -math.inf  # the time of the last sample with no measurement
         self._owed: set[Track] = set()  # measurements whose instant had gone out as a prediction
+        self._held: set[Track] = set()  # measurements that a sample took after the window
+        self._noise = (plant.model if isinstance(plant, Observer) else plant).noise
+        self.misled = False
 
     def go_without(self, absent: Collection[str]) -> None:
         """Stop waiting for a first measurement, whose sensor says that it has none."""
@@ -57,6 +64,10 @@ class Merger(Joiner):
         for index, value in enumerate(values):
             if value is not None:
                 track = self._tracks[index]
+                if self._held and track in self._held:
+                    self._held.remove(track)
+                    change = difference(value, track.values[-1], track.angle)
+                    self.misled |= abs(change) > _WRONG * self._noise.get(self._names[index], 0)
                 if cause := track.add(time, value, self._used):
                     refusal = cause
                 else:
@@ -156,6 +167,12 @@ class Merger(Joiner):
                 fresh and (horizon is not None or (self._filtered and track.times[0] > track.spent))
             ):
                 value, fresh = None, False
+            elif (
+                index >= self._split
+                and not self._own_step
+                and track.times[-1] < time - self._window
+            ):
+                self._held.add(track)
             if not fresh:
                 stale.append(self._names[index])
                 track.given_up = not track.times or track.times[-1] < time

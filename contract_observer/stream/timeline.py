@@ -23,12 +23,23 @@ MAX_SILENCE = 120 * SECOND  # after which the ticks stop, until a message comes
 
 
 class Timeline(Joiner):
-    """Keeps the recent instants, and each signal's values among them."""
+    """Keeps the recent instants, and each signal's values among them.
 
-    def __init__(self, plant: PlantSignals, parameters: Parameters, dropped: Counter[str]) -> None:
+    Going on `after` another joiner, it keeps that one's pace: an estimate for each measurement.
+    """
+
+    def __init__(
+        self,
+        plant: PlantSignals,
+        parameters: Parameters,
+        dropped: Counter[str],
+        after: Joiner | None = None,
+    ) -> None:
         super().__init__(plant, parameters, dropped)
         self._history = round(parameters.timing.history * SECOND)
-        self._tick = SECOND / parameters.timing.rate if parameters.timing.rate else 0.0
+        self._tick = (
+            SECOND / parameters.timing.rate if parameters.timing.rate and not after else 0.0
+        )
         self.busy = bool(self._tick)
         self._times: list[int] = []
         self._variances: list[dict[int, float]] = [{} for _ in self._names]
@@ -43,6 +54,10 @@ class Timeline(Joiner):
         self._given: float = -math.inf  # the time of the last sample that went out
         self._next_tick: int | None = None
         self._credit = MAX_INSTANTS
+        self._by_measurement, self._measured = after is not None, False
+        if after is not None:
+            self._tracks, self._newest = after._tracks, after._newest
+            self._follow_whole(int(self._newest))
         self.serve(plant)
 
     def serve(self, plant: PlantSignals) -> None:
@@ -132,6 +147,7 @@ class Timeline(Joiner):
         for index in taken:
             track, since = self._tracks[index], time
             track.heard = int(self._newest)
+            self._measured |= index >= self._split
             if self._bridged[index] and (place := bisect_left(track.times, time)):
                 before = track.times[place - 1]
                 since = before + 1 if time - before <= track.timeout else time
@@ -213,8 +229,11 @@ class Timeline(Joiner):
             start, self._changed = min(start, changed), math.inf
         start = max(start, bisect_left(times, self._begin))
         earlier = tuple([self._sample(k, True) for k in range(start, end)])
-        self._out.append(self._sample(end, False, earlier))
-        self._given = time
+        sample = self._sample(end, False, earlier)
+        if self._by_measurement and not self._measured:
+            sample = sample._replace(between=not {*self._names[self._split :]} <= {*sample.stale})
+        self._out.append(sample)
+        self._given, self._measured = time, False
         self._forget()
 
     def _sample(self, place: int, between: bool, earlier: tuple[Sample, ...] = ()) -> Sample:

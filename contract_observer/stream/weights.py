@@ -24,7 +24,9 @@ class Weights:
             binding = subscribe.get(name)
             noise, reject = (binding.noise, binding.reject) if binding else (None, None)
             self.always |= isinstance(noise, float) or reject is not None
-            self._variances.append(float(noise if isinstance(noise, float) else own.get(name, 0)) ** 2)
+            self._variances.append(
+                float(noise if isinstance(noise, float) else own.get(name, 0)) ** 2
+            )
             if name in observer.measurements:
                 self._limits.append(reject**2 if reject else sys.float_info.max)
         self._noisy = any(self._variances[: len(self._inputs)])
@@ -32,7 +34,9 @@ class Weights:
 
     def of(self, sample: Sample) -> list[float] | None:
         """Return a sample's weights, or None if the file's noise is right for it."""
-        if not (self.always or sample.variances or (sample.spans and (self._noisy or sample.stale))):
+        if not (
+            self.always or sample.variances or (sample.spans and (self._noisy or sample.stale))
+        ):
             return None
         variances = list(self._variances)
         for k, variance in enumerate(sample.variances):

@@ -27,7 +27,12 @@ class BagSource(Source):
     """A ROS 1 or ROS 2 bag."""
 
     def __init__(
-        self, bag: Bag, plant: PlantSignals, parameters: Parameters, periods: Mapping[str, float]
+        self,
+        bag: Bag,
+        plant: PlantSignals,
+        parameters: Parameters,
+        periods: Mapping[str, float],
+        settled: bool = False,
     ) -> None:
         self._bag, self._decoders = bag, Decoders()
         self._given = parameters
@@ -45,7 +50,7 @@ class BagSource(Source):
             name: Counting(binding.scale, periods.get(name, binding.period), _setting(name))
             for name, binding in {**signals, **truths}.items()
         }
-        aligner = Aligner(plant, filled, references, countings)
+        aligner = Aligner(plant, filled, references, countings, settled)
         super().__init__(bag.path, filled, aligner, bag.notes)
         self._readers, self._truths = topic_readers(signals), topic_readers(truths)
         self._topics = sorted({*self._readers, *self._truths})

@@ -64,9 +64,12 @@ def read_topics(path: PathLike | None, plant: PlantSignals, node: str | None = N
 
 @contextmanager
 def open_log(
-    path: PathLike, plant: PlantSignals, options: LogOptions | None = None
+    path: PathLike, plant: PlantSignals, options: LogOptions | None = None, settled: bool = False
 ) -> Iterator[Source]:
-    """Open a text log or a bag for the signals of a Model or an Observer."""
+    """Open a text log or a bag for the signals of a Model or an Observer.
+
+    With `settled`, the samples are as they stand once every late message has come.
+    """
     log, options = existing(path), options or LogOptions()
     parameters = read_topics(options.topics, plant, options.node)
     known = (*plant.inputs, *plant.measurements, *plant.states)
@@ -77,7 +80,7 @@ def open_log(
                 + suggestion(name, known)
             )
     if not is_bag(log):
-        yield TableSource(log, plant, options, parameters)
+        yield TableSource(log, plant, options, parameters, settled)
         return
     # Imported late: a text log needs neither rosbags nor the time to load it.
     from contract_observer_design.logs.bag_source import BagSource
@@ -87,11 +90,13 @@ def open_log(
     if options.map or options.sample_time or options.time_unit:
         notes.append('--map, --sample-time and --time-unit are for text logs, and were not used.')
     with open_bag(log, notes) as bag:
-        yield BagSource(bag, plant, parameters, options.period)
+        yield BagSource(bag, plant, parameters, options.period, settled)
 
 
 def load_log(path: PathLike, plant: PlantSignals, options: LogOptions | None = None) -> Log:
     """Read a whole log into arrays: the very samples that `run` and the node would step on.
+
+    For a filter, or a model, each late message has its place among them.
 
     Args:
         path: A CSV or TSV file, or a bag.
@@ -115,7 +120,7 @@ def load_log(path: PathLike, plant: PlantSignals, options: LogOptions | None = N
         ((1001, 1), ['q', 'v'])
     """
     runs: list[tuple[int, array.array[float], array.array[int]]] = []
-    with open_log(path, plant, options) as source:
+    with open_log(path, plant, options, settled=True) as source:
         for sample in source.samples():
             if sample.restart or not runs:
                 origin = sample.time

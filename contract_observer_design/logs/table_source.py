@@ -30,7 +30,12 @@ class TableSource(Source):
     """A CSV or TSV log."""
 
     def __init__(
-        self, path: Path, plant: PlantSignals, options: LogOptions, parameters: Parameters
+        self,
+        path: Path,
+        plant: PlantSignals,
+        options: LogOptions,
+        parameters: Parameters,
+        settled: bool = False,
     ) -> None:
         self._table = table = Table(path)
         self._time = TimeSource(table, options, plant)
@@ -42,7 +47,7 @@ class TableSource(Source):
             name: Counting(choice.factor, periods.get(name), f'--period {name}={{period}}')
             for name, choice in self._choices.items()
         }
-        aligner = Aligner(plant, parameters, references, countings)
+        aligner = Aligner(plant, parameters, references, countings, settled)
         super().__init__(path, parameters, aligner, table.notes)
         self._sources = {name: str(choice) for name, choice in self._choices.items()}
         self._inputs = len(plant.inputs)
