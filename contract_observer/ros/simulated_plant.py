@@ -19,6 +19,7 @@ from contract_observer.ros.settings import (
 )
 from contract_observer.ros.topics import OutputTopic
 from contract_observer.stream import by_topic, parse_parameters
+from contract_observer.stream.datum import SIMULATED, Datum
 from contract_observer.stream.parameters import PLANT_SETTINGS
 from contract_observer.stream.sample import SECOND
 
@@ -43,6 +44,8 @@ class PlantNode(Node):
             OutputTopic(self, group, names, parameters.queue_size)
             for group in by_topic(bindings).values()
         ]
+        for sink in self._sinks:
+            sink.writer.datum = Datum(parameters.datum or SIMULATED)
         self._signal_topics = {
             self.resolve_topic_name(topic) for topic in by_topic(parameters.subscribe)
         }

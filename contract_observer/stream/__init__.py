@@ -14,8 +14,10 @@ What to tell the user afterwards: `reader.problems()` (a joint that never came, 
 """
 
 from contract_observer.stream.aligner import Aligner
+from contract_observer.stream.datum import Datum
 from contract_observer.stream.estimator import Estimate, Estimator
 from contract_observer.stream.fields import FieldPath, field_names
+from contract_observer.stream.initial_pose import InitialPose
 from contract_observer.stream.parameter_file import read_parameters
 from contract_observer.stream.parameters import (
     Binding,
@@ -27,22 +29,28 @@ from contract_observer.stream.parameters import (
 from contract_observer.stream.reader import TopicReader, topic_readers
 from contract_observer.stream.sample import CAUSES, Sample
 from contract_observer.stream.stamps import stamp_of
+from contract_observer.stream.transforms import Transform, Transforms, fill_tf
 from contract_observer.stream.writer import TopicWriter
 
 __all__ = [
     'CAUSES',
     'Aligner',
     'Binding',
+    'Datum',
     'Estimate',
     'Estimator',
     'FieldPath',
+    'InitialPose',
     'Parameters',
     'Sample',
     'TimingSettings',
     'TopicReader',
     'TopicWriter',
+    'Transform',
+    'Transforms',
     'by_topic',
     'field_names',
+    'fill_tf',
     'parse_parameters',
     'read_parameters',
     'stamp_of',

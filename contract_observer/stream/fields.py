@@ -13,6 +13,8 @@ import numpy as np
 from contract_observer.errors import InputError
 
 EULER_ANGLES = ('roll', 'pitch', 'yaw')
+GEODETIC = ('latitude', 'longitude', 'altitude')
+LOCAL_AXES = ('east', 'north', 'up')  # of a NavSatFix, about a datum
 # An element is named by a list beside its array or further out, or else by a field of its own.
 NAME_LISTS = ('name', 'names', 'joint_names', 'interface_names')
 NAME_FIELDS = ('name', 'child_frame_id')
@@ -21,6 +23,7 @@ UNNAMED = 'this message does not name its elements. Use a number: [0].'
 # From the messages so far on a path, the array's name in the last, and an element: its position.
 Locate = Callable[[list[Any], str, int | str], int]
 
+_FIX = ('header', 'status', *GEODETIC, 'position_covariance', 'position_covariance_type')
 _STEP = re.compile(
     r"""([A-Za-z]\w*)(?:\[\s*(?:(\d{1,6})|'([^']+)'|"([^"]+)"|([^\[\]'"]*[^\[\]'"\s]))\s*\])?"""
 )
@@ -41,6 +44,10 @@ class Absent(Exception):
         self.names = names  # the names that the message has, if the wanted one is not among them
 
 
+class DeclaredAbsent(Exception):
+    """The message says that a field holds no value. That is no fault of the configuration."""
+
+
 @dataclasses.dataclass(frozen=True)
 class FieldPath:
     """A path to one number in a message."""
@@ -57,6 +64,11 @@ class FieldPath:
     def read(self, message: Any) -> float:
         """Return the number. Raise Absent, or InputError if the type has no such number."""
         return float(self.follow(message, self._find)[0])
+
+    def find(self, message: Any) -> tuple[float, list[Any]]:
+        """Return what `read` does, and the messages on the way to it."""
+        value, holders, _ = self.follow(message, self._find)
+        return float(value), holders
 
     def follow(self, message: Any, locate: Locate) -> tuple[Any, list[Any], int | None]:
         """Return the number, the messages on the way to it, and its position if it is in an array.
@@ -103,14 +115,15 @@ class FieldPath:
         return InputError(f"field '{self.text}': {cause}")
 
     def _child(self, holder: Any, attribute: str) -> Any:
-        """Return a field of `holder`, or an Euler angle if it is a quaternion."""
+        """Return a field of `holder`, or one of its `derived_names`."""
         names = field_names(holder)
         if attribute in names:
             return getattr(holder, attribute)
-        if is_quaternion(holder):
-            if attribute in EULER_ANGLES:
-                return euler_angles(holder)[EULER_ANGLES.index(attribute)]
-            names += EULER_ANGLES
+        names += derived_names(holder)
+        if attribute in names:
+            if attribute in LOCAL_AXES:
+                return math.nan  # it takes a datum, which readers and writers have
+            return euler_angles(holder)[EULER_ANGLES.index(attribute)]
         if is_array(holder):
             raise self.error(f"choose an element of the array before '{attribute}', as in [0].")
         if not names:
@@ -125,7 +138,7 @@ class FieldPath:
             return
         if is_array(value):
             raise self.error('it is an array. Choose an element, as in [0] or [joint_name].')
-        names = field_names(value) + (EULER_ANGLES if is_quaternion(value) else ())
+        names = field_names(value) + derived_names(value)
         if names:
             raise self.error(f'it is a {type_name(value)}. Add one of: {", ".join(names)}.')
         raise self.error(f'it holds {type(value).__name__}, not a number.')
@@ -223,6 +236,16 @@ def is_quaternion(value: Any) -> bool:
     return field_names(value) == ('x', 'y', 'z', 'w')
 
 
+def is_fix(value: Any) -> bool:
+    """Tell whether `value` has just the fields of a NavSatFix."""
+    return field_names(value) == _FIX
+
+
+def derived_names(value: Any) -> tuple[str, ...]:
+    """Return what a path may name in a message besides its fields."""
+    return EULER_ANGLES if is_quaternion(value) else LOCAL_AXES if is_fix(value) else ()
+
+
 def euler_angles(q: Any) -> tuple[float, float, float]:
     """Return roll, pitch and yaw about fixed axes (REP 103); NaN for a quaternion of zeros."""
     x, y, z, w = float(q.x), float(q.y), float(q.z), float(q.w)
@@ -238,10 +261,17 @@ def euler_angles(q: Any) -> tuple[float, float, float]:
 
 def set_euler_angles(q: Any, roll: float, pitch: float, yaw: float) -> None:
     """Make `q` the unit quaternion of these angles."""
+    q.x, q.y, q.z, q.w = quaternion_of(roll, pitch, yaw)
+
+
+def quaternion_of(roll: float, pitch: float, yaw: float) -> tuple[float, float, float, float]:
+    """Return x, y, z and w of the unit quaternion of these angles."""
     cr, sr = math.cos(roll / 2), math.sin(roll / 2)
     cp, sp = math.cos(pitch / 2), math.sin(pitch / 2)
     cy, sy = math.cos(yaw / 2), math.sin(yaw / 2)
-    q.x = sr * cp * cy - cr * sp * sy
-    q.y = cr * sp * cy + sr * cp * sy
-    q.z = cr * cp * sy - sr * sp * cy
-    q.w = cr * cp * cy + sr * sp * sy
+    return (
+        sr * cp * cy - cr * sp * sy,
+        cr * sp * cy + sr * cp * sy,
+        cr * cp * sy - sr * sp * cy,
+        cr * cp * cy + sr * sp * sy,
+    )

@@ -20,7 +20,7 @@ _ANY = 'NAME'  # stands for the token that a `*` leaves open
 _MOST_NODES = 100
 # Many nodes have parameters of these names, so they do not show that a node is an observer.
 _COMMON = ('autostart', 'queue_size')
-_COMMON_UNLESS_SHARED = ('filter', 'rule')
+_COMMON_UNLESS_SHARED = ('filter', 'rule', 'datum', 'initial_pose')
 
 
 def read_parameters(path: PathLike, node: str | None = None) -> Parameters:
@@ -86,7 +86,7 @@ def _candidates(file: Sections) -> dict[str, Section]:
 def _concerns_an_observer(section: Section) -> bool:
     leaf = _leaf(section)
     common = _COMMON if '*' in leaf else (*_COMMON, *_COMMON_UNLESS_SHARED)
-    keys = [n for n, entry in section.entries.items() if could_be_ours(n, entry.value)]
+    keys = [n.split('.')[0] for n, e in section.entries.items() if could_be_ours(n, e.value)]
     return leaf == _USUAL_NAME or (leaf != 'plant_node' and bool(set(keys) - set(common)))
 
 

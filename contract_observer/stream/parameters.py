@@ -11,7 +11,7 @@ from typing import Any
 
 from contract_observer.errors import InputError, excerpt, suggestion
 from contract_observer.step.rules import RULES
-from contract_observer.stream.fields import FieldPath
+from contract_observer.stream.fields import GEODETIC, LOCAL_AXES, FieldPath, is_array
 from contract_observer.stream.sample import NANOSECONDS, PlantSignals
 
 
@@ -61,6 +61,17 @@ class TimingSettings:
 
 
 @dataclass(frozen=True)
+class TfSettings:
+    """Whether to publish a transform, between which frames, and how far to post-date it."""
+
+    publish: bool = False
+    world_frame: str = ''
+    base_frame: str = ''
+    odometry: str = ''
+    tolerance: float = 0.0
+
+
+@dataclass(frozen=True)
 class Parameters:
     """One parameter file. `model`, `seed` and `duration` are for `plant_node`.
 
@@ -81,6 +92,9 @@ class Parameters:
     publish: Mapping[str, Binding] = field(default_factory=dict)
     reference: Mapping[str, Binding] = field(default_factory=dict)
     filter: bool = True
+    datum: tuple[float, float, float] | None = None
+    tf: TfSettings = TfSettings()
+    initial_pose: str = 'initialpose'
     node: str = field(default='', compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
 
@@ -110,6 +124,7 @@ class Parameters:
                 f'subscribe has no entry for {", ".join(missing)}. '
                 f'Give a topic, a type and a field for each of {", ".join(signals)}.'
             )
+        self._require_datum()
         return replace(
             self,
             subscribe=self.subscribe or default_bindings('signals', signals),
@@ -120,6 +135,18 @@ class Parameters:
         """Do as `for_plant`, and fill an absent `reference` block with the simulation's topic."""
         reference = self.reference or default_bindings('true_state', plant.states)
         return replace(self, reference=reference).for_plant(plant)
+
+    def _require_datum(self) -> None:
+        def is_local(binding: Binding) -> bool:
+            return binding.field.steps[-1].attribute in LOCAL_AXES
+
+        if self.datum is None and not any(map(is_local, self.subscribe.values())):
+            for binding in filter(is_local, self.publish.values()):
+                if binding.type == 'sensor_msgs/msg/NavSatFix':
+                    raise InputError(
+                        f'publish.{binding.name}: {binding.field} needs a datum, and no subscribed '
+                        'fix sets one. Give datum: [latitude, longitude, altitude].'
+                    )
 
 
 def default_bindings(topic: str, names: Collection[str]) -> dict[str, Binding]:
@@ -194,6 +221,10 @@ def _topic(value: Any) -> str:
     return value
 
 
+def _topic_or_none(value: Any) -> str:
+    return value if value == '' else _topic(value)
+
+
 def _type(value: Any) -> str:
     match = re.fullmatch(r'([A-Za-z]\w*)/(?:msg/)?([A-Za-z]\w*)', _text(value), re.ASCII)
     if not match:
@@ -212,6 +243,27 @@ _POSITIVE = _number('a number above zero', lambda x: 0 < x < 1e15)
 def _noise(value: Any) -> float | str:
     wanted = 'message, or a standard deviation above zero'
     return value if value == 'message' else _number(wanted, lambda x: 1e-15 < x < 1e15)(value)
+
+
+_DATUM = {
+    'latitude': _number('degrees, from -90 to 90', lambda x: abs(x) <= 90),
+    'longitude': _number('degrees, from -180 to 360', lambda x: -180 <= x <= 360),
+    'altitude': _number('metres, from -100000 to 100000', lambda x: abs(x) <= 1e5),
+}
+
+
+def _datum(value: Any) -> tuple[float, ...]:
+    if not is_array(value) or isinstance(value, Mapping) or len(value) not in (2, 3):
+        raise ValueError('[latitude, longitude] or [latitude, longitude, altitude]')
+    numbers = []
+    for key, number in zip(GEODETIC, [*value, 0.0]):
+        try:
+            numbers.append(_DATUM[key](number))
+        except ValueError as wanted:
+            raise InputError(
+                f'its {key} is {excerpt(str(number))}, but must be {wanted}.'
+            ) from None
+    return tuple(numbers)
 
 
 SETTINGS: dict[str, tuple[Callable, str]] = {
@@ -243,6 +295,22 @@ SETTINGS: dict[str, tuple[Callable, str]] = {
     'timing.rate': (
         _number('a frequency in Hz, from 0 to 10000', lambda x: x == 0 or 1e-3 <= x <= 10_000),
         "How often a filter's estimate is published, in Hz; 0 is at each new message.",
+    ),
+    'datum': (_datum, 'Latitude, longitude and altitude of the origin. Unset, the first fix.'),
+    'tf.publish': (_flag, 'Publish the pose as a transform on /tf.'),
+    'tf.world_frame': (_text, "The transform's parent. Unset, the published pose's frame."),
+    'tf.base_frame': (_text, "The robot's frame. Unset, the published pose's child frame."),
+    'tf.odometry': (
+        _topic_or_none,
+        'An Odometry topic. If set, the transform is to its frame, not to the base frame.',
+    ),
+    'tf.tolerance': (
+        _number('seconds, from 0 to 10', lambda x: 0 <= x <= 10),
+        'How far each transform is post-dated, in seconds.',
+    ),
+    'initial_pose': (
+        _topic_or_none,
+        'The topic on which a pose sets the estimate; empty for none.',
     ),
     'model': (_text, 'The model file to simulate.'),
     'seed': (_number('a whole number, 0 or more', lambda x: x >= 0, int), 'The seed of the noise.'),
@@ -300,13 +368,18 @@ def parse_parameters(flat: Mapping[str, Any], shared: Collection[str] = ()) -> P
     foreign = [name for name in flat if name in shared and _is_foreign(name, flat[name])]
     flat = {name: value for name, value in flat.items() if name not in foreign}
     settings: dict[str, Any] = {}
-    timing: dict[str, Any] = {}
+    groups: dict[str, dict[str, Any]] = {'timing': {}, 'tf': {}, 'datum': {}}
     initial: dict[str, float] = {}
     entries: dict[str, dict[str, dict[str, Any]]] = {block: {} for block in _BLOCKS}
     for name, value in flat.items():
         block, _, rest = name.partition('.')
         if name in SETTINGS:
-            (timing if rest else settings)[rest or name] = _convert(name, value, SETTINGS[name][0])
+            group = groups[block] if rest else settings
+            group[rest or name] = _convert(name, value, SETTINGS[name][0])
+        elif block == 'datum':
+            if rest not in _DATUM:
+                raise ParameterError(name, f'is an unknown key.{choices(rest, _DATUM)}')
+            groups[block][rest] = _convert(name, value, _DATUM[rest])
         elif block == 'initial_state':
             if not rest:
                 raise ParameterError(name, 'must name each value, as in {q: 1.5, v: 0}.')
@@ -316,7 +389,7 @@ def parse_parameters(flat: Mapping[str, Any], shared: Collection[str] = ()) -> P
             entries[block].setdefault(signal, {})[key] = _convert(name, value, _BLOCKS[block][key])
         elif block not in _OF_ROS:
             known = [*SETTINGS, 'initial_state', *_BLOCKS, *_OF_ROS[:2]]
-            hint = choices(name if block == 'timing' else block, known)
+            hint = choices(name if block in groups else block, known)
             raise ParameterError(name, f'is not a parameter.{hint}')
     blocks: dict[str, Any] = {
         block: _bindings(block, signals) for block, signals in entries.items()
@@ -324,7 +397,18 @@ def parse_parameters(flat: Mapping[str, Any], shared: Collection[str] = ()) -> P
     if foreign:
         names = ', '.join(list(dict.fromkeys(name.split('.')[0] for name in foreign))[:20])
         settings['notes'] = (f'Not parameters of the observer, and left to other nodes: {names}.',)
-    return Parameters(**settings, **blocks, timing=TimingSettings(**timing), initial_state=initial)
+    if groups['datum']:
+        settings['datum'] = _named_datum(groups['datum'], 'datum' in settings)
+    settings.update(timing=TimingSettings(**groups['timing']), tf=TfSettings(**groups['tf']))
+    return Parameters(**settings, **blocks, initial_state=initial)
+
+
+def _named_datum(parts: Mapping[str, float], also_a_list: bool) -> tuple[float, ...]:
+    if also_a_list:
+        raise ParameterError('datum', 'is given both as a list and by its keys. Keep one.')
+    if missing := [key for key in GEODETIC[:2] if key not in parts]:
+        raise ParameterError('datum', f'lacks its {" and ".join(missing)}.')
+    return tuple(parts.get(key, 0.0) for key in GEODETIC)
 
 
 def could_be_ours(name: str, value: Any) -> bool:
@@ -334,6 +418,8 @@ def could_be_ours(name: str, value: Any) -> bool:
         return len(rest) == 2
     if block in ('timing', 'initial_state'):
         return len(rest) == 1
+    if block == 'datum' and rest:
+        return rest[0] in _DATUM
     try:
         SETTINGS[name][0](value)
     except (KeyError, ValueError):
@@ -349,12 +435,18 @@ def needs_quotes(name: str, value: Any) -> bool:
         converter = _BLOCKS.get(block, {}).get(rest[1])
     if isinstance(value, str) or (converter is _field and value is True):
         return False
-    return converter in (_text, _topic, _field)
+    return converter in (_text, _topic, _topic_or_none, _field)
 
 
 def _is_foreign(name: str, value: Any) -> bool:
     block, dot, rest = name.partition('.')
     blocks = {*(setting.split('.')[0] for setting in SETTINGS), 'initial_state', *_BLOCKS}
+    # Other nodes use these names in other forms, as AMCL does initial_pose.x.
+    if block == 'initial_pose':
+        return bool(rest) or not isinstance(value, str)
+    if block in ('tf', 'datum') and rest:
+        own = list(vars(TfSettings()) if block == 'tf' else _DATUM)
+        return not difflib.get_close_matches(rest[:100], own, cutoff=_TYPO)
     if block in blocks or block in _OF_ROS:
         return False
     if difflib.get_close_matches(name[:100], ['timing.stamps', 'timing.window'], 1, 0.9):

@@ -8,18 +8,23 @@ from typing import Any
 import numpy as np
 
 from contract_observer.errors import InputError
+from contract_observer.stream.datum import Datum
+from contract_observer.stream.definitions import FIX, covariance_slot, disclaimer
 from contract_observer.stream.fields import (
     EULER_ANGLES,
+    LOCAL_AXES,
     UNNAMED,
     FieldPath,
     PathStep,
     field_names,
+    is_fix,
     is_quaternion,
     name_field,
     name_list,
     set_euler_angles,
     type_name,
 )
+from contract_observer.stream.fixes import FixWriter
 from contract_observer.stream.parameters import Binding
 from contract_observer.stream.sample import SECOND
 
@@ -29,15 +34,13 @@ ElementFactory = Callable[[Any, str], Any]
 # Stands for an infinite variance, which would turn a subscriber's arithmetic into NaN.
 UNKNOWN_VARIANCE = 1e9
 
-_AXES = {'x': 0, 'y': 1, 'z': 2, 'roll': 0, 'pitch': 1, 'yaw': 2}
-_HALVES = {'position': 0, 'linear': 0, 'orientation': 3, 'angular': 3}
-
 
 class TopicWriter:
     """Fills one message again and again: `write` returns the same object each time.
 
     `message` is a blank of the topic's type, and `names` the order of the values to come. Arrays
     grow to fit and joints are named. `make_element` is needed only for arrays of messages.
+    East, north and up are about `datum`. Until that is set, a NavSatFix says that it has no fix.
     """
 
     def __init__(
@@ -46,8 +49,10 @@ class TopicWriter:
         message: Any,
         names: Sequence[str],
         make_element: ElementFactory = lambda holder, attribute: 0.0,
+        datum: Datum | None = None,
     ) -> None:
-        self.message = message
+        self.message, self.datum = message, datum
+        self._fixes: dict[int, FixWriter] = {}
         self._make_element = make_element
         self._stamp = getattr(getattr(message, 'header', message), 'stamp', None)
         self._quaternions: dict[int, tuple[Any, list[float]]] = {}
@@ -64,6 +69,7 @@ class TopicWriter:
             index = list(names).index(binding.name)
             self._setters.append((self._setter(binding), index, binding.scale, binding.offset))
             self._set_frames(binding)
+        self._bind_fixes(bindings)
         self._bind_covariances(bindings, list(names))
         self.used = [index for _, index, _, _ in self._setters]  # which of the values it writes
 
@@ -78,6 +84,8 @@ class TopicWriter:
             put(values[index] * scale + offset)
         for quaternion, angles in self._quaternions.values():
             set_euler_angles(quaternion, *angles)
+        for fix in self._fixes.values():
+            fix.write(self.datum)
         if self._stamp is not None:
             self._stamp.sec, self._stamp.nanosec = divmod(stamp, SECOND)
         return self.message
@@ -88,6 +96,8 @@ class TopicWriter:
             if max(row, column) < len(covariance):
                 entry = covariance[row][column] * scale
                 array[position] = UNKNOWN_VARIANCE if entry == math.inf else entry
+        for fix in self._fixes.values():
+            fix.complete_covariance(UNKNOWN_VARIANCE)
 
     def _reach(self, binding: Binding) -> tuple[Any, list[Any], int | None]:
         """Follow the path, and make each element on it that is not there yet."""
@@ -140,6 +150,9 @@ class TopicWriter:
         elif is_quaternion(holder) and attribute in EULER_ANGLES:
             _, angles = self._quaternions.setdefault(id(holder), (holder, [0.0, 0.0, 0.0]))
             put = partial(angles.__setitem__, EULER_ANGLES.index(attribute))
+        elif is_fix(holder) and attribute in LOCAL_AXES:
+            fix = self._fixes.setdefault(id(holder), FixWriter(holder))
+            put = partial(fix.local.__setitem__, LOCAL_AXES.index(attribute))
         if isinstance(present, (bool, np.bool_)):
             return lambda value: put(value >= 0.5)
         if isinstance(present, (int, np.integer)):
@@ -156,29 +169,25 @@ class TopicWriter:
                     raise binding.error(f'{type_name(self.message)} has no {key}. Remove that key.')
                 setattr(holder, key, frame)
 
+    def _bind_fixes(self, bindings: Sequence[Binding]) -> None:
+        for binding in bindings:
+            steps, holders = binding.field.steps, self._reach(binding)[1]
+            if is_fix(holders[-1]) and disclaimer(holders, steps):
+                holders[-1].status.status = FIX
+            for depth, holder in enumerate(holders):
+                if fix := self._fixes.get(id(holder)):
+                    fix.bound.add('.'.join(step.attribute for step in steps[depth:]))
+                    if clash := fix.clash():
+                        raise binding.error(clash)
+
     def _bind_covariances(self, bindings: Sequence[Binding], names: list[str]) -> None:
         slots = [
             (*slot, names.index(binding.name), binding.scale)
             for binding in bindings
-            if (slot := _covariance_slot(self._reach(binding)[1], binding.field.steps))
+            if (slot := covariance_slot(self._reach(binding)[1], binding.field.steps))
         ]
         for array, size, row, first, first_scale in slots:
             for other, _, column, second, second_scale in slots:
                 if other is array:
                     entry = (array, row * size + column, first, second, first_scale * second_scale)
                     self._covariances.append(entry)
-
-
-def _covariance_slot(holders: list[Any], steps: Sequence[PathStep]) -> tuple[Any, int, int] | None:
-    """Return the covariance array for a path's field, its side, and the field's row in it."""
-    axis = steps[-1].attribute
-    if len(steps) < 2 or axis not in _AXES or is_quaternion(holders[-1]) != (axis in EULER_ANGLES):
-        return None
-    group = steps[-2].attribute
-    own = getattr(holders[-2], f'{group}_covariance', ())  # as in Imu
-    if len(own) == 9:
-        return own, 3, _AXES[axis]
-    shared = getattr(holders[-3], 'covariance', ()) if len(steps) > 2 else ()  # as in Odometry
-    if len(shared) == 36 and group in _HALVES:
-        return shared, 6, _HALVES[group] + _AXES[axis]
-    return None

@@ -11,7 +11,7 @@ import numpy as np
 
 from contract_observer.stream import field_names, stamp_of
 from contract_observer.stream.clock import SKEW, Clock
-from contract_observer.stream.fields import EULER_ANGLES, element_names, is_array, is_quaternion
+from contract_observer.stream.fields import derived_names, element_names, is_array
 from contract_observer.stream.stamps import time_fields
 from contract_observer_design.logs.bags.bag import Bag, Topic
 from contract_observer_design.logs.bags.decoding import DecodeError, Decoders, full_type
@@ -124,8 +124,7 @@ def _numeric_fields(value: Any, path: str, holders: list[Any]) -> Iterator[str]:
         for name in field_names(value):
             if name not in ('header', 'stamp', 'structure_needs_at_least_one_member'):
                 yield from _numeric_fields(getattr(value, name), prefix + name, [*holders, value])
-        if is_quaternion(value):
-            yield from (prefix + angle for angle in EULER_ANGLES)
+        yield from (prefix + name for name in derived_names(value))
 
 
 def _elements(array: Any, holders: list[Any]) -> list[tuple[str, Any]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from contract_observer.errors import InputError
 from contract_observer.files import PathLike, atomic_write
-from contract_observer.stream import Binding
+from contract_observer.stream import Binding, Datum, Transforms
 from contract_observer.stream.block import Floats
 from contract_observer_design.logs.bags.storage import Covariance, Write
 from contract_observer_design.logs.float_text import table_text
@@ -27,16 +27,19 @@ def open_output(
     names: Sequence[str],
     bindings: Callable[[], Iterable[Binding]],
     covariance: Covariance = lambda: None,
+    transforms: Transforms | None = None,
+    datum: Datum | None = None,
 ) -> AbstractContextManager[Write]:
     """Open a log that replaces `path` only when whole.
 
     `bindings` places the values in a bag. `covariance` is asked if a message has a field for it.
+    A bag also gets /tf from `transforms`, and its fixes are about `datum`.
     """
     ending = Path(path).suffix.lower()
     if names_a_bag(path):
         from contract_observer_design.logs.bags.writer import write_bag  # Only bags need rosbags.
 
-        return write_bag(Path(path), names, list(bindings()), covariance)
+        return write_bag(Path(path), names, list(bindings()), covariance, transforms, datum)
     if ending in ('.bag', '.xlsx', '.xls', '.parquet', '.yaml', '.gz', '.zstd', '.png'):
         raise InputError(
             f'{path}: a log is written as .csv, .tsv, .mcap or .db3. Use one of these.'

@@ -13,6 +13,7 @@ from contract_observer.errors import InputError
 from contract_observer.files import PathLike
 from contract_observer.model import Model, read_model
 from contract_observer.stream import Binding
+from contract_observer.stream.datum import SIMULATED, Datum
 from contract_observer_design.logs.options import LogOptions
 from contract_observer_design.logs.output import open_output
 from contract_observer_design.logs.reader import read_topics
@@ -90,8 +91,9 @@ def simulate(
 
     rows, time = 0, 0.0
     samples = plant.simulate(system, duration, seed)
+    datum = Datum(parameters.datum or SIMULATED)
     with (
-        open_output(output, names, bindings) as write,
+        open_output(output, names, bindings, datum=datum) as write,
         progress('Simulating', math.floor(expected), 'row') as bar,
     ):
         for sample in samples:

@@ -18,7 +18,8 @@ from rosbags.typesys.store import Typestore
 
 from contract_observer.errors import InputError
 from contract_observer.files import atomic_write
-from contract_observer.stream import Binding, TopicWriter
+from contract_observer.stream import Binding, Datum, TopicWriter, Transforms, fill_tf
+from contract_observer.stream.transforms import TF_TOPIC, TF_TYPE
 from contract_observer_design.logs.bags.decoding import DecodeError, type_store
 from contract_observer_design.logs.bags.storage import Covariance, Write
 
@@ -27,7 +28,12 @@ _LATEST_STAMP = 2**31 * 10**9
 
 @contextmanager
 def write_bag(
-    path: Path, names: Sequence[str], bindings: Sequence[Binding], covariance: Covariance
+    path: Path,
+    names: Sequence[str],
+    bindings: Sequence[Binding],
+    covariance: Covariance,
+    transforms: Transforms | None = None,
+    datum: Datum | None = None,
 ) -> Iterator[Write]:
     """Yield a function that writes one sample. The file replaces `path` only when whole."""
     ending = path.suffix.lower()
@@ -36,7 +42,10 @@ def write_bag(
     with atomic_write(path, binary=True) as target, tempfile.TemporaryDirectory() as scratch:
         try:
             with Writer(Path(scratch, 'bag'), version=8, storage_plugin=plugin) as writer:
-                yield _connect(path, writer, names, bindings, covariance)
+                write = _connect(path, writer, names, bindings, covariance, datum)
+                if transforms is not None and transforms.enabled:
+                    write = _with_transforms(path, writer, write, transforms)
+                yield write
         except (OSError, sqlite3.Error) as error:
             if getattr(error, 'filename', None):
                 raise
@@ -54,6 +63,7 @@ def _connect(
     names: Sequence[str],
     bindings: Sequence[Binding],
     covariance: Covariance,
+    datum: Datum | None,
 ) -> Write:
     """Add the bindings' topics to a bag, and return the function that writes to all of them."""
     topics = []
@@ -69,7 +79,7 @@ def _connect(
         except DecodeError as error:
             raise InputError(f'{path}: {topic} cannot be written: {error}.') from None
         blank = _blank(store, (Nodetype.NAME, kind))
-        filler = TopicWriter(group, blank, names, partial(_blank_element, store))
+        filler = TopicWriter(group, blank, names, partial(_blank_element, store), datum)
         topics.append((writer.add_connection(topic, kind, typestore=store), filler, store))
     with_covariance = [filler for _, filler, _ in topics if filler.has_covariance]
 
@@ -88,6 +98,24 @@ def _connect(
                     f'{connection.topic}: {error}.'
                 ) from None
             writer.write(connection, stamp, data)
+
+    return write
+
+
+def _with_transforms(path: Path, writer: Writer, topics: Write, transforms: Transforms) -> Write:
+    """Return a function that writes a sample's topics, and then its transform."""
+    store = type_store(TF_TYPE)
+    blank, make_element = _blank(store, (Nodetype.NAME, TF_TYPE)), partial(_blank_element, store)
+    bound = (c for c in writer.connections if (c.topic, c.msgtype) == (TF_TOPIC, TF_TYPE))
+    connection = next(bound, None) or writer.add_connection(TF_TOPIC, TF_TYPE, typestore=store)
+
+    def write(stamp: int, time: str, values: Sequence[float]) -> None:
+        topics(stamp, time, values)
+        if transform := transforms.at(values, stamp):
+            if transform.stamp >= _LATEST_STAMP:
+                raise InputError(f'{path}: a ROS stamp cannot hold {time} s plus tf.tolerance.')
+            message = fill_tf(blank, transform, make_element)
+            writer.write(connection, stamp, store.serialize_cdr(message, TF_TYPE))
 
     return write
 
