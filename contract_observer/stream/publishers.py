@@ -55,7 +55,8 @@ class _Verdicts:
 
     def __init__(self) -> None:
         self.votes: deque[bool] = deque(maxlen=VOTES)
-        self.leaps: deque[float] = deque(maxlen=DRIFT)
+        self.levels: deque[tuple[float, float]] = deque(maxlen=DRIFT)  # the leap, and its middle
+        self.flickers = 0  # how often two exact values took turns on one beat
         self.resume = 0  # verdicts on the same messages would not be independent
 
 
@@ -90,12 +91,22 @@ class _Signal:
             return False
         tally.resume = self._count + 2 * SIDE
         vote = _on_top(self._times, host)
+        tally.levels.append((leap, (level + middle) / 2))
         if vote is None:
-            # They take turns on one beat, as a chattering input does. But its levels stay put.
-            vote = bool(tally.leaps) and abs(leap - tally.leaps[0]) > 2 * step + 1e-9 * leap
-        tally.leaps.append(leap)
+            vote = _drift_apart(tally.levels, step)
+        if len(set(values)) == 2:
+            # Stamps that come in pairs can give a known flicker the look of two streams.
+            tally.flickers += not vote
+            vote = vote and tally.flickers < VOTES
         tally.votes.append(vote)
         return vote and sum(tally.votes) >= NEEDED
+
+
+def _drift_apart(levels: Sequence[tuple[float, float]], step: float) -> bool:
+    """Tell two streams on one beat from a chattering input, whose levels move alike or mirrored."""
+    (first, first_middle), (last, last_middle) = levels[0], levels[-1]
+    change = abs(last - first)
+    return change > 2 * step + 1e-9 * last and abs(last_middle - first_middle) > change / 4
 
 
 def _on_top(times: Sequence[int], host: Sequence[int]) -> bool | None:
@@ -104,7 +115,7 @@ def _on_top(times: Sequence[int], host: Sequence[int]) -> bool | None:
     counts = [k - j for j, k in pairwise(host)]
     period = sum(spans) / len(spans)
     own_beat = sum((span - period) ** 2 for span in spans)
-    if period <= 0 or own_beat > len(spans) * (0.3 * period) ** 2:
+    if max(spans) > 1.7 * period or period <= 0 or own_beat > len(spans) * (0.3 * period) ** 2:
         return False
     if min(counts) < max(counts):
         beat = sum(spans) / sum(counts)

@@ -226,14 +226,12 @@ def test_a_pose_undoes_scale_and_offset_and_leaves_the_other_states(click):
     assert (state, variances) == ({'x': 1, 'y': 6, 'c': 7, 's': 8}, {'x': 0.0625})
 
 
-def test_three_angles_are_found_together(click):
-    parameters, observer = plant('ins')
-    frame = parameters.publish['px'].frame_id
+def test_two_angles_are_found_together(click):
+    observer = plant('gravity_direction')[1]
+    initial = InitialPose(configured(['roll', 'pitch']), observer)
     pose = [1, 2, 3, 2.5, -0.7, -2]
-    state, _ = InitialPose(parameters, observer).start(click(pose, frame), None)
-    bottom = [state[name] for name in ('r31', 'r32', 'r33')]
-    np.testing.assert_allclose(bottom, of_angles(pose)[2, :3], atol=1e-8)
-    assert math.atan2(state['r21'], state['r11']) == pytest.approx(-2)
+    state, _ = initial.start(click(pose), None)
+    np.testing.assert_allclose(list(state.values()), of_angles(pose)[2, :3], atol=1e-8)
 
 
 def test_a_bad_pose_is_refused_with_its_cause(click):
