@@ -23,7 +23,6 @@ from contract_observer.stream.fields import (
 NOT_SET, NO_FIX, FIX = -2, -1, 0
 COVARIANCE_UNKNOWN, COVARIANCE_KNOWN = 0, 3
 
-_IMU = ('orientation', 'angular_velocity', 'linear_acceleration')
 _AXES = {'x': 0, 'y': 1, 'z': 2, 'roll': 0, 'pitch': 1, 'yaw': 2}
 _HALVES = {'position': 0, 'linear': 0, 'orientation': 3, 'angular': 3}
 # The reading that a lone `variance` is of, where its message has other numbers too.
@@ -52,7 +51,7 @@ def disclaimer(holders: Sequence[Any], steps: Sequence[PathStep]) -> Disclaimer 
         return Disclaimer(len(steps) - 1, _no_altitude if last in ('altitude', 'up') else _no_fix)
     group = steps[-2].attribute if len(steps) > 1 else ''
     if group in _IMU and f'{group}_covariance' in field_names(holders[-2]):
-        return Disclaimer(len(steps) - 2, partial(_not_measured, f'{group}_covariance'))
+        return Disclaimer(len(steps) - 2, _IMU[group])
     return None
 
 
@@ -77,6 +76,12 @@ def _not_measured(covariance: str, imu: Any) -> str:
     if getattr(imu, covariance)[0] == -1:
         return f'the IMU does not give it: its {covariance} starts with -1'
     return ''
+
+
+_IMU = {
+    group: partial(_not_measured, f'{group}_covariance')
+    for group in ('orientation', 'angular_velocity', 'linear_acceleration')
+}
 
 
 def covariance_slot(holders: Sequence[Any], steps: Sequence[PathStep]) -> Slot | None:

@@ -59,7 +59,8 @@ class TopicReader:
         self._inner_frames: list[tuple[Binding, FrameWatch]] = []
         self._watched = False
         self._disclaimers: dict[str, Disclaimer | None] = {}
-        self._getters: list[tuple[str, Callable[[Any], float], float, float]] = []
+        self._getters = [(b.name, b.field.getter(), b.scale, b.offset) for b in bindings]
+        self._guards: dict[object, Callable[[Any], str]] = {}  # one for all that share a disclaimer
         self._found: set[str] = set()
         self._checked = False
         self._stampers: dict[str, Stamper] = {}
@@ -168,6 +169,8 @@ class TopicReader:
         self.messages += 1
         if self._checked:
             try:
+                if self._guards and any(guard(message) for guard in self._guards.values()):
+                    raise DeclaredAbsent
                 return {
                     name: float(get(message)) * scale + offset
                     for name, get, scale, offset in self._getters
@@ -210,11 +213,6 @@ class TopicReader:
         self.absences += len(self.absent)
         self._found.update(values, self.absent)
         self._checked = len(values) == len(self.bindings) and not self.uses_datum
-        if self._checked and not self._getters:
-            self._getters = [
-                (b.name, _getter(b.field, self._disclaimers[b.name]), b.scale, b.offset)
-                for b in self.bindings
-            ]
         return values
 
     def _value(self, binding: Binding, message: Any) -> float:
@@ -233,7 +231,9 @@ class TopicReader:
                     f'{type_name(message)} gives no variance for it, so its noise cannot be '
                     f"'message'. {_remedy(holders[-1])}"
                 )
-            self._disclaimers[binding.name] = disclaimer(holders, binding.field.steps)
+            rule = self._disclaimers[binding.name] = disclaimer(holders, binding.field.steps)
+            if rule:
+                self._guards[binding.field.steps[:-1], rule.reason] = _guard(binding.field, rule)
             self.uses_datum |= _is_local(binding, holders)
         return value, holders
 
@@ -270,19 +270,10 @@ def _remedy(holder: Any) -> str:
     return f'{instead} a standard deviation.'
 
 
-def _getter(path: FieldPath, rule: Disclaimer | None) -> Callable[[Any], float]:
-    """Return the path's fast getter. Only a field that can be declared absent pays for a check."""
-    get = path.getter()
-    if rule is None:
-        return get
+def _guard(path: FieldPath, rule: Disclaimer) -> Callable[[Any], str]:
+    """Return the disclaimer's reason as a function of the whole message."""
     depth, reason = rule
-
-    def guarded(message: Any) -> float:
-        if reason(path.locate(message)[1][depth] if depth else message):
-            raise DeclaredAbsent
-        return get(message)
-
-    return guarded
+    return (lambda message: reason(path.locate(message)[1][depth])) if depth else reason
 
 
 def topic_readers(
