@@ -14,13 +14,11 @@ from contract_observer.ros.pipeline import Pipeline
 from contract_observer.ros.topics import InputTopic
 from contract_observer.stream import CAUSES
 from contract_observer.stream.coverage import in_brief
-from contract_observer.stream.health import Interval
+from contract_observer.stream.health import Alarms, Interval
+from contract_observer.stream.reader import describe_absent
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 PATIENCE = 1.5  # seconds for discovery, before a topic that has never spoken is an error
-
-# Innovations that disagree in fewer of a report's steps are a transient, and no fault of the noise.
-LASTING = 0.5
 
 Finding = tuple[Any, str]
 
@@ -36,12 +34,14 @@ class Diagnostics:
         self._heard: dict[str, float] = {}  # the last report before which each signal had a value
         self._counts: Counter[str] = Counter()
         self._restarts = 0
+        self._alarms = Alarms()
         self._began = self._last = time.monotonic()
 
     def begin(self, pipeline: Pipeline) -> None:
         """Count rates and patience from now."""
         self._began = self._last = time.monotonic()
         self._counts, self._heard, self._restarts = _counts(pipeline), {}, 0
+        self._alarms = Alarms(pipeline.estimator.readings.rejected)
 
     def report_idle(self, state: str, failure: str) -> None:
         """Publish the status of a node that is not active."""
@@ -74,7 +74,11 @@ class Diagnostics:
             statuses.append(self._status(source.name, pipeline.observer.name, found, values))
             findings += found
         doubts = _doubts(pipeline, interval, silent, new)
-        findings += self._findings(pipeline, doubts, new) + _filter_findings(interval)
+        findings += self._findings(pipeline, doubts, new)
+        warnings = self._alarms.since_last(pipeline.estimator, interval)
+        findings += [
+            (WARN, text.rstrip('.')) for text in warnings + pipeline.tf.transforms.warnings()
+        ]
         convergence = pipeline.estimator.convergence.describe()
         if convergence and pipeline.observer.file.linear:
             findings.append((OK, convergence))  # to stand still is no fault
@@ -86,6 +90,7 @@ class Diagnostics:
             'convergence': convergence or 'not measured',
             'rate (Hz)': f'{new["estimates"] / elapsed:.1f}',
             **_filter_figures(pipeline, self._restarts),
+            **_frame_figures(pipeline),
             **_figures(pipeline, interval),
         }
         self._publish(
@@ -105,9 +110,10 @@ class Diagnostics:
             return [(ERROR, problem) for problem in problems]
         if missing and not messages:
             return [(ERROR, f'{source.name} is silent: {source.likely_cause_of_silence()}')]
-        if missing:
+        if missing := [name for name in missing if name not in source.reader.absent]:
             return [(ERROR, f'{source.name} brings no finite value of {", ".join(missing)}')]
-        return [(WARN, f'{source.name}: {text}') for text in _topic_warnings(pipeline, source)]
+        warnings = [f'{source.name}: {text}' for text in _topic_warnings(pipeline, source)]
+        return [(WARN, text.rstrip('.')) for text in warnings + source.reader.warnings()]
 
     def _findings(self, pipeline: Pipeline, doubts: list[str], new: Counter[str]) -> list[Finding]:
         findings: list[Finding] = []
@@ -157,8 +163,8 @@ class Diagnostics:
 
 
 def _topic_warnings(pipeline: Pipeline, source: InputTopic) -> list[str]:
-    """Return what is amiss with a topic's times and with its counters."""
-    aligner, texts = pipeline.aligner, []
+    """Return what is amiss with a topic's values, its times and its counters."""
+    aligner, texts = pipeline.aligner, describe_absent(source.reader.absent)
     note = aligner.clock_notes().get(source.name, '')
     expected = 'no stamps' in note or 'unwrapped' in note
     if note and not expected and pipeline.parameters.timing.stamps != 'receive':
@@ -198,25 +204,6 @@ def _guarantee(verdict: Verdict, doubts: list[str]) -> dict[str, str]:
     return {'guarantee': state, 'kind of guarantee': kind}
 
 
-def _filter_findings(interval: Interval) -> list[Finding]:
-    """Return what is amiss with the filter. None of it bears on the guarantee."""
-    findings: list[Finding] = []
-    if interval.restarts:
-        text = (
-            "the tether restarted the filter at the proved observer's estimate, in "
-            f'{interval.restarts} of {interval.steps} steps'
-        )
-        findings.append((WARN, text))
-    for name, steps in interval.surprises.steps.items():
-        if steps > LASTING * interval.steps:
-            text = (
-                f'{interval.surprises.describe(name)}, so the covariance is too small: run learn '
-                "on a log, or raise the model's noise and design again"
-            )
-            findings.append((WARN, text))
-    return findings
-
-
 def _filter_figures(pipeline: Pipeline, restarts: int) -> dict[str, Any]:
     observer = pipeline.observer
     if not observer.file.filter:
@@ -226,12 +213,22 @@ def _filter_figures(pipeline: Pipeline, restarts: int) -> dict[str, Any]:
         'filter': 'on',
         'filter restarts': restarts,
         **{f'innovation ratio of {n}': f'{x:.3g}' for n, x in zip(observer.measurements, ratios)},
+        **{
+            f'rejected readings of {name}': pipeline.estimator.readings.rejected[name]
+            for name in observer.measurements
+            if pipeline.parameters.subscribe[name].reject
+        },
     }
+
+
+def _frame_figures(pipeline: Pipeline) -> dict[str, str]:
+    uses_datum = any(source.reader.uses_datum for source in pipeline.sources)
+    return {'tf': pipeline.tf.state, **({'datum': pipeline.datum.describe()} if uses_datum else {})}
 
 
 def _figures(pipeline: Pipeline, interval: Interval) -> dict[str, Any]:
     observer, steps, dropped = pipeline.observer, max(interval.steps, 1), pipeline.dropped()
-    innovations = observer.innovations() if pipeline.estimator.latest else ()
+    innovations = pipeline.estimator.residuals()
     return {
         'proof': observer.verdict.proof,
         'proved': observer.verdict.summary(),

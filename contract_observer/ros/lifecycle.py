@@ -146,7 +146,7 @@ class ObserverNode(LifecycleNode):
 
     def _check_overrides(self, pipeline: Pipeline) -> None:
         """Warn of an override that no topic takes. It may be meant for another node of the file."""
-        known = [f'{source.name}.subscription' for source in pipeline.sources]
+        known = [f'{source.name}.subscription' for source in pipeline.listened]
         known += [f'{sink.name}.publisher' for sink in pipeline.sinks]
         for name in self.get_parameters_by_prefix('qos_overrides'):
             end, _, policy = name.rpartition('.')
@@ -159,7 +159,7 @@ class ObserverNode(LifecycleNode):
         now = time.monotonic()  # not the node's clock, since simulated time may stand still
         if pipeline is not None and now >= self._next_match:
             self._next_match = now + MATCH_PERIOD
-            for source in pipeline.sources:
+            for source in pipeline.listened:
                 source.adapt()
         if now >= self._next_report:
             self._next_report = max(self._next_report, now - MATCH_PERIOD) + REPORT_PERIOD

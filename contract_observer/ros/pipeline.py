@@ -13,13 +13,16 @@ from rosgraph_msgs.msg import Clock
 
 from contract_observer.errors import InputError
 from contract_observer.observer import Observer
+from contract_observer.ros.frames import PoseInput, TfOutput
 from contract_observer.ros.intake import Waiter, arrival, take
 from contract_observer.ros.topics import InputTopic, OutputTopic
 from contract_observer.stream import (
     Aligner,
+    Datum,
     Estimator,
     Parameters,
     Sample,
+    Transforms,
     by_topic,
     topic_readers,
 )
@@ -32,7 +35,9 @@ class Pipeline:
     def __init__(self, node: Node, observer: Observer, parameters: Parameters) -> None:
         self._node = node
         self.parameters = parameters = parameters.for_plant(observer)
-        self.estimator = Estimator(observer, parameters.initial_state)
+        self.estimator = Estimator(observer, parameters.initial_state, parameters)
+        self.estimator.prepare()
+        self.datum = Datum(parameters.datum)
         self.aligner = Aligner(observer, parameters)
         self.interval = Interval()
         self.sim_time = False
@@ -40,15 +45,19 @@ class Pipeline:
         self.unpublishable = 0
         self.sources = [
             InputTopic(node, reader, parameters.queue_size)
-            for reader in topic_readers(parameters.subscribe).values()
+            for reader in topic_readers(parameters.subscribe, self.datum).values()
         ]
         self.sinks: list[OutputTopic] = []
-        self._waiter = Waiter(node, len(self.sources) + 1)
+        self.tf = TfOutput(node, parameters, self.estimator.names, self.sources)
+        self.listened = list(dict.fromkeys(filter(None, [*self.sources, self.tf.odometry])))
+        self._pose = PoseInput(node, parameters, lambda: self.estimator)
+        self._waiter = Waiter(node, len(self.listened) + 1)
         try:
             for bindings in by_topic(parameters.publish).values():
                 self.sinks.append(
                     OutputTopic(node, bindings, self.estimator.names, parameters.queue_size)
                 )
+                self.sinks[-1].writer.datum = self.datum
             self._refuse_feedback()
         except InputError:
             self.close()
@@ -62,19 +71,19 @@ class Pipeline:
         if self.estimator.latest is not None:
             self.estimator.reset(cause='activated again')
         self.interval = Interval()
-        for source in self.sources:
-            source.open()
+        for topic in (*self.listened, self._pose):
+            topic.open()
 
     def stop(self) -> None:
         """Unsubscribe."""
-        for source in self.sources:
-            source.close()
+        for topic in (*self.listened, self._pose):
+            topic.close()
 
     def close(self) -> None:
         """Withdraw every topic."""
         self.stop()
-        for sink in self.sinks:
-            sink.close()
+        for output in (*self.sinks, self.tf):
+            output.close()
 
     @property
     def observer(self) -> Observer:
@@ -93,26 +102,34 @@ class Pipeline:
         self.parameters.for_plant(observer)
         successor = self.estimator.handed_to(observer, initial_state)
         writers = [sink.writer_for(successor.names) for sink in self.sinks]
+        successor.prepare()
+        if successor.names != self.estimator.names:
+            self.tf.transforms = Transforms(self.parameters, successor.names)
         self.estimator = successor
+        self.aligner.serve(observer)
         for sink, writer in zip(self.sinks, writers):
-            sink.writer = writer
+            sink.writer, writer.datum = writer, self.datum
 
     def work(self, seconds: float) -> None:
         """Handle messages as they come, for about that long."""
         end = perf_counter() + seconds
         self.sim_time = self._node.get_parameter('use_sim_time').value is True
         # Simulated time must move on between the messages, not only when the executor has its turn.
-        ours = [source.subscription for source in self.sources]
+        ours = [source.subscription for source in self.listened]
         clocks = [s for s in self._node.subscriptions if s.msg_type is Clock and s not in ours][:1]
-        subscriptions, patience = ours + clocks, max(self.parameters.timing.window / 4, 0.001)
+        subscriptions = ours + clocks
         while perf_counter() < end:
-            self._waiter.wait(subscriptions, min(patience if self.aligner.waiting else 1, seconds))
+            patience = self.aligner.patience(self._now()) if self.aligner.waiting else None
+            self._waiter.wait(
+                subscriptions,
+                min(max(patience or 0, 2e-4), seconds) if patience is not None else seconds,
+            )
             for clock in clocks:
                 for tick, _ in take(clock, 1):
                     clock.callback(tick)
             arrivals = [
                 (arrival(info), source, message)
-                for source in self.sources
+                for source in self.listened
                 for message, info in source.take()
             ]
             if len(ours) > 1:
@@ -134,13 +151,21 @@ class Pipeline:
     def _on_message(self, source: InputTopic, message: Any, received: int) -> None:
         if self.sim_time:
             received = self._now()
+        if source is self.tf.odometry:
+            self.tf.transforms.hear(message, received)
+            if source not in self.sources:
+                return
+        reader = source.reader
         try:
-            groups = source.reader.stamped(message)
+            groups = reader.stamped(message, received)
+            variances = reader.variances(message) if reader.has_variances else None
         except InputError as error:
             source.fault = str(error)
             return
+        if reader.absent:
+            self.aligner.go_without(reader.absent)
         for stamp, values in groups:
-            self._estimate(self.aligner.push(source.name, stamp, received, values))
+            self._estimate(self.aligner.push(source.name, stamp, received, values, variances))
             self.interval.hear(values)
 
     def _now(self) -> int:
@@ -158,6 +183,7 @@ class Pipeline:
                 for sink in self.sinks:
                     if not sink.publish(estimate.values, sample.stamp):
                         self.unpublishable += 1
+                self.tf.publish(estimate.values, sample.stamp)
                 self.published += 1
             # Only now, so that the bookkeeping adds nothing to the latency.
             self.interval.record(self.estimator, estimate, seconds)

@@ -47,6 +47,7 @@ _MEAN_OF, _MOST_SURPRISE = 32, 25
 # A filter that misses so many readings in a row, which the proved observer meets, is lost. It is
 # restarted at once, since after a far start the radius takes long to fade.
 _WORSE_IN_A_ROW = 16
+_MOST_WEIGHT = 1e4  # by which a sample's own variance changes that of the linear filter
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,9 @@ class TetherMemory(Generic[Scalar, Many]):
     x: Many  # the filter's
     P: Many  # the lower triangle of its covariance
     radius: Scalar
-    recent: Scalar  # the radius that the last few samples alone ask for, in the paper's sets
+    # In the paper's sets, the radius that the last few samples alone ask for. In the set kalman,
+    # how well the angles have been known.
+    recent: Scalar
     surprise: Many  # for each measurement: its innovations' mean square, over what it should be
     worse: Many  # for how many readings in a row the filter has missed it by far more than z
     settled: Many  # for each measurement: 0 if its last reading was wild, -1 if rejected, else 1
@@ -134,13 +137,9 @@ class TetherCode(abc.ABC):
             tried = ((given | {'z': guess})[key] for key in step.arguments)
             with code.attempt(step, *tried, into=code.room_for(step)):
                 code.assign_all(start, guess)
-        z, kept, report = code.call(step, *(given[key] for key in step.arguments))
-        # A start that is far from the usual one may be wrong by that distance.
-        rows = zip(z, filter.spec.initial_state, filter.first_variances, strict=True)
-        doubts = [
-            first if k in self.turning else larger(first, memory.given * (a - usual) ** 2)
-            for k, (a, usual, first) in enumerate(rows)
-        ]
+        passed = self._for_the_observer(given)
+        z, kept, report = code.call(step, *(passed[key] for key in step.arguments))
+        doubts = self._doubts(z, memory.given)
         x, P = code.let_all(z, 'x'), code.let_all(diagonal(doubts := code.let_all(doubts)), 'P')
         room = code.room_for(filter.begin)
         with code.attempt(filter.begin, u, y, fresh, z, doubts, settings, into=room):
@@ -160,7 +159,8 @@ class TetherCode(abc.ABC):
         settings = self._settings(given)
         [h], u, y, fresh = given['elapsed'], given['u'], [*given['y']], given['fresh']
         known, before = given.get('known', [ONE] * len(y)), given['memory'][self.own.u]
-        z, kept, report = code.call(step, *((given | {'z': last.z})[key] for key in step.arguments))
+        passed = self._for_the_observer(given) | {'z': last.z}
+        z, kept, report = code.call(step, *(passed[key] for key in step.arguments))
         for k, turns in zip(system.angles, list(kept)[self.own.turns], strict=True):
             y[k] = code.let(y[k] + turns, 'unwrapped')
 
@@ -207,7 +207,7 @@ class TetherCode(abc.ABC):
         """Take the step's arguments, after `fresh`: 1 for each reading that the filter may use."""
         sizes = {'fresh': self.filter.m} | {key: len(x) for key, x in step.arguments.items()}
         if self.filter.weighed:
-            sizes['weights'] = 2 * (len(self.system.u) + self.filter.m)
+            sizes['weights'] = self.filter.n + 2 * (len(self.system.u) + self.filter.m)
         sizes['memory'] = length(self.places)
         given = {key: code.argument(key, size) for key, size in sizes.items()}
         if 'known' in given:
@@ -215,13 +215,32 @@ class TetherCode(abc.ABC):
         memory = given['memory']
         return given | {'memory': memory[: length(self.own)]}, unflatten(self.places, memory)
 
+    def _doubts(self, x: Vector, weight: Expr) -> list[Expr]:
+        """Return the first variances. A state far from its usual value may be wrong by so much."""
+        rows = zip(x, self.filter.spec.initial_state, self.filter.first_variances, strict=True)
+        return [
+            first if k in self.turning else larger(first, weight * (a - usual) ** 2)
+            for k, (a, usual, first) in enumerate(rows)
+        ]
+
     def _settings(self, given: Mapping[str, Vector]) -> Vector:
         """Return the filter's settings. `weights` has each signal's variance, spans and limits."""
         if not self.filter.weighed:
             return self.settings
-        weights, half = given['weights'], len(given['weights']) // 2
-        own = self.settings
-        return [*own[: self.filter.n], *weights[:half], own[-1], *weights[half:]]
+        weights, signals = given['weights'], len(self.settings) - 1
+        return [*weights[:signals], self.settings[-1], *weights[signals:]]
+
+    def _for_the_observer(self, given: dict[str, list[Expr]]) -> dict[str, list[Expr]]:
+        """Return the arguments with each reading's `fresh` times its weight against the file's."""
+        if not self.filter.weighed:
+            return given
+        own, theirs = (
+            x[: len(self.settings) - 1][-self.filter.m :] for x in (self.settings, given['weights'])
+        )
+        ratios = (
+            larger(smaller(a / b, _MOST_WEIGHT), 1 / _MOST_WEIGHT) for a, b in zip(own, theirs)
+        )
+        return given | {'fresh': [new * ratio for new, ratio in zip(given['fresh'], ratios)]}
 
     def _fade(self, code: Builder, radius: Expr, h: Expr, before: Vector, u: Vector) -> None:
         system = self.system

@@ -18,7 +18,7 @@ from contract_observer.stream.convergence import Convergence
 from contract_observer.stream.covariance import Rows, carried_over, known_anew, with_outputs
 from contract_observer.stream.coverage import dispensable
 from contract_observer.stream.history import History
-from contract_observer.stream.parameters import Binding
+from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.readings import Readings
 from contract_observer.stream.sample import GAP_PERIODS, SECOND, Sample, next_period
 from contract_observer.stream.steps import BlockSteps
@@ -60,14 +60,14 @@ class Estimator:
     `steps` and `resets` count, and `reset_cause` is the last reset's. `dropped` counts losses by
     cause, and `failure` is the last one's reason. `convergence` follows the statuses that it is
     given, and starts again with the observer. `dispensable` measurements may be stale. Of
-    `subscribe`, the filter takes each signal's `noise` and `reject`.
+    `parameters`, the filter takes `process_noise`, and each signal's `noise` and `reject`.
     """
 
     def __init__(
         self,
         observer: Observer,
         initial_state: Mapping[str, float] | None = None,
-        subscribe: Mapping[str, Binding] | None = None,
+        parameters: Parameters | None = None,
     ) -> None:
         self.observer = observer
         self.initial_state = dict(initial_state or {})
@@ -83,8 +83,8 @@ class Estimator:
         self._gap = False
         self._inherited: Rows | None = None  # the covariance of a start that was handed over
         self._angles_before_gap: dict[int, float] | None = None
-        self._subscribe = subscribe or {}
-        self._weights = Weights(observer, self._subscribe) if observer.file.filter else None
+        self._parameters = parameters or Parameters()
+        self._weights = Weights(observer, self._parameters) if observer.file.filter else None
         self._history = History((observer, _OF_OBSERVER), (self, _OWN + _OF_START))
         self._final: float = -math.inf  # a reset was after the sample at this time
         self._restarted: float = -math.inf  # when the filter last was, among samples not shown
@@ -98,9 +98,14 @@ class Estimator:
         if observer.outputs and (observer.file.filter or observer.covariance):
             observer._output_slopes  # noqa: B018 - generated now, so that no sample waits for it
 
-    def prepare_weights(self) -> None:
-        """Generate the step for samples with their own noise now, so that none waits for it."""
-        if self._weights:
+    def prepare(self) -> None:
+        """Generate the step for samples with their own noise now, if they are likely to come."""
+        bindings = self._parameters.subscribe.values()
+        topics = {binding.topic for binding in bindings}
+        is_given = any(binding.noise for binding in bindings)
+        if self._weights and (
+            self._weights.always or is_given or (self.observer.inputs and len(topics) > 1)
+        ):
             self.observer._weighed  # noqa: B018
 
     def reset(self, state: Mapping[str, float] | None = None, cause: str = 'on request') -> None:
@@ -134,7 +139,7 @@ class Estimator:
 
     def handed_to(self, observer: Observer, initial_state: Mapping[str, float]) -> Estimator:
         """Return an estimator that goes on from this one's estimate and counts."""
-        successor = Estimator(observer, initial_state, self._subscribe)
+        successor = Estimator(observer, initial_state, self._parameters)
         successor.dropped, successor.steps, successor.resets = self.dropped, self.steps, self.resets
         successor.readings.rejected = self.readings.rejected
         if self.latest is None or self._blind:
@@ -163,6 +168,13 @@ class Estimator:
         self.steps += 1
         return estimate
 
+    def state(self) -> Sequence[float]:
+        """Return the estimate of the states, or before the first, what they would start from."""
+        observer = self.observer
+        if self._blind and self.latest is None and observer.file.filter:
+            return [float(value) for value in observer.file.filter.initial_state]
+        return observer._estimate
+
     def status(self) -> Status:
         """Tell how the last sample went, with the earlier ones that it brought."""
         status = self.observer.status()
@@ -171,6 +183,12 @@ class Estimator:
     def residuals(self) -> tuple[float | None, ...]:
         """Return each measurement's residual at its last reading, or None if that is stale."""
         return self.readings.residuals(self.latest.sample) if self.latest else ()
+
+    def rejecting(self) -> list[str]:
+        """Return the measurements whose last reading the filter has rejected."""
+        observer = self.observer
+        settled = observer._memory[observer._in_tether.settled] if observer._in_tether else ()
+        return [name for name, flag in zip(observer.measurements, settled) if flag < 0]
 
     def _step_again(self, sample: Sample) -> Estimate | None:
         """Go back to the first of a sample's earlier ones, and step from there to it."""
@@ -215,10 +233,11 @@ class Estimator:
             if self._inherited:
                 values = observer._resume(seconds, u, y, self._inherited)
                 self._inherited = None
-            elif reused or weights:
-                values = observer._step_reusing(seconds, u, y, reused, weights or None)
-                if weights:
-                    self.readings.count_rejections(sample)
+            elif self._weights and weights:
+                values = self._weights.step(observer, seconds, sample, reused, weights)
+                self.readings.count_rejections(sample)
+            elif reused:
+                values = observer._step_reusing(seconds, u, y, reused)
             else:
                 values = observer.step(seconds, u, y)
             if self._angles_before_gap is not None:

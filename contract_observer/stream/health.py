@@ -7,7 +7,13 @@ from dataclasses import dataclass, field
 
 from contract_observer.observer import Observer, Status
 from contract_observer.stream.estimator import Estimate, Estimator
-from contract_observer.stream.sample import Sample
+from contract_observer.stream.readings import describe_stuck
+from contract_observer.stream.sample import SECOND, Sample
+
+# Innovations that disagree in fewer of a report's steps are a transient, and no fault of the noise.
+LASTING = 0.5
+# After a jump to readings that were being rejected, nobody can tell for a while who was right.
+UNSURE = 30 * SECOND
 
 
 class Surprises:
@@ -68,3 +74,45 @@ class Interval:
         self.damped += bool(status.damped)
         if doubts := estimator.doubts(status):
             self.doubts.update(dict.fromkeys(doubts))
+
+
+class Alarms:
+    """Says, from one report to the next, what is amiss with the filter and with the readings.
+
+    None of it bears on the guarantee.
+    """
+
+    def __init__(self, rejected: Mapping[str, int] | None = None) -> None:
+        self._rejected: Counter[str] = Counter(rejected)  # as of the last report
+        self._rejecting = self._jumped = -math.inf  # when that was last seen
+
+    def since_last(self, estimator: Estimator, interval: Interval) -> list[str]:
+        """Return the warnings of one report."""
+        readings, texts = estimator.readings, []
+        now = estimator.latest.sample.time if estimator.latest else -math.inf
+        rejected, self._rejected = readings.rejected - self._rejected, readings.rejected.copy()
+        if names := list(dict.fromkeys([*rejected, *estimator.rejecting()])):
+            self._rejecting = now
+            texts.append(
+                f'the filter rejects readings of {", ".join(names)} as outliers: they are wrong, '
+                'or the plant was moved'
+            )
+        if interval.restarts:
+            self._jumped = now if 0 <= now - self._rejecting < UNSURE else self._jumped
+            texts.append(
+                "the tether restarted the filter at the proved observer's estimate, in "
+                f'{interval.restarts} of {interval.steps} steps'
+            )
+        elif 0 <= now - self._jumped < UNSURE:
+            texts.append(
+                f'{(now - self._jumped) / SECOND:.0f} s ago the estimate jumped to readings that '
+                'the filter had been rejecting'
+            )
+        texts += [describe_stuck(*entry) for entry in readings.stuck.items()]
+        texts += [
+            f'{interval.surprises.describe(name)}, so the covariance is too small: run learn on a '
+            "log, or raise the model's noise and design again"
+            for name, steps in interval.surprises.steps.items()
+            if steps > LASTING * interval.steps and name not in readings.stuck
+        ]
+        return texts

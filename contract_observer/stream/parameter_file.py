@@ -20,7 +20,7 @@ _ANY = 'NAME'  # stands for the token that a `*` leaves open
 _MOST_NODES = 100
 # Many nodes have parameters of these names, so they do not show that a node is an observer.
 _COMMON = ('autostart', 'queue_size')
-_COMMON_UNLESS_SHARED = ('filter', 'rule', 'datum', 'initial_pose')
+_COMMON_UNLESS_SHARED = ('filter', 'rule', 'datum', 'initial_pose', 'process_noise')
 
 
 def read_parameters(path: PathLike, node: str | None = None) -> Parameters:

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import difflib
-import math
-import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from contract_observer.errors import InputError, excerpt, suggestion
 from contract_observer.step.rules import RULES
-from contract_observer.stream.fields import GEODETIC, LOCAL_AXES, FieldPath, is_array
+from contract_observer.stream import converters
+from contract_observer.stream.fields import GEODETIC, LOCAL_AXES, FieldPath
 from contract_observer.stream.sample import NANOSECONDS, PlantSignals
 
 
@@ -92,6 +91,7 @@ class Parameters:
     publish: Mapping[str, Binding] = field(default_factory=dict)
     reference: Mapping[str, Binding] = field(default_factory=dict)
     filter: bool = True
+    process_noise: Mapping[str, float] = field(default_factory=dict)
     datum: tuple[float, float, float] | None = None
     tf: TfSettings = TfSettings()
     initial_pose: str = 'initialpose'
@@ -118,6 +118,7 @@ class Parameters:
         _require_known('publish', self.publish, estimated, 'state or output')
         _require_known('reference', self.reference, plant.states, 'state')
         _require_known('initial_state', self.initial_state, plant.states, 'state')
+        _require_known('process_noise', self.process_noise, plant.states, 'state')
         missing = [name for name in signals if name not in self.subscribe]
         if self.subscribe and missing:
             raise InputError(
@@ -177,172 +178,101 @@ def choices(name: str, known: Collection[str]) -> str:
     return hint
 
 
-# A converter takes a value as ROS typed it, or as a file's text, and raises ValueError(wanted).
-
-
-def _text(value: Any) -> str:
-    if not isinstance(value, str):
-        raise ValueError('text; put it in quotes')
-    return value
-
-
-def _flag(value: Any) -> bool:
-    word = str(value).lower()
-    if word not in ('true', 'yes', 'on', 'y', 'false', 'no', 'off', 'n'):
-        raise ValueError('true or false')
-    return word in ('true', 'yes', 'on', 'y')
-
-
-def _number(wanted: str, accept: Callable[[float], bool], kind: type = float) -> Callable:
-    def convert(value: Any) -> float:
-        try:
-            number = float(str(value).replace('\N{MINUS SIGN}', '-'))
-        except ValueError:
-            raise ValueError(wanted) from None
-        if not (math.isfinite(number) and accept(number) and kind(number) == number):
-            raise ValueError(wanted)
-        return kind(number)
-
-    return convert
-
-
-def _one_of(*words: str) -> Callable:
-    def convert(value: Any) -> str:
-        if value not in words:
-            raise ValueError('one of ' + ', '.join(words))
-        return value
-
-    return convert
-
-
-def _topic(value: Any) -> str:
-    if not re.fullmatch(r'(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', _text(value), re.ASCII):
-        raise ValueError('a topic name, such as joint_states or /arm/imu')
-    return value
-
-
-def _topic_or_none(value: Any) -> str:
-    return value if value == '' else _topic(value)
-
-
-def _type(value: Any) -> str:
-    match = re.fullmatch(r'([A-Za-z]\w*)/(?:msg/)?([A-Za-z]\w*)', _text(value), re.ASCII)
-    if not match:
-        raise ValueError('a message type, such as sensor_msgs/msg/JointState')
-    return f'{match[1]}/msg/{match[2]}'
-
-
-def _field(value: Any) -> FieldPath:
-    return FieldPath('y' if value is True else _text(value))  # ROS reads a bare y as true
-
-
-_FINITE = _number('a finite number', lambda x: True)
-_POSITIVE = _number('a number above zero', lambda x: 0 < x < 1e15)
-
-
-def _noise(value: Any) -> float | str:
-    wanted = 'message, or a standard deviation above zero'
-    return value if value == 'message' else _number(wanted, lambda x: 1e-15 < x < 1e15)(value)
-
-
-_DATUM = {
-    'latitude': _number('degrees, from -90 to 90', lambda x: abs(x) <= 90),
-    'longitude': _number('degrees, from -180 to 360', lambda x: -180 <= x <= 360),
-    'altitude': _number('metres, from -100000 to 100000', lambda x: abs(x) <= 1e5),
-}
-
-
-def _datum(value: Any) -> tuple[float, ...]:
-    if not is_array(value) or isinstance(value, Mapping) or len(value) not in (2, 3):
-        raise ValueError('[latitude, longitude] or [latitude, longitude, altitude]')
-    numbers = []
-    for key, number in zip(GEODETIC, [*value, 0.0]):
-        try:
-            numbers.append(_DATUM[key](number))
-        except ValueError as wanted:
-            raise InputError(
-                f'its {key} is {excerpt(str(number))}, but must be {wanted}.'
-            ) from None
-    return tuple(numbers)
-
-
 SETTINGS: dict[str, tuple[Callable, str]] = {
-    'observer': (_text, 'The observer file. Set it while running to load another.'),
-    'allow_numerical': (_flag, 'Accept an observer whose proof is numerical, not exact.'),
-    'filter': (_flag, "Run the file's filter. If false, the proved observer runs alone."),
-    'rule': (_one_of(*RULES), 'The integration rule: midpoint or trapezoid.'),
-    'autostart': (_flag, 'Configure and activate at start, without a lifecycle manager.'),
+    'observer': (converters.text, 'The observer file. Set it while running to load another.'),
+    'allow_numerical': (converters.flag, 'Accept an observer whose proof is numerical, not exact.'),
+    'filter': (converters.flag, "Run the file's filter. If false, the proved observer runs alone."),
+    'rule': (converters.one_of(*RULES), 'The integration rule: midpoint or trapezoid.'),
+    'autostart': (converters.flag, 'Configure and activate at start, without a lifecycle manager.'),
     'queue_size': (
-        _number('a whole number from 1 to 100000', lambda x: 1 <= x <= 100_000, int),
+        converters.number_that('a whole number from 1 to 100000', lambda x: 1 <= x <= 100_000, int),
         'How many messages each topic may queue.',
     ),
     'timing.stamps': (
-        _one_of('auto', 'header', 'receive'),
+        converters.one_of('auto', 'header', 'receive'),
         'What times a message: header, receive, or auto (the header while it is sane).',
     ),
     'timing.window': (
-        _number('seconds, from 0 to 10', lambda x: 0 <= x <= 10),
+        converters.number_that('seconds, from 0 to 10', lambda x: 0 <= x <= 10),
         'The longest that a sample waits for another topic, in seconds.',
     ),
     'timing.inputs': (
-        _one_of('hold', 'interpolate'),
+        converters.one_of('hold', 'interpolate'),
         'What a signal is between its messages: hold or interpolate.',
     ),
     'timing.history': (
-        _number('seconds, from 0 to 60', lambda x: 0 <= x <= 60),
+        converters.number_that('seconds, from 0 to 60', lambda x: 0 <= x <= 60),
         'How far a filter goes back for a late message, in seconds.',
     ),
     'timing.rate': (
-        _number('a frequency in Hz, from 0 to 10000', lambda x: x == 0 or 1e-3 <= x <= 10_000),
+        converters.number_that(
+            'a frequency in Hz, from 0 to 10000', lambda x: x == 0 or 1e-3 <= x <= 10_000
+        ),
         "How often a filter's estimate is published, in Hz; 0 is at each new message.",
     ),
-    'datum': (_datum, 'Latitude, longitude and altitude of the origin. Unset, the first fix.'),
-    'tf.publish': (_flag, 'Publish the pose as a transform on /tf.'),
-    'tf.world_frame': (_text, "The transform's parent. Unset, the published pose's frame."),
-    'tf.base_frame': (_text, "The robot's frame. Unset, the published pose's child frame."),
+    'datum': (
+        converters.datum,
+        'Latitude, longitude and altitude of the origin. Unset, the first fix.',
+    ),
+    'tf.publish': (converters.flag, 'Publish the pose as a transform on /tf.'),
+    'tf.world_frame': (
+        converters.text,
+        "The transform's parent. Unset, the published pose's frame.",
+    ),
+    'tf.base_frame': (
+        converters.text,
+        "The robot's frame. Unset, the published pose's child frame.",
+    ),
     'tf.odometry': (
-        _topic_or_none,
+        converters.topic_or_none,
         'An Odometry topic. If set, the transform is to its frame, not to the base frame.',
     ),
     'tf.tolerance': (
-        _number('seconds, from 0 to 10', lambda x: 0 <= x <= 10),
+        converters.number_that('seconds, from 0 to 10', lambda x: 0 <= x <= 10),
         'How far each transform is post-dated, in seconds.',
     ),
     'initial_pose': (
-        _topic_or_none,
+        converters.topic_or_none,
         'The topic on which a pose sets the estimate; empty for none.',
     ),
-    'model': (_text, 'The model file to simulate.'),
-    'seed': (_number('a whole number, 0 or more', lambda x: x >= 0, int), 'The seed of the noise.'),
+    'model': (converters.text, 'The model file to simulate.'),
+    'seed': (
+        converters.number_that('a whole number, 0 or more', lambda x: x >= 0, int),
+        'The seed of the noise.',
+    ),
     'duration': (
-        _number('seconds, 0 or more', lambda x: x >= 0),
+        converters.number_that('seconds, 0 or more', lambda x: x >= 0),
         'How long to simulate, in seconds; 0 is without end.',
     ),
 }
 PLANT_SETTINGS = ('model', 'seed', 'duration')
 _BINDING: dict[str, Callable] = {
-    'topic': _topic,
-    'type': _type,
-    'field': _field,
-    'scale': _number('a finite number other than zero', lambda x: x != 0),
-    'offset': _FINITE,
-    'frame_id': _text,
-    'child_frame_id': _text,
+    'topic': converters.topic,
+    'type': converters.message_type,
+    'field': converters.field_path,
+    'scale': converters.number_that('a finite number other than zero', lambda x: x != 0),
+    'offset': converters.FINITE,
+    'frame_id': converters.text,
+    'child_frame_id': converters.text,
 }
 _READ: dict[str, Callable] = {
-    'period': _number('a number above zero', lambda x: x > 0),
-    'stamp': _field,
-    'stamp_unit': _one_of(*NANOSECONDS),
+    'period': converters.number_that('a number above zero', lambda x: x > 0),
+    'stamp': converters.field_path,
+    'stamp_unit': converters.one_of(*NANOSECONDS),
 }
 _BLOCKS = {
     'subscribe': {
         **_BINDING,
-        **dict.fromkeys(('timeout', 'gate', 'reject'), _POSITIVE),
-        'noise': _noise,
+        **dict.fromkeys(('timeout', 'gate', 'reject'), converters.POSITIVE),
+        'noise': converters.noise,
         **_READ,
     },
     'publish': _BINDING,
     'reference': {**_BINDING, **_READ},
+}
+_BY_STATE: dict[str, Callable] = {
+    'initial_state': converters.FINITE,
+    'process_noise': converters.number_that('a standard deviation', lambda x: 0 <= x < 1e15),
 }
 _OF_ROS = ('use_sim_time', 'qos_overrides', 'start_type_description_service')
 _TYPO = 0.8  # how alike a name must be to one of ours; two swapped letters of six give 0.83
@@ -369,7 +299,7 @@ def parse_parameters(flat: Mapping[str, Any], shared: Collection[str] = ()) -> P
     flat = {name: value for name, value in flat.items() if name not in foreign}
     settings: dict[str, Any] = {}
     groups: dict[str, dict[str, Any]] = {'timing': {}, 'tf': {}, 'datum': {}}
-    initial: dict[str, float] = {}
+    by_state: dict[str, Any] = {block: {} for block in _BY_STATE}
     entries: dict[str, dict[str, dict[str, Any]]] = {block: {} for block in _BLOCKS}
     for name, value in flat.items():
         block, _, rest = name.partition('.')
@@ -377,18 +307,18 @@ def parse_parameters(flat: Mapping[str, Any], shared: Collection[str] = ()) -> P
             group = groups[block] if rest else settings
             group[rest or name] = _convert(name, value, SETTINGS[name][0])
         elif block == 'datum':
-            if rest not in _DATUM:
-                raise ParameterError(name, f'is an unknown key.{choices(rest, _DATUM)}')
-            groups[block][rest] = _convert(name, value, _DATUM[rest])
-        elif block == 'initial_state':
+            if rest not in converters.DATUM:
+                raise ParameterError(name, f'is an unknown key.{choices(rest, converters.DATUM)}')
+            groups[block][rest] = _convert(name, value, converters.DATUM[rest])
+        elif block in _BY_STATE:
             if not rest:
                 raise ParameterError(name, 'must name each value, as in {q: 1.5, v: 0}.')
-            initial[rest] = _convert(name, value, _FINITE)
+            by_state[block][rest] = _convert(name, value, _BY_STATE[block])
         elif block in _BLOCKS:
             signal, key = _signal_and_key(name, _BLOCKS[block])
             entries[block].setdefault(signal, {})[key] = _convert(name, value, _BLOCKS[block][key])
         elif block not in _OF_ROS:
-            known = [*SETTINGS, 'initial_state', *_BLOCKS, *_OF_ROS[:2]]
+            known = [*SETTINGS, *_BY_STATE, *_BLOCKS, *_OF_ROS[:2]]
             hint = choices(name if block in groups else block, known)
             raise ParameterError(name, f'is not a parameter.{hint}')
     blocks: dict[str, Any] = {
@@ -400,7 +330,7 @@ def parse_parameters(flat: Mapping[str, Any], shared: Collection[str] = ()) -> P
     if groups['datum']:
         settings['datum'] = _named_datum(groups['datum'], 'datum' in settings)
     settings.update(timing=TimingSettings(**groups['timing']), tf=TfSettings(**groups['tf']))
-    return Parameters(**settings, **blocks, initial_state=initial)
+    return Parameters(**settings, **blocks, **by_state)
 
 
 def _named_datum(parts: Mapping[str, float], also_a_list: bool) -> tuple[float, ...]:
@@ -416,10 +346,10 @@ def could_be_ours(name: str, value: Any) -> bool:
     block, *rest = name.split('.')
     if block in _BLOCKS:
         return len(rest) == 2
-    if block in ('timing', 'initial_state'):
+    if block in ('timing', *_BY_STATE):
         return len(rest) == 1
     if block == 'datum' and rest:
-        return rest[0] in _DATUM
+        return rest[0] in converters.DATUM
     try:
         SETTINGS[name][0](value)
     except (KeyError, ValueError):
@@ -433,19 +363,26 @@ def needs_quotes(name: str, value: Any) -> bool:
     converter = SETTINGS[name][0] if name in SETTINGS else None
     if len(rest) == 2:
         converter = _BLOCKS.get(block, {}).get(rest[1])
-    if isinstance(value, str) or (converter is _field and value is True):
+    if isinstance(value, str) or (converter is converters.field_path and value is True):
         return False
-    return converter in (_text, _topic, _topic_or_none, _field)
+    return converter in (
+        converters.text,
+        converters.topic,
+        converters.topic_or_none,
+        converters.field_path,
+    )
 
 
 def _is_foreign(name: str, value: Any) -> bool:
     block, dot, rest = name.partition('.')
-    blocks = {*(setting.split('.')[0] for setting in SETTINGS), 'initial_state', *_BLOCKS}
+    blocks = {*(setting.split('.')[0] for setting in SETTINGS), *_BY_STATE, *_BLOCKS}
     # Other nodes use these names in other forms, as AMCL does initial_pose.x.
     if block == 'initial_pose':
         return bool(rest) or not isinstance(value, str)
+    if block == 'process_noise':
+        return not rest
     if block in ('tf', 'datum') and rest:
-        own = list(vars(TfSettings()) if block == 'tf' else _DATUM)
+        own = list(vars(TfSettings()) if block == 'tf' else converters.DATUM)
         return not difflib.get_close_matches(rest[:100], own, cutoff=_TYPO)
     if block in blocks or block in _OF_ROS:
         return False

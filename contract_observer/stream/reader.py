@@ -118,10 +118,6 @@ class TopicReader:
         watches = [self._frames, *(watch for _, watch in self._inner_frames), self._screen]
         return list(dict.fromkeys(text for w in watches if w for text in w.warnings(ever)))
 
-    def contested(self, ever: bool = False) -> list[str]:
-        """Return the signals that the warning of a second publisher is about."""
-        return self._screen.signals(ever) if self._screen else []
-
     def _choose_watches(self, message: Any) -> None:
         by_name = any(isinstance(b.field.steps[-1].element, str) for b in self.bindings)
         if not has_frame(message):
@@ -289,3 +285,11 @@ def topic_readers(
         topic: TopicReader(group, datum, sets_datum=sets_datum, screen=screen)
         for topic, group in by_topic(bindings).items()
     }
+
+
+def describe_absent(absent: Mapping[str, str]) -> list[str]:
+    """Name the signals that messages declare absent, for each reason."""
+    return [
+        f'no {", ".join(name for name in absent if absent[name] == reason)}, since {reason}'
+        for reason in dict.fromkeys(absent.values())
+    ]

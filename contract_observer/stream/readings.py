@@ -9,6 +9,7 @@ import numpy as np
 from contract_observer.observer import Observer
 from contract_observer.stream.block import SampleBlock, leading
 from contract_observer.stream.sample import SECOND, Sample
+from contract_observer.stream.weights import rejected_readings
 
 # A sensor is stuck if it repeats itself so often and so long, while the estimate that the model
 # drives leaves it by so many times its noise.
@@ -59,13 +60,9 @@ class Readings:
 
     def count_rejections(self, sample: Sample) -> None:
         """Count the new readings that the last step's filter left out. It comes before `see`."""
-        observer = self._observer
-        assert observer._in_tether is not None
-        rows = zip(observer._memory[observer._in_tether.settled], self._sensors)
-        for k, (settled, sensor) in enumerate(rows):
-            is_new = sample.measurements[k] is not None and k not in sample.reused
-            if settled < 0 and is_new and sample.time > sensor.time:
-                self.rejected[observer.measurements[k]] += 1
+        for k in rejected_readings(self._observer, sample):
+            if sample.time > self._sensors[k].time:
+                self.rejected[self._observer.measurements[k]] += 1
 
     def lively_rows(self, block: SampleBlock) -> int:
         """Count the leading rows in which no sensor has repeated itself enough to be judged."""

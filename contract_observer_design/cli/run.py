@@ -60,6 +60,8 @@ def _lines(result: RunResult, arguments: argparse.Namespace) -> Iterator[str]:
     yield f'Time: {reading.time}.'
     if renamed := [f'{n} from {source}' for n, source in reading.sources.items() if n != source]:
         yield f'Signals: {"; ".join(renamed)}.'
+    if reading.datum:
+        yield f'Datum: {reading.datum}.'
     written = ' and '.join(filter(None, (arguments.output, arguments.plot)))
     yield f'{result.rows} estimates' + (f', written to {written}.' if written else '.')
     yield f'Proof: {result.proof}.'
@@ -90,6 +92,8 @@ def _filter_lines(result: RunResult) -> Iterator[str]:
     first = result.first_filter_restart
     when = '' if first is None else f', the first {first:.4g} s after the first row'
     yield f'Restarts of the filter by the tether: {result.filter_restarts or "none"}{when}.'
+    if rejected := [f'{name} {count}' for name, count in result.rejected.items()]:
+        yield f'Readings that the filter rejected: {", ".join(rejected)}.'
     if ratios := [f'{name} {ratio:.2g}' for name, ratio in result.innovation_ratios.items()]:
         yield f"Innovations over what the filter's noise explains: {', '.join(ratios)}."
     for name, rows in result.surprising.items():

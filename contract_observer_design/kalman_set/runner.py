@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from contract_observer.algebra.expression import add, jacobian
 from contract_observer.file import Linear, LinearSettings, ObserverFile
 from contract_observer.step.covariance import packed
 from contract_observer.step.kalman_set.linear import LinearCode
@@ -49,10 +50,23 @@ class LinearRunner:
         arguments = {'phi': rows.names, 'u': system.u, 'y': system.y}
         self._equations = compile(formula(arguments, {'misses': misses}, 'equations'))
         self._needs = [[k, *rows.readings(row)] for k, row in rows.equations.items()]
+        held = [system.z[file.model.states.index(state)] for state in file.reduction.held]
+        spreads = [settings.state_deviation[system.z.index(state)] for state in held]
+        columns = list(zip(*jacobian(system.a, held)))
+        pushes = [
+            add(abs(size * dot(slopes, column)) for size, column in zip(spreads, columns))
+            for slopes in jacobian(rows.functions, system.z)
+        ]
+        self._pushes = compile(formula({'x': system.z, 'u': system.u}, {'push': pushes}, 'pushes'))
 
     def functions(self, states: Floats) -> Floats:
         """Evaluate the functions at each row of states."""
         return np.array([self._functions(x)[0] for x in states.tolist()])
+
+    def pushes(self, data: Segment, path: Floats) -> Floats:
+        """Return how fast the held states, a first deviation off, move each function along a path."""
+        rows = zip(path.tolist(), data.inputs.tolist(), strict=True)
+        return np.array([self._pushes(x, u)[0] for x, u in rows])
 
     def run(self, data: Segment, start: Floats) -> Followed:
         """Filter the data, from a guess of the functions."""

@@ -27,6 +27,9 @@ from contract_observer_design.logs.segment import Segment
 _WINDOWS = (1, 6, 30)
 _LEAST_DRIFT = 3e-3  # of a function's first deviation over a run, so that even a constant is heard
 _LEAST_NOISE = 1e-6  # of an equation, as a share of its terms
+# While the plant rests, a held bias turns an angle unseen. The linear filter's doubt grows only as
+# the root of time, and must cover that turn all the same, or the tether restarts a good filter.
+_AT_REST = 0.6
 _FADING_SAMPLES = 20
 _SURVIVING = 0.8  # of an error in the first guess
 _DRAWS = 200
@@ -67,6 +70,9 @@ def with_settings(
         drifts.append(
             rms(np.vstack([x[length:] - x[:-length] for x in sums])) / math.sqrt(length * h)
         )
+    turning = [not angles.isdisjoint(function.symbols()) for function in linear.functions]
+    pushes = rms(np.vstack([runner.pushes(*path) for path in paths]))
+    drifts.append(_AT_REST * np.sqrt(pushes * first) * turning)
     terms = [runner.misses(data[:50], 0 * path[:50])[1] for data, path in paths]
     noise = np.maximum(
         rms(np.vstack(readings)), _LEAST_NOISE * (rms(np.vstack(terms)) + first.min())

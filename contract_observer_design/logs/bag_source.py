@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,13 +11,17 @@ from contract_observer.errors import InputError, suggestion
 from contract_observer.stream import (
     Aligner,
     Binding,
+    FieldPath,
     Parameters,
     Sample,
     TopicReader,
+    Transforms,
     topic_readers,
 )
 from contract_observer.stream.counters import Counting
+from contract_observer.stream.reader import describe_absent
 from contract_observer.stream.sample import PlantSignals
+from contract_observer.stream.transforms import ODOMETRY_TYPE
 from contract_observer_design.logs.bags.bag import Bag
 from contract_observer_design.logs.bags.decoding import DecodeError, Decoders, full_type
 from contract_observer_design.logs.bags.storage import Channel
@@ -51,10 +56,24 @@ class BagSource(Source):
             for name, binding in {**signals, **truths}.items()
         }
         aligner = Aligner(plant, filled, references, countings, settled)
-        super().__init__(bag.path, filled, aligner, bag.notes)
-        self._readers, self._truths = topic_readers(signals), topic_readers(truths)
+        super().__init__(bag.path, replace(filled, publish=parameters.publish), aligner, bag.notes)
+        self._readers = topic_readers(signals, self.datum, screen=True)
+        self._truths = topic_readers(truths, self.datum, sets_datum=False)
+        self._odometry = ''
+        self._transforms: Transforms | None = None
         self._topics = sorted({*self._readers, *self._truths})
         self._sources = {n: f'{b.topic} {b.field}' for n, b in {**signals, **truths}.items()}
+
+    def feed(self, transforms: Transforms) -> None:
+        """Have the transforms hear the odometry that they need, as the samples are read."""
+        if topic := transforms.odometry_topic:
+            binding = Binding('tf.odometry', topic, ODOMETRY_TYPE, FieldPath('pose'))
+            self._odometry, self._transforms = self._locate(binding).topic, transforms
+
+    def has_a_fault(self) -> bool:
+        """A second publisher and a wrong frame are such faults too."""
+        readers = self._readers.values()
+        return super().has_a_fault() or any(reader.warnings(ever=True) for reader in readers)
 
     def _aligned(self) -> Iterator[Sample]:
         samples = self._pushed()
@@ -67,7 +86,10 @@ class BagSource(Source):
 
     def _pushed(self) -> Iterator[Sample]:
         aligner, readers, truths = self._aligner, self._readers, self._truths
-        for channel, received, data in self._bag.records(self._topics):
+        absences: dict[str, Counter[str]] = {topic: Counter() for topic in readers}
+        for channel, received, data in self._bag.records(
+            sorted({*self._topics, self._odometry} - {''})
+        ):
             self._messages += 1
             if (message := self._decode(channel, data)) is None:
                 aligner.dropped['undecodable'] += 1
@@ -75,12 +97,28 @@ class BagSource(Source):
             topic = channel.topic
             for stamp, values in truths[topic].stamped(message) if topic in truths else ():
                 aligner.push_reference(topic, stamp, received, values)
-            for stamp, values in readers[topic].stamped(message) if topic in readers else ():
-                yield from aligner.push(topic, stamp, received, values)
+            if topic == self._odometry and self._transforms:
+                self._transforms.hear(message, received)
+            if reader := readers.get(topic):
+                groups = reader.stamped(message, received)
+                variances = reader.variances(message) if reader.has_variances else None
+                if reader.absent:
+                    absences[topic].update(describe_absent(reader.absent))
+                    aligner.go_without(reader.absent)
+                for stamp, values in groups:
+                    yield from aligner.push(topic, stamp, received, values, variances)
+        if any(reader.uses_datum for reader in readers.values()):
+            self._origin = self.datum.describe()
         if problems := [text for reader in readers.values() for text in _problems(reader)]:
             raise InputError(f'{self.path}: {" ".join(problems)}')
         self._notes += [text for reader in truths.values() for text in _problems(reader)]
         self._notes += self._decoders.notes()
+        for topic, reader in readers.items():
+            self._notes += reader.warnings(ever=True)
+            self._notes += [
+                f'{topic}: {count} of {reader.messages} messages have {text}.'
+                for text, count in absences[topic].items()
+            ]
         for topic, note in aligner.clock_notes().items():
             hint = (readers.get(topic) or truths[topic]).stamp_hint()
             if hint and 'no stamps' in note:
@@ -91,9 +129,9 @@ class BagSource(Source):
         yield from aligner.finish()
 
     def _decode(self, channel: Channel, data: bytes) -> Any:
-        reader = self._readers.get(channel.topic) or self._truths[channel.topic]
+        reader = self._readers.get(channel.topic) or self._truths.get(channel.topic)
         try:
-            if full_type(channel.type) == reader.type:
+            if full_type(channel.type) == (reader.type if reader else ODOMETRY_TYPE):
                 return self._decoders.of(channel)(data)
         except DecodeError:
             pass

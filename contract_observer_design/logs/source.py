@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from contract_observer.errors import InputError
-from contract_observer.stream import CAUSES, Aligner, Parameters, Sample
+from contract_observer.stream import CAUSES, Aligner, Datum, Parameters, Sample, Transforms
 from contract_observer.stream.block import Floats, SampleBlock
 from contract_observer.stream.sample import SECOND
 
@@ -27,6 +27,7 @@ class Reading:
         messages: How many rows or messages were read.
         dropped: How much was left out, by cause.
         notes: What a user should know, as sentences.
+        datum: The origin of east, north and up, in words. None unless a signal is one of those.
     """
 
     format: str
@@ -35,6 +36,7 @@ class Reading:
     messages: int
     dropped: Mapping[str, int]
     notes: tuple[str, ...]
+    datum: str | None = None
 
     def losses(self) -> list[str]:
         """Return a sentence for each cause in `dropped`."""
@@ -62,10 +64,12 @@ class Source(ABC):
         self.path = path
         self.parameters = parameters
         self.references = aligner.references  # The states in each sample's `reference`.
+        self.datum = Datum(parameters.datum)
         self._aligner = aligner
         self._notes = notes
         self._sources: dict[str, str] = {}
         self._messages = 0
+        self._origin: str | None = None
 
     def samples(self) -> Iterator[Sample]:
         """Yield the samples, once, behind a progress bar.
@@ -87,6 +91,13 @@ class Source(ABC):
                 offset = part.stamp - part.time
             stamp = part.time + offset
             yield part if stamp == part.stamp else part._replace(stamp=stamp)
+
+    def feed(self, transforms: Transforms) -> None:  # noqa: B027 - a table has no odometry
+        """Have the transforms hear the odometry that they need, as the samples are read."""
+
+    def has_a_fault(self) -> bool:
+        """Tell whether a note names a fault that would explain a poor fit, such as a wrap."""
+        return bool(self._aligner.clock_warnings() or self._aligner.signal_warnings())
 
     @abstractmethod
     def _aligned(self) -> Iterator[Sample | SampleBlock]:
@@ -121,7 +132,9 @@ class Source(ABC):
                 f'{untimely} of {self._messages} rows or messages were left out because their '
                 'times do not advance. Are the times rounded, or out of order?',
             )
-        return Reading(*self._describe(), self._sources, self._messages, dropped, notes)
+        return Reading(
+            *self._describe(), self._sources, self._messages, dropped, notes, self._origin
+        )
 
     def no_samples(self) -> InputError:
         """Make the error for a log that gave nothing."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from contract_observer.observer import Observer, Status
 from contract_observer.stream import Sample
@@ -44,10 +44,10 @@ class FilterTally:
         """Return the geometric mean of each measurement's innovation ratio."""
         return {name: math.exp(total / count) for name, (count, total) in self._logarithms.items()}
 
-    def warnings(self, rows: int) -> Iterator[str]:
-        """Name the measurements that disagreed with the noise in much of a run."""
+    def warnings(self, rows: int, explained: Collection[str]) -> Iterator[str]:
+        """Name the measurements that disagreed with the noise in much of a run, for no known cause."""
         for name, count in self.surprises.steps.items():
-            if count > _SUBSTANTIAL * rows:
+            if count > _SUBSTANTIAL * rows and name not in explained:
                 yield (
                     f'In {count} of {rows} rows, {self.surprises.describe(name)}, so the '
                     "covariance is too small. Run learn on this log, or raise the model's noise "

@@ -19,11 +19,13 @@ from contract_observer.stream import (
     Estimator,
     Parameters,
     Sample,
+    Transforms,
     read_parameters,
 )
 from contract_observer.stream.block import SHORTEST_RUN, SampleBlock
 from contract_observer.stream.covariance import Rows
 from contract_observer.stream.coverage import not_estimated
+from contract_observer.stream.readings import describe_stuck
 from contract_observer.stream.steps import BlockSteps
 from contract_observer_design.analysis.states import angle_states
 from contract_observer_design.logs import LogOptions, Reading, Source, open_log
@@ -31,11 +33,12 @@ from contract_observer_design.logs.output import TableWriter, names_a_bag, open_
 from contract_observer_design.outputs import check_outputs
 from contract_observer_design.replay.filter_tally import FilterTally
 from contract_observer_design.replay.plot import ReplayPlot
+from contract_observer_design.replay.residuals import Residuals
 from contract_observer_design.replay.scoring import Score, Scorer
 
 DEFAULT_SKIP = 20
 _ODD_RATE = 10  # Steps this many times longer or shorter than the model's are worth a word.
-_ODD_RESIDUAL = 20  # So is a residual this many times the model's noise.
+_MUCH = 0.1  # of the rows
 _RESIDUAL_STRIDE = 7  # rows
 # Past so many rows, a sparser sample of them tells as much, and each counts for those left out.
 _DENSE_ROWS, _THINNING = 56_000, 8
@@ -70,6 +73,7 @@ class RunResult:
             that depends on the motion.
         converged_after: The seconds from the last start to the row since which it was, or None.
         unknown: The covered states that still depend on the first guess at the last row.
+        rejected: For each measurement, the readings that the filter left out as outliers, if any.
     """
 
     rows: int
@@ -92,6 +96,7 @@ class RunResult:
     convergence: str | None = None
     converged_after: float | None = None
     unknown: tuple[str, ...] = ()
+    rejected: Mapping[str, int] = field(default_factory=dict)
 
 
 def run(
@@ -153,7 +158,7 @@ def run(
         raise _no_uncertainty(observer, wanted, None if filter is False else options.topics)
     with open_log(log, loaded, options) as source:
         start = {**source.parameters.initial_state, **(initial or {})}
-        estimator = Estimator(loaded, start, source.parameters.subscribe)
+        estimator = Estimator(loaded, start, source.parameters)
         picture = None
         if plot is not None:
             picture = ReplayPlot(estimator.names, source.references, bands=uncertainty)
@@ -161,7 +166,7 @@ def run(
         scorers = {name: Scorer(name in angles) for name in source.references}
         tally = _Tally(loaded, scorers, skip, picture)
         _replay(source, estimator, tally, output, uncertainty)
-    result = tally.result(estimator, source.reading())
+    result = tally.result(estimator, source)
     if picture is not None and plot is not None:
         picture.save(plot, f'{loaded.name} on {source.path.name}', result.errors)
     return result
@@ -197,8 +202,14 @@ def _replay(
     def bindings() -> list[Binding]:
         return source.parameters.in_full(source.parameters.for_plant(plant).publish)
 
+    transforms = None
+    if output is not None and names_a_bag(output):
+        transforms = Transforms(source.parameters, names)
+        source.feed(transforms)
     with (
-        nullcontext() if output is None else open_output(output, names, bindings, covariance)
+        nullcontext()
+        if output is None
+        else open_output(output, names, bindings, covariance, transforms, source.datum)
     ) as write:
         # A covariance is at hand only right after its own step.
         in_blocks = not uncertainty and (write is None or isinstance(write, TableWriter))
@@ -218,6 +229,7 @@ def _replay(
                 f'{output} holds no uncertainty, since none of its fields has a covariance. '
                 'Write .csv, or publish to a pose, twist or Imu that has one.'
             )
+        tally.notes += transforms.warnings(ever=True) if transforms else []
         failed = estimator.dropped.total()
         if failed >= max(1, estimator.steps):
             raise StepError(
@@ -260,7 +272,11 @@ class _Tally:
         self._left_region = self._in_doubt = False
         self._filter = FilterTally(observer)
         self.notes: list[str] = []
-        self._residuals = {name: Scorer(False) for name in observer.measurements}
+        self._outside = 0  # rows
+        self._stuck: dict[
+            str, tuple[float, float]
+        ] = {}  # when its longest stand began, and how long
+        self._residuals = Residuals(observer)
         self._resets = self._since_start = self._previous = self._elapsed = self._odd_steps = 0
         step = (observer.sample_time or math.nan) * 1e9
         self._shortest, self._longest = step / _ODD_RATE, step * _ODD_RATE
@@ -283,11 +299,12 @@ class _Tally:
         row = self._since_start - self._skip - 1
         weight = 1 if row < _DENSE_ROWS else _THINNING
         if settled and not row % (_RESIDUAL_STRIDE * weight):
-            for scorer, miss in zip(self._residuals.values(), estimator.residuals()):
-                if miss is not None:
-                    scorer.add(miss, 0.0, True, weight)
+            self._residuals.add(estimator.residuals(), weight)
             self._filter.add_ratios(status, sample, weight)
         self._add_status(status, sample, estimator, self._elapsed / 1e9)
+        for name, seconds in estimator.readings.stuck.items():
+            if seconds > self._stuck.get(name, (0, 0))[1]:
+                self._stuck[name] = max(self._elapsed / 1e9 - seconds, 0), seconds
         if self._picture is not None:
             self._picture.add(self._elapsed / 1e9, values, errors, deviations)
 
@@ -321,8 +338,7 @@ class _Tally:
         assert estimator.latest is not None
         sample = estimator.latest.sample  # Nothing is stale in it, or in any other of the block.
         misses = np.array([observer.innovations() for _ in steps.revisit(sampled)], float)
-        for scorer, column in zip(self._residuals.values(), misses.T):
-            scorer.add_rows(column, np.zeros(len(column)), 0, np.array([*sampled.values()]))
+        self._residuals.add_rows(misses, np.array([*sampled.values()]))
         for row in steps.revisit(sampled if observer.file.filter else ()):
             self._filter.add_ratios(observer.status(), sample, sampled[row])
         for row in steps.revisit(range(count) if self._in_doubt else steps.notable):
@@ -339,19 +355,21 @@ class _Tally:
         estimator.convergence.add(status, sample)
         if doubts := estimator.doubts(status):
             self._doubts.update(doubts)
+            self._outside += bool(status.outside)
             self._left_region |= bool(status.outside or status.held)
 
-    def result(self, estimator: Estimator, reading: Reading) -> RunResult:
+    def result(self, estimator: Estimator, source: Source) -> RunResult:
+        reading = source.reading()
         return RunResult(
             rows=estimator.steps,
             proof=self._observer.verdict.proof,
             errors={name: scorer.score() for name, scorer in self._scorers.items()},
-            residuals={name: scorer.score().rms for name, scorer in self._residuals.items()},
+            residuals=self._residuals.rms(),
             dropped={**reading.dropped, **estimator.dropped},
             doubts=dict(self._doubts),
             left_region=self._left_region,
             resets=estimator.resets,
-            warnings=(*self._warnings(estimator), *self.notes, *reading.notes),
+            warnings=(*self._warnings(estimator, source), *self.notes, *reading.notes),
             reading=reading,
             filter=self._observer.file.filter is not None,
             filter_restarts=self._filter.restarts,
@@ -363,9 +381,10 @@ class _Tally:
             convergence=estimator.convergence.describe(),
             converged_after=estimator.convergence.after,
             unknown=estimator.convergence.unknown,
+            rejected=dict(estimator.readings.rejected),
         )
 
-    def _warnings(self, estimator: Estimator) -> list[str]:
+    def _warnings(self, estimator: Estimator, source: Source) -> list[str]:
         observer, warnings = self._observer, []
         if observer.verdict.proof != 'exact':
             warnings.append("This observer's proof is only numerical: it is not exactly proved.")
@@ -378,14 +397,23 @@ class _Tally:
                 f"far from the model's {observer.sample_time:g} s. If that is not so, "
                 'give --time-unit or --sample-time.'
             )
-        for name, scorer in self._residuals.items():
-            residual, noise = scorer.score().rms, observer.model.noise.get(name, math.inf)
-            if residual > _ODD_RESIDUAL * noise > 0:
-                warnings.append(
-                    f'The residual of {name}, {residual:.3g}, is far above its noise of {noise:g}. '
-                    'Unless that is the first transient (see --skip), check units and the model.'
-                )
-        warnings += self._filter.warnings(estimator.steps)
+        warnings += [
+            f'{describe_stuck(name, seconds)}. It began {since:.4g} s after the first row.'
+            for name, (since, seconds) in self._stuck.items()
+        ]
+        if self._outside > _MUCH * estimator.steps:
+            warnings.append(
+                f"In {self._outside} of {estimator.steps} rows a signal is outside the model's "
+                'region. Nothing is proved there, and the estimate may be far off. Unless the '
+                "signal's unit is wrong, widen the region and design again."
+            )
+        explained = {*self._stuck, *estimator.readings.rejected}
+        if source.has_a_fault():
+            explained.update(observer.measurements)
+        warnings += self._residuals.warnings(explained)
+        warnings += self._filter.warnings(
+            estimator.steps, explained - {*estimator.readings.rejected}
+        )
         warnings += filter(None, [not_estimated(observer)])
         if estimator.dropped:
             warnings.append(f'The last step that failed: {estimator.failure}')

@@ -85,6 +85,7 @@ class LinearCode:
         """From (elapsed, before, seen, u, y, known, fresh, memory) to the memory.
 
         `before` and `seen` are the last sample's u and y. With no time elapsed, it only updates.
+        `fresh` is each reading's weight: 0 to leave it out, and 1 for its usual noise.
         """
         code, system = Builder('linear'), self.system
         sizes = dict.fromkeys(('before', 'u'), len(system.u))
@@ -107,7 +108,8 @@ class LinearCode:
         for place, (k, row) in enumerate(self.rows.equations.items()):
             with code.when(both(fresh[k] > 0, *(fresh[j] > 0 for j in self.rows.readings(row)))):
                 *C, d = code.kept(self.rows.at([*row.coefficients, row.rest], u, y), 'C')
-                run.update(C, d, self.settings.noise[place] ** 2, last.heard[place])
+                variance = code.let(self.settings.noise[place] ** 2 / fresh[k], 'variance')
+                run.update(C, d, variance, last.heard[place])
         return code.finish(memory=run.finished(self.settings.initial_deviation))
 
     def _matrices(self, code: Builder, u: Vector, y: Vector) -> tuple[Matrix, Vector]:
@@ -193,7 +195,7 @@ class _Run:
                 column = code.let_all(self.Phi[j])
                 code.assign_all(self.Phi[j], (dot(row, column) for row in F))
 
-    def update(self, C: Vector, d: Expr, variance: Fraction, heard: Expr) -> None:
+    def update(self, C: Vector, d: Expr, variance: Expr, heard: Expr) -> None:
         """Take the equation C phi + d = 0."""
         code, P, last = self.code, self.P, self.last
         miss = code.let(-dot(C, last.z) - d, 'miss')

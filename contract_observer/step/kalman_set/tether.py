@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import math
 
-from contract_observer.algebra.expression import Expr, add, call, jacobian
+from contract_observer.algebra.expression import ONE, Expr, add, call, jacobian
 from contract_observer.file import Tether
 from contract_observer.step.builder import Builder
 from contract_observer.step.covariance import diagonal, variances
@@ -21,6 +21,8 @@ from contract_observer.step.tether import Taken, TetherCode, TetherMemory
 _FIRST_RADIUS = 3  # times the slack
 # A restart keeps the filter's turns and free states, unless they are so many first deviations off.
 _RUN_AWAY = 100
+_LINEAR = 0.3  # radians: with an angle known this well, the filter's linearisation holds
+_VAGUE, _KNOWN = 1, 2  # how well the angles are known; 0 until the second step has looked
 
 
 class LinearTether(TetherCode):
@@ -39,6 +41,10 @@ class LinearTether(TetherCode):
     ) -> tuple[Expr, Vector]:
         linear, radius = self.step.carried(sample.kept), last.radius
         miss = linear.miss
+        if self.turning:
+            with code.when(last.recent <= 0):
+                sure = both(*(variances(last.P)[k] <= _LINEAR**2 for k in self.turning))
+                code.assign(last.recent, choose(sure, _KNOWN, _VAGUE))
         with code.when(miss >= 0):
             self._fade(code, radius, sample.h, sample.before, sample.u)
             # On quiet data, an observer that still has its first guess must not impose that.
@@ -59,7 +65,13 @@ class LinearTether(TetherCode):
     ) -> None:
         x, radius = last.x, last.radius
         z, slack = self.step.carried(sample.kept).z, self.tether.slack
-        with code.when(lost <= 0):  # or its functions may have no value
+        heard = self.step.carried(sample.kept).miss >= 0
+        if self.turning:
+            with code.when(both(last.recent < _KNOWN, heard, lost <= 0)):
+                self._seed(code, sample, last)
+        # Terms that were left out carry z away between readings, further than its deviations say.
+        is_due = heard if self.floor else both()
+        with code.when(both(lost <= 0, is_due)):  # if lost, its functions may have no value
             functions = self.system.at(self.step.rows.functions, x)
             rows = zip(functions, z, self._variances(sample), strict=True)
             squares = [(a - b) ** 2 / variance for a, b, variance in rows]
@@ -75,6 +87,29 @@ class LinearTether(TetherCode):
                     code.assign_all(x, between(nearest, part, x))
                 code.assign(lost, choose(distance <= slack, 0, 1))
 
+    def _seed(self, code: Builder, sample: Taken, last: TetherMemory[Expr, Vector]) -> None:
+        """Start the filter over, once, when the proved observer has found angles that were unknown.
+
+        Until then the filter has linearised about a guess, and has put its error down to biases,
+        which it would take minutes to unlearn.
+        """
+        linear, firsts = self.step.carried(sample.kept), self.filter.first_variances
+        x = self.step.inverse.closed(code, linear.z, last.x, sample.u)
+        told = code.let_all(self._information(x, variances(linear.P)), 'told')
+        with code.when(both(*(told[k] * _LINEAR**2 >= 1 for k in self.turning))):
+            doubts = code.let_all(1 / (a + 1 / b) for a, b in zip(told, firsts, strict=True))
+            for k, usual in enumerate(self.filter.spec.initial_state):
+                # What z knows less well than the first guess does, such as a scale, is that guess.
+                is_better = both() if k in self.turning else told[k] * firsts[k] > 1
+                if k not in self.step.inverse.free:
+                    code.assign(last.x[k], choose(is_better, x[k], usual))
+            code.assign_all([*last.P, last.recent], [*diagonal(doubts), _KNOWN])
+
+    def _information(self, x: Vector, spreads: Vector) -> list[Expr]:
+        """Return what functions of these variances tell of each state alone."""
+        slopes = zip(*jacobian(self.step.rows.functions, self.system.z), strict=True)
+        return [add(a * a / b for a, b in zip(self.system.at(s, x), spreads)) for s in slopes]
+
     def _restart(self, code: Builder, x: Vector, sample: Taken, radius: Expr) -> Vector:
         """Doubt each state as much as the radius doubts the functions that it moves."""
         z, spreads = self.step.carried(sample.kept).z, code.let_all(self._variances(sample))
@@ -82,9 +117,7 @@ class LinearTether(TetherCode):
         near = [choose(abs(a - b) <= _RUN_AWAY * first, a, b) for a, b, first in rows]
         code.assign_all(x, code.call(self.step.inverse.search, z, spreads, near, sample.u)[0])
         width = code.let(larger(radius * (1 / self.tether.slack), 1) ** 2, 'width')
-        slopes = zip(*jacobian(self.step.rows.functions, self.system.z), strict=True)
-        told = (add(a * a / b for a, b in zip(self.system.at(s, x), spreads)) for s in slopes)
-        pairs = zip(told, self.filter.first_variances, strict=True)
+        pairs = zip(self._information(x, spreads), self._doubts(x, ONE), strict=True)
         return diagonal([1 / (information / width + 1 / first) for information, first in pairs])
 
     def _variances(self, sample: Taken) -> list[Expr]:
