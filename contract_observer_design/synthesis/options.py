@@ -22,6 +22,7 @@ L2 = Polynomial()  # as a rate: any convergence will do
 
 _MOST_DEGREE, _MOST_REFINEMENTS = 15, 20
 _OF_THE_PAPER = ('rate', 'l2', 'degree', 'sparse', 'refine', 'step')
+_OFF_BY_DEFAULT = ('l2', 'sparse', 'refine')
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,10 @@ def read_options(model: Model, **given: object) -> Options:
     """Merge and check the options. One that is None was not given."""
     asked = {k: _Argument(str(x), '', 0, f'--{k}') for k, x in given.items() if x is not None}
     nodes = dict(model.design)
+    if 'rate' in nodes and 'set' in nodes and nodes['set'].text() == 'kalman':
+        # Such a model keeps its rate for a caller whose flags need the paper's sets.
+        asked = {k: x for k, x in asked.items() if k not in _OFF_BY_DEFAULT or given[k]}
+        del nodes['set' if asked.keys() & {'set', *_OF_THE_PAPER} else 'rate']
     if 'rate' in asked or ('l2' in asked and asked['l2'].flag()):
         nodes = {key: node for key, node in nodes.items() if key not in ('rate', 'l2')}
     nodes |= asked
@@ -59,9 +64,10 @@ def read_options(model: Model, **given: object) -> Options:
     if l2 and 'rate' in nodes:
         raise nodes['l2'].error('asks for convergence without a rate. Give it or a rate, not both.')
     fastest = 'rate' in nodes and nodes['rate'].text().strip().lower() == 'max'
+    may_limit = 'region' in nodes and _automatic(nodes['region'])
     readers: dict[str, Callable[[Node], Any]] = {
         'set': lambda node: _set(model, node),
-        'rate': lambda node: None if fastest else _rate(model, node),
+        'rate': lambda node: None if fastest else _rate(model, node, may_limit),
         'degree': lambda node: _count(node, 1, _MOST_DEGREE),
         'sparse': Node.flag,
         'refine': lambda node: _count(node, 0, _MOST_REFINEMENTS),
@@ -83,7 +89,7 @@ def read_options(model: Model, **given: object) -> Options:
     return Options(fastest=fastest, **values)
 
 
-def _rate(model: Model, node: Node) -> Polynomial:
+def _rate(model: Model, node: Node, may_limit: bool) -> Polynomial:
     """Read a rate: a positive number, or an expression in the inputs that is never negative."""
     expression = Scope(model.names).expression(node, () if model.discrete else model.inputs)
     try:
@@ -94,7 +100,7 @@ def _rate(model: Model, node: Node) -> Polynomial:
     require_defined(ranges, rate, node)
     if not rate.variables() and not 1e-12 <= rate.constant <= 1e12:
         raise node.error('must be more than zero, from 1e-12 to 1e12. For no rate, use --l2.')
-    if ranges.of(rate)[0] < 0:
+    if Ranges([*model.limits, *[rate] * may_limit]).of(rate)[0] < 0:
         raise node.error(f'may be negative. Add a region such as region: [{rate} >= 0].')
     return rate
 

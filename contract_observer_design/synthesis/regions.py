@@ -10,9 +10,11 @@ from typing import Any
 
 from contract_observer.algebra.polynomial import Polynomial, Term
 from contract_observer.errors import DesignError, InputError
+from contract_observer.model import Model
 from contract_observer_design.analysis.calculus import jacobian
 from contract_observer_design.analysis.envelope import envelope
 from contract_observer_design.analysis.plant import Plant
+from contract_observer_design.analysis.ranges import Ranges
 from contract_observer_design.arrays import flat
 from contract_observer_design.sets.bases import measured_model
 from contract_observer_design.synthesis.attempt import Allowance, Attempt, edited, written
@@ -46,6 +48,19 @@ _QUICK = 700  # unknowns of a program whose rate is worth choosing again on the 
 _INFEASIBLE_SHARE = 0.25  # of a trial's work, if there are no gains to choose
 
 Rooms = Mapping[Polynomial, Room]
+
+
+def where_not_negative(model: Model, rate: Polynomial | None) -> Model:
+    """Return the model with the limit added that a rate in the inputs needs, if it needs one."""
+    if not rate or Ranges(model.limits).of(rate)[0] >= 0:
+        return model
+    side = rate * (1 / max(abs(Fraction(c)) for c in rate.table.values()))
+    return _with_limits(model, [f'{side} >= 0'])
+
+
+def _with_limits(model: Model, lines: Sequence[str]) -> Model:
+    own, added = (written(model, key).sequence() for key in ('region', 'added_limits'))
+    return edited(model, region=[*own, *lines], added_limits=[*added, *lines])
 
 
 def on_a_region(
@@ -221,10 +236,8 @@ class _Finder:
         return tuple(lines_of(self.limits.box(rooms) or {}))
 
     def _plant(self, lines: tuple[str, ...]) -> Plant | None:
-        model = self.attempt.model
-        own, added = (written(model, key).sequence() for key in ('region', 'added_limits'))
         with contextlib.suppress(InputError):
-            return Plant(edited(model, region=[*own, *lines], added_limits=[*added, *lines]))
+            return Plant(_with_limits(self.attempt.model, lines))
         return None
 
     def _trial(

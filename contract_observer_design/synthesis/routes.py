@@ -27,7 +27,7 @@ from contract_observer_design.synthesis.attempt import (
 from contract_observer_design.synthesis.diagnosis import blind_spot, failure, listed
 from contract_observer_design.synthesis.options import Options
 from contract_observer_design.synthesis.reduced import nonlinear_constants, reduced_model
-from contract_observer_design.synthesis.regions import on_a_region
+from contract_observer_design.synthesis.regions import on_a_region, where_not_negative
 from contract_observer_design.synthesis.remedies import flag_remedy, last_remedy, region_remedy
 from contract_observer_design.synthesis.search import Feasible, Search
 
@@ -50,7 +50,7 @@ class Solved:
 
 def route(model: Model, options: Options, on_program: Callable[[], object]) -> Solved | Rehearsal:
     """Return the strongest observer that the options allow, or raise an error that says why not."""
-    return _Routes(model, options, on_program).best()
+    return _Routes(where_not_negative(model, options.rate), options, on_program).best()
 
 
 class _Routes:
