@@ -1,0 +1,1 @@
+"""A mobile robot, an EKF that rewinds, and their bags. None uses the estimator under test."""
