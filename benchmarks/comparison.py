@@ -26,7 +26,7 @@ sys.path[:0] = [str(ROOT / 'test' / 'design' / name) for name in ('c_export', 'c
 
 import eigen_ekf  # noqa: E402
 from against_ekf import accuracy, alone, health, speed, starts, upright  # noqa: E402
-from against_ekf.cases import DATA, FOLDS  # noqa: E402
+from against_ekf.cases import DATA, FOLDS, FORWARD_ROBOT  # noqa: E402
 from against_ekf.report import Target, print_targets  # noqa: E402
 
 from contract_observer import shipped  # noqa: E402
@@ -51,6 +51,7 @@ def lacking(folder, variable):
 
 # first_written.py has the plants of the set kalman.
 PLANTS = [x for x in shipped.plants() if not read_observer(shipped.plant(x).observer).linear]
+PLANTS += [FORWARD_ROBOT]
 LOGS = tuple(FOLDS)
 NO_LOGS = lacking(DATA, 'CONTRACT_OBSERVER_DATA')
 NO_PLANTS = lacking(alone.PLANTS, 'CONTRACT_OBSERVER_PLANTS')

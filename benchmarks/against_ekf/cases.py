@@ -18,6 +18,9 @@ from contract_observer_design.comparison.tuning import tuned_ekf
 
 SHARED = Path(__file__).resolve().parents[3] / 'shared'
 DATA = Path(os.environ.get('CONTRACT_OBSERVER_DATA') or SHARED / 'data')
+# The shipped wheeled_robot is of the set kalman. This one has a rate in its speed.
+FORWARD_ROBOT = 'forward_robot'
+_FORWARD_FILE = 'test/runtime/core/format_2/wheeled_robot.observer.yaml'
 # For each log that trains, the whole logs that it is scored on. None is scored on itself.
 FOLDS = {
     'direct_collocation': ('ddp',),
@@ -77,10 +80,16 @@ class Case:
         return 100 * self.plant.relative(self.plant.steady_errors(estimator, self.test), self.test)
 
 
+def observer_of(name: str) -> Path:
+    if name == FORWARD_ROBOT:
+        return Path(__file__).resolve().parents[2] / _FORWARD_FILE
+    return shipped.plant(name).observer
+
+
 def case_of(name, kept):
-    """Return the case of a shipped plant, or of a log that trains."""
+    """Return the case of a plant, or of a log that trains."""
     if name not in FOLDS:
-        return simulated_case(name, shipped.plant(name).observer, kept)
+        return simulated_case(name, observer_of(name), kept)
     run = recordings.read(DATA, name)
     training, tests = [run], {other: [recordings.read(DATA, other)] for other in FOLDS[name]}
     if name == 'labyrinth':

@@ -7,9 +7,9 @@ import tempfile
 import c_driver
 import eigen_ekf
 
-from against_ekf.cases import case_of
+from against_ekf.cases import case_of, observer_of
 from against_ekf.report import at_most, figure, table
-from contract_observer import load, shipped
+from contract_observer import load
 from contract_observer_design.comparison.evaluation import step_times
 from contract_observer_design.comparison.runs import known_start
 
@@ -62,7 +62,7 @@ def print_times(title, per_second, results):
 
 def measure_export(name, arguments):
     """Return the largest difference of C from Python. A warning or a sanitizer's report raises."""
-    path, differences = shipped.plant(name).observer, []
+    path, differences = observer_of(name), []
     observer = load(path)
     model = observer.model
     with tempfile.TemporaryDirectory() as folder:

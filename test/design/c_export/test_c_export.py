@@ -41,7 +41,7 @@ HERE = Path(__file__).parent
 ROTOR = HERE.parents[1] / 'runtime' / 'stream_observers' / 'rotor.observer.yaml'
 PENDULUM = shipped.plant('pendulum').observer
 DESIGNED = ('ball', 'cut_ball', 'mixed_map', 'tables')
-MADE = (*DESIGNED, 'cubic_map', 'handover')
+MADE = (*DESIGNED, 'cubic_map', 'handover', 'forward_robot')
 
 compiled = pytest.mark.skipif(
     not (shutil.which('cc') and shutil.which('c++')), reason='needs a C and a C++ compiler'
@@ -54,6 +54,7 @@ def observers(tmp_path_factory):
     folder = tmp_path_factory.mktemp('observers')
     paths = {name: folder / f'{name}.yaml' for name in MADE}
     paths['cubic_map'] = HERE / 'cubic_map.observer.yaml'
+    paths['forward_robot'] = ROTOR.parents[1] / 'core/format_2/wheeled_robot.observer.yaml'
     for name in DESIGNED:
         design(HERE / f'{name}.yaml', paths[name])
     save(with_handover(read_observer(ROTOR)), paths['handover'])

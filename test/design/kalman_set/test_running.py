@@ -70,7 +70,7 @@ def test_the_heading_is_unknown_until_the_robot_has_moved(designed, filter):
 
 
 def test_a_rate_in_the_inputs_is_measured_too():
-    robot = load(shipped.plant('wheeled_robot').observer)
+    robot = load(Path(__file__).parents[2] / 'runtime/core/format_2/wheeled_robot.observer.yaml')
     for k in range(501):
         robot.step(0.01 * k, [2, 0], [0.02 * k, 0])
     assert robot.status().first_guess_left == pytest.approx([math.exp(-0.5 * 10)] * 4, rel=0.06)

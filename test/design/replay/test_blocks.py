@@ -2,6 +2,7 @@
 
 import dataclasses
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,6 +21,8 @@ TIMES = {
     'wrapping': ('time_us', lambda t: str((t // 1000 - 1_234_567) % 2**32)),
     'two columns': ('sec,nanosec', lambda t: '{},{}'.format(*divmod(t, 10**9))),
 }
+
+FORWARD_ONLY = Path(__file__).parents[2] / 'runtime/core/format_2/wheeled_robot.observer.yaml'
 
 
 def faulty_log(observer, form, rng, counter):
@@ -46,13 +49,14 @@ def faulty_log(observer, form, rng, counter):
         ('pendulum', 'seconds', {'filter': False}),
         ('pendulum', 'wrapping', {'rule': 'trapezoid', 'skip': 700}),
         ('dc_motor', 'epoch', {'counter': True}),
-        ('wheeled_robot', 'two columns', {}),
+        ('wheeled_robot', 'two columns', {'file': FORWARD_ONLY}),
         ('two_tanks', 'seconds', {}),
         ('henon', 'seconds', {}),
     ],
 )
 def test_blocks_change_no_estimate_and_no_figure(name, form, options, save, monkeypatch):
-    file, options = shipped.plant(name).observer, dict(options)
+    options = dict(options)
+    file = options.pop('file', shipped.plant(name).observer)
     counter = options.pop('counter', False)
     log = save(faulty_log(load(file), form, random.Random(name + form), counter))
     if counter:

@@ -90,10 +90,11 @@ def test_the_real_pendulum_gives_the_same_estimates_as_csv_sqlite3_and_mcap(
         assert result.errors == expected.errors
 
 
-def test_the_wheeled_robot_runs_on_a_real_log_with_empty_cells(data, out):
+def test_a_forward_only_robot_runs_on_a_real_log_with_empty_cells(data, out):
     log = data / 'labyrinth/first_half.csv'
     options = LogOptions(map={'x': 'x_true', 'y': 'y_true'})
-    result = run(CONFIG / 'wheeled_robot.observer.yaml', log, out, options=options)
+    robot = Path(__file__).parents[2] / 'runtime/core/format_2/wheeled_robot.observer.yaml'
+    result = run(robot, log, out, options=options)
     given, estimates = read(log), read(out)
     assert estimates['time'].tolist() == given['time'][np.isfinite(given['fix_x'])].tolist()
     assert estimates['yaw'] == pytest.approx(np.arctan2(estimates['s'], estimates['c']))

@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -72,7 +73,8 @@ def test_a_rate_in_the_inputs_has_converged_when_its_integral_reaches_log_100(tm
     log = tmp_path / 'log.csv'
     rows = (f'{0.1 * k:.1f},2,0,{0.2 * k:.1f},0\n' for k in range(100))
     log.write_text('time,speed,turn_rate,fix_x,fix_y\n' + ''.join(rows))
-    words = ['run', shipped.plant('wheeled_robot').observer, log, '--json']
+    robot = Path(__file__).parents[2] / 'runtime/core/format_2/wheeled_robot.observer.yaml'
+    words = ['run', robot, log, '--json']
     result = json.loads(printed(capsys, *words).out)
     # What a step is sure to achieve is a little less than the rate of 0.5*speed times its length.
     assert 1 <= result['converged_after'] / (math.log(100) / (0.5 * 2)) < 1.15

@@ -4,6 +4,7 @@ import json
 import math
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -90,8 +91,9 @@ def test_design_prints_the_set_the_basis_and_the_equations(config, tmp_path, cap
         assert part in text
 
 
-def test_a_rate_in_the_inputs_is_reported_as_text(config, capsys):
-    assert main(['verify', str(config / 'wheeled_robot.observer.yaml'), '--json']) == 0
+def test_a_rate_in_the_inputs_is_reported_as_text(capsys):
+    robot = Path(__file__).parents[2] / 'runtime/core/format_2/wheeled_robot.observer.yaml'
+    assert main(['verify', str(robot), '--json']) == 0
     report = json.loads(capsys.readouterr().out)
     assert (report['set'], report['rate'], report['proof']) == ('ct1', '0.5*speed', 'exact')
 

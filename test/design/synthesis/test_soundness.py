@@ -29,7 +29,7 @@ LOOKUPS = Path(__file__).parents[2] / 'runtime' / 'core' / 'lookups'
 
 
 def document_of(config, plant):
-    folder = LOOKUPS if plant == 'battery' else config
+    folder = {'battery': LOOKUPS, 'wheeled_robot': LOOKUPS.with_name('format_2')}.get(plant, config)
     return yaml.safe_load((folder / f'{plant}.observer.yaml').read_text())
 
 

@@ -1,5 +1,6 @@
 import math
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -139,7 +140,7 @@ def test_the_estimate_stays_in_the_region_and_says_when_signals_leave_it(config)
         assert all(0.02 - 1e-9 <= z <= 1 + 1e-9 for z in observer.step(0.1 * k, [0], [-0.3]))
     assert observer.status().outside == ('0.02 <= level <= 1',)
     assert '0.02 <= upper <= 1' in observer.status().held
-    robot = load(config / 'wheeled_robot.observer.yaml')
+    robot = load(Path(__file__).with_name('format_2') / 'wheeled_robot.observer.yaml')
     for k, (speed, outside) in enumerate([(1, ()), (1, ()), (-0.1, ('speed >= 0',)), (1, ())]):
         robot.step(0.1 * k, [speed, 0], [0, 0])
         assert robot.status().outside == outside

@@ -2,6 +2,7 @@
 
 import math
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,8 +15,15 @@ from contract_observer.step.builder import Builder
 from contract_observer.step.filter import FilterCode
 
 
+def file_of(name):
+    """Return a file of the paper's sets. The robot's is for forward driving."""
+    if name == 'wheeled_robot':
+        return Path(__file__).parents[1] / 'core/format_2/wheeled_robot.observer.yaml'
+    return shipped.plant(name).observer
+
+
 def shipped_observer(name, **options):
-    return load(shipped.plant(name).observer, **options)
+    return load(file_of(name), **options)
 
 
 def broken(change):
@@ -128,7 +136,7 @@ def changed(tmp_path):
     """Write a shipped file with one entry changed, or removed if the value is None."""
 
     def write(name, *path, to):
-        document = parent = yaml.safe_load(shipped.plant(name).observer.read_text())
+        document = parent = yaml.safe_load(file_of(name).read_text())
         for key in path[:-1]:
             parent = parent[key]
         parent[path[-1]] = to

@@ -20,8 +20,10 @@ from contract_observer.step.system import system_of
 
 ROTOR = Path(__file__).parents[1] / 'stream_observers' / 'rotor.observer.yaml'
 SHARE = symbol('share.0')
+FILES = {name: shipped.plant(name).observer for name in shipped.plants()}
+FILES['forward_robot'] = ROTOR.parents[1] / 'core/format_2/wheeled_robot.observer.yaml'
 # The set kalman has only one.
-TWO_PATHS = [x for x in shipped.plants() if not read_observer(shipped.plant(x).observer).linear]
+TWO_PATHS = [name for name, path in FILES.items() if not read_observer(path).linear]
 
 
 def both_ways(system, rule, start, samples):
@@ -47,7 +49,7 @@ def both_ways(system, rule, start, samples):
 @pytest.mark.parametrize(('rule', 'early'), [('midpoint', 0), ('midpoint', 1), ('trapezoid', 0)])
 @pytest.mark.parametrize('name', TWO_PATHS)
 def test_the_ordinary_step_takes_ordinary_samples_as_the_careful_one_does(name, rule, early):
-    file = read_observer(shipped.plant(name).observer)
+    file = read_observer(FILES[name])
     system = system_of(file)
     h = system.sample_time
     push = 0.001 if name == 'battery' else 0.01  # more would charge it past its region
