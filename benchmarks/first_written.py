@@ -37,7 +37,7 @@ from contract_observer_design.comparison.scaled_plant import ScaledPlant, rms  #
 from contract_observer_design.comparison.tuning import first_noise  # noqa: E402
 
 ARM, RUNS = 'arm6', 4
-SHIPPED = ('beacons', 'inclination')  # listed too, and not counted
+SHIPPED = ('beacons', 'inclination', 'wheeled_robot')  # listed too, and not counted
 SECONDS, ARM_SECONDS, ERROR = 60, 300, 1.1
 EKF_STARTS = 10  # since one that runs away is slow
 UNAIDED, AIDED = 8, 20

@@ -297,10 +297,10 @@ class Observer:
 
         Example:
             >>> from contract_observer import load, shipped
-            >>> robot = load(shipped.plant('wheeled_robot').observer)
-            >>> estimate = robot.step(0.0, [-0.5, 0.0], [0.0, 0.0])
-            >>> robot.status().outside
-            ('speed >= 0',)
+            >>> tanks = load(shipped.plant('two_tanks').observer)
+            >>> estimate = tanks.step(0.0, [0.0], [-0.3])
+            >>> tanks.status().outside
+            ('0.02 <= level <= 1',)
         """
         report, at = self._report, self._in_report
         outside: tuple[str, ...] = ()

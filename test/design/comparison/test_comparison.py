@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import math
+import os
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from contract_observer.model import read_model
 from contract_observer.proof import check
 from contract_observer_design import compare, design, simulate
 from contract_observer_design.cli import main
-from contract_observer_design.comparison import far_starts, runs, tuning
+from contract_observer_design.comparison import far_starts, learn_into, runs, tuning
 from contract_observer_design.comparison.differences import Differences
 from contract_observer_design.comparison.evaluation import quietly
 from contract_observer_design.comparison.filters import Extended, Tuning, Unscented
@@ -295,3 +296,15 @@ def test_on_the_acrobot_the_velocity_error_is_within_a_tenth_of_a_tuned_ekf_s(da
 def test_in_the_labyrinth_the_robot_finds_its_heading_and_beats_the_fixes(data, filter):
     heading, position = recordings.from_any_heading(data, count=6, filter=filter)
     assert heading < 0.3 and position < 0.162
+
+
+@pytest.mark.skipif(not os.environ.get('CONTRACT_OBSERVER_SLOW'), reason='CONTRACT_OBSERVER_SLOW=1')
+def test_in_the_labyrinth_the_learned_robot_is_as_accurate_as_a_tuned_ekf(data, tmp_path):
+    robot, path = shipped.plant('wheeled_robot'), tmp_path / 'learned.yaml'
+    training, test = runs.halves([recordings.read(data, 'labyrinth')])
+    plant = ScaledPlant(load(robot.observer, filter=False), training, simulated=False)
+    with quietly():
+        learn_into(path, read_model(robot.model), training)
+        estimators = load(path), tuning.tuned_ekf(plant, training)
+    ours, theirs = (math.hypot(*plant.steady_errors(x, test).values()) for x in estimators)
+    assert ours <= 1.02 * theirs
