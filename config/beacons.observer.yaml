@@ -31,8 +31,7 @@ filter:
 tether:
   rate: '0.391'
   slack: '4'
-  errors: {phi.1: '1.898', phi.2: '2.009', phi.3: '1.606', phi.4: '1.772', phi.5: '4.092', phi.6: '1.748',
-    phi.7: '1.651'}
+  errors: {phi.1: '1.418', phi.2: '1.565', phi.3: '1', phi.4: '1', phi.5: '3.109', phi.6: '1', phi.7: '1.108'}
   innovations: {range_a: '0.12', range_b: '0.12', range_c: '0.12', range_d: '0.12'}
 reduction:
   held: {offset: '0', drift: '0'}
@@ -69,8 +68,8 @@ linear:
 settings:
   initial_deviation: {phi.1: '1.348', phi.2: '1.235', phi.3: '0.7095', phi.4: '0.7054', phi.5: '3.726',
     phi.6: '1.362', phi.7: '1.238'}
-  drift: {phi.1: '0.01019', phi.2: '0.009916', phi.3: '0.03925', phi.4: '0.03834', phi.5: '0.03654', phi.6: '0.06648',
-    phi.7: '0.08194'}
+  drift: {phi.1: '0.01019', phi.2: '0.009916', phi.3: '0.06989', phi.4: '0.06993', phi.5: '0.03654', phi.6: '0.1274',
+    phi.7: '0.1283'}
   noise: {range_a: '0.748', range_b: '0.7646', range_c: '0.7265', range_d: '0.7124'}
   usual_state: {x: '0', y: '0', yaw: '0', offset: '0', drift: '0'}
   state_deviation: {x: '1.348', y: '1.235', yaw: '15.34', offset: '0.1567', drift: '0.02714'}

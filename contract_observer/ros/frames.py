@@ -1,4 +1,4 @@
-"""The node's part in the robot's frames: the transform that it sends, and the pose that it takes."""
+"""The node's part in the robot's frames: the transform that it sends, and the pose it takes."""
 
 from __future__ import annotations
 

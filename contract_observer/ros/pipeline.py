@@ -28,6 +28,8 @@ from contract_observer.stream import (
 )
 from contract_observer.stream.health import Interval
 
+_LEAST_WAIT = 2e-4  # seconds, so that a clock that stands still is no busy loop
+
 
 class Pipeline:
     """Owns the topics, the aligner and the estimator of one configuration."""
@@ -71,19 +73,22 @@ class Pipeline:
         if self.estimator.latest is not None:
             self.estimator.reset(cause='activated again')
         self.interval = Interval()
-        for topic in (*self.listened, self._pose):
-            topic.open()
+        for source in self.listened:
+            source.open()
+        self._pose.open()
 
     def stop(self) -> None:
         """Unsubscribe."""
-        for topic in (*self.listened, self._pose):
-            topic.close()
+        for source in self.listened:
+            source.close()
+        self._pose.close()
 
     def close(self) -> None:
         """Withdraw every topic."""
         self.stop()
-        for output in (*self.sinks, self.tf):
-            output.close()
+        for sink in self.sinks:
+            sink.close()
+        self.tf.close()
 
     @property
     def observer(self) -> Observer:
@@ -121,8 +126,7 @@ class Pipeline:
         while perf_counter() < end:
             patience = self.aligner.patience(self._now()) if self.aligner.waiting else None
             self._waiter.wait(
-                subscriptions,
-                min(max(patience or 0, 2e-4), seconds) if patience is not None else seconds,
+                subscriptions, min(seconds, seconds if patience is None else patience + _LEAST_WAIT)
             )
             for clock in clocks:
                 for tick, _ in take(clock, 1):

@@ -43,7 +43,7 @@ class Joiner(abc.ABC):
 
     @abc.abstractmethod
     def patience(self, now: int) -> float | None:
-        """Return the seconds within which to `release` again, or None if time alone does nothing."""
+        """Return the seconds within which to `release` again; None if time alone does nothing."""
 
     @abc.abstractmethod
     def _follow_whole(self, time: int) -> None:

@@ -102,7 +102,7 @@ class Merger(Joiner):
         return samples
 
     def patience(self, now: int) -> float | None:
-        """Return the seconds within which to `release` again, or None if time alone does nothing."""
+        """Return the seconds within which to `release` again; None if time alone does nothing."""
         is_waiting = self._measured or (self.pending and self._unmeasured())
         return self._window / 4 / SECOND if is_waiting else None
 

@@ -36,13 +36,9 @@ class SecondPublisher:
                 for companion in values:  # even one on which the two publishers agree
                     self._recent.note(companion, '')
 
-    def signals(self, ever: bool = False) -> list[str]:
-        """Return the signals that had two publishers lately, or ever."""
-        return list(self._recent.causes(ever))
-
     def warnings(self, ever: bool = False) -> list[str]:
         """Name the cause and the remedy, if there were two."""
-        if not (names := self.signals(ever)):
+        if not (names := list(self._recent.causes(ever))):
             return []
         return [
             f"'{self._topic}' seems to have a second publisher: its messages switch between two "

@@ -109,7 +109,7 @@ class Timeline(Joiner):
         return samples
 
     def patience(self, now: int) -> float | None:
-        """Return the seconds within which to `release` again, or None if time alone does nothing."""
+        """Return the seconds within which to `release` again; None if time alone does nothing."""
         if self._begin > self._newest or self._received is None or self._whole:
             return None
         if self._next_tick is None:

@@ -69,7 +69,7 @@ class Track:
         return ''
 
     def forget_before(self, time: float) -> list[int]:
-        """Keep only the last value at or before `time`, and later ones. Return the others' times."""
+        """Keep only the last value at or before `time`, and later ones. Return the times cut."""
         count = max(bisect_right(self.times, time) - 1, 0)
         gone = self.times[:count]
         del self.times[:count], self.values[:count]

@@ -19,8 +19,8 @@ class Weights:
     def __init__(self, observer: Observer, parameters: Parameters) -> None:
         assert observer.file.filter is not None
         self._inputs, own = observer.inputs, observer.file.filter.noise
-        subscribe, drift = parameters.subscribe, {**own, **parameters.process_noise}
-        self._states = [float(drift.get(name, 0)) ** 2 for name in observer.states]
+        subscribe, drift = parameters.subscribe, parameters.process_noise
+        self._states = [drift.get(name, float(own.get(name, 0))) ** 2 for name in observer.states]
         self._variances: list[float] = []
         self._limits: list[float] = []
         self.always = bool(parameters.process_noise)

@@ -64,7 +64,7 @@ class LinearRunner:
         return np.array([self._functions(x)[0] for x in states.tolist()])
 
     def pushes(self, data: Segment, path: Floats) -> Floats:
-        """Return how fast the held states, a first deviation off, move each function along a path."""
+        """Return how fast the held states, a first deviation off, move each function on a path."""
         rows = zip(path.tolist(), data.inputs.tolist(), strict=True)
         return np.array([self._pushes(x, u)[0] for x, u in rows])
 

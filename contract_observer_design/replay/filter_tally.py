@@ -45,7 +45,7 @@ class FilterTally:
         return {name: math.exp(total / count) for name, (count, total) in self._logarithms.items()}
 
     def warnings(self, rows: int, explained: Collection[str]) -> Iterator[str]:
-        """Name the measurements that disagreed with the noise in much of a run, for no known cause."""
+        """Name the measurements that often disagreed with the noise, for no known cause."""
         for name, count in self.surprises.steps.items():
             if count > _SUBSTANTIAL * rows and name not in explained:
                 yield (

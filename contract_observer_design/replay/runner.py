@@ -273,9 +273,7 @@ class _Tally:
         self._filter = FilterTally(observer)
         self.notes: list[str] = []
         self._outside = 0  # rows
-        self._stuck: dict[
-            str, tuple[float, float]
-        ] = {}  # when its longest stand began, and how long
+        self._stuck: dict[str, tuple[float, float]] = {}  # the longest stand: its start and length
         self._residuals = Residuals(observer)
         self._resets = self._since_start = self._previous = self._elapsed = self._odd_steps = 0
         step = (observer.sample_time or math.nan) * 1e9

@@ -46,14 +46,14 @@ def interleaved(rates, phase, second, seconds):
 def test_two_streams_are_noticed_at_any_rates(rates, phase, seconds, second):
     reader = screened(*interleaved(rates, phase, second, seconds))
     [warning] = reader.warnings()
-    assert "'joints' seems to have a second publisher" in warning and reader.contested() == ['a']
+    assert "'joints' seems to have a second publisher" in warning and 'streams of a.' in warning
 
 
 def test_two_constant_streams_are_noticed_and_the_warning_clears():
     times = np.sort(np.r_[np.arange(0, 12, 0.02), np.arange(0.005, 5, 0.1)])
     values = np.isclose(times % 0.1, 0.005) * 1.0
     reader = screened(times, values)
-    assert (reader.warnings(), reader.contested(), reader.contested(ever=True)) == ([], [], ['a'])
+    assert not reader.warnings() and reader.warnings(ever=True)
     assert screened(times, values, screen=False).warnings(ever=True) == []
 
 
