@@ -23,6 +23,7 @@ JUMP = SECOND // 4  # a smaller step back is disorder, and a smaller step ahead 
 SKEW = SECOND  # clocks that differ by more are different clocks
 REPEATS = 3  # with fewer repeats of one stamp, or for less than JUMP, they are duplicates
 MAX_CHANNELS = 256
+_LAG_MEMORY = 50  # messages
 
 Key = tuple[str, Hashable]
 
@@ -56,7 +57,8 @@ class _Channel:
     repeated_since: int = 0
     by_receipt: str = ''  # why it is timed by receipt, if it is
     lagging_since: int | None = None
-    lag: int = 0  # of its last message, if it has been beyond SKEW for a while
+    lag: int = 0  # of its last message that was late by over SKEW, and was believed
+    lagged: int = 0  # how many such there were, less the prompt ones since
     payload: Any = None  # that of its previous message
     wrap: str = ''  # what its stamps are, if they have wrapped
     bursts: Bursts = field(default_factory=Bursts)
@@ -190,7 +192,8 @@ class Clock:
             elif channel.offset and any(c.offset != channel.offset for _, c in sources):
                 notes[source] = (
                     f'its clock is apart: stamps shifted by {channel.offset / 1e9:.3f} s. If the '
-                    'clocks agree and messages are only late, set timing.stamps: header'
+                    'clocks agree and messages are only late, set timing.stamps: header, and '
+                    'timing.history (without a filter, timing.window) above their latency'
                 )
         return notes
 
@@ -204,7 +207,7 @@ class Clock:
                     "topics', or its messages come ever later. Stamp all topics from one clock; "
                     'under a simulator, set use_sim_time in every node and in the recorder'
                 )
-            elif channel.lag:
+            elif channel.lagged:
                 found[source] = (
                     f'its stamps are {channel.lag / SECOND:.2g} s behind the other topics, and are '
                     'believed. If that is no latency but a clock that is behind, synchronise the '
@@ -316,7 +319,7 @@ class Clock:
         if received is not None and self._newest is not None:
             channel.drift.see(self._newest, self._newest - stamp - channel.offset)
         if received is None or stamp + channel.offset >= (self._newest or 0) - SKEW:
-            channel.lagging_since, channel.lag = None, 0
+            channel.lagging_since, channel.lagged = None, max(channel.lagged - 1, 0)
         elif channel.lagging_since is None:
             channel.lagging_since = received
         elif received - channel.lagging_since > SKEW:
@@ -325,6 +328,7 @@ class Clock:
             channel.drift.shifted += channel.offset - before
             if self._may_shift(received) and channel.offset == before:
                 channel.lag = (self._newest or 0) - stamp - channel.offset
+                channel.lagged = min(channel.lagged + 1, _LAG_MEMORY)
 
     def _settle(self, channel: _Channel, stamp: int, received: int | None) -> list[Event]:
         """Decide on the held message, now that the next one of its channel is here."""

@@ -1,19 +1,23 @@
 """What has become of each measurement's latest readings: rejected, or stuck at one value."""
 
+import copy
 import math
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
+from contract_observer.errors import InputError, StepError
 from contract_observer.observer import Observer
 from contract_observer.stream.block import SampleBlock, leading
 from contract_observer.stream.sample import SECOND, Sample
 from contract_observer.stream.weights import rejected_readings
 
-# A sensor is stuck if it repeats itself so often and so long, while the estimate that the model
-# drives leaves it by so many times its noise.
-_REPEATS, _LONG, _APART = 4, SECOND // 2, 4
+# A sensor is stuck if it repeats itself so often and so long, while the model leaves it by so many
+# times its noise.
+_REPEATS, _LONG, _APART = 4, SECOND // 2, 5
+_ABRUPT = 3.5  # times its least change: a sensor that comes to rest slows down first
+_RECKONING = 10 * SECOND  # for which the model alone is believed
 
 
 @dataclass(slots=True)
@@ -23,6 +27,11 @@ class _Sensor:
     since: int = 0  # when it took that value
     repeats: int = 0
     change: float = 0.0  # by which it came to that value
+    least: float = math.inf  # of its changes, which is its resolution
+    # The estimate soon gives in to a sensor that has stopped dead, so a copy goes on without it.
+    blind: Observer | None = None
+    blind_since: int = 0
+    origin: float = 0.0  # what the copy expected at first
     excused: float = 0.0  # of the residual, as the error of a first guess
     residual: float | None = None
 
@@ -49,10 +58,12 @@ class Readings:
             if value == sensor.value:
                 sensor.repeats += 1
                 if sensor.repeats >= _REPEATS:
-                    self._judge(k, sensor, time)
+                    self._judge(k, sensor, sample)
             else:
-                sensor.change = abs(value - sensor.value)
-                sensor.value, sensor.since, sensor.repeats = value, time, 0
+                sensor.change = change = abs(value - sensor.value)
+                if change < sensor.least:
+                    sensor.least = change
+                sensor.value, sensor.since, sensor.repeats, sensor.blind = value, time, 0, None
                 if self.stuck:
                     self.stuck.pop(self._observer.measurements[k], None)
             if not is_plain:
@@ -78,6 +89,12 @@ class Readings:
     def see_rows(self, block: SampleBlock) -> None:
         """Take rows that `lively_rows` has counted."""
         self.stuck.clear()
+        for column, sensor in zip(block.measurements.T, self._sensors):
+            with np.errstate(over='ignore'):
+                changes = np.abs(np.diff(column, prepend=sensor.value))
+            sensor.least = float(changes.min(initial=sensor.least, where=changes > 0))
+            if len(column) > 1 + _REPEATS:
+                sensor.value, sensor.repeats = float(column[-2 - _REPEATS]), 0
         for sample in block[-1 - _REPEATS :].samples():
             self.see(sample)
 
@@ -94,18 +111,37 @@ class Readings:
         self._sensors = [_Sensor() for _ in self._sensors]
         self.stuck.clear()
 
-    def _judge(self, k: int, sensor: _Sensor, time: int) -> None:
-        has_moved = sensor.change > 0  # and not NaN, as before its first change
-        is_first = sensor.repeats == _REPEATS
-        if time - sensor.since < _LONG and (has_moved or not is_first):
+    def _judge(self, k: int, sensor: _Sensor, sample: Sample) -> None:
+        observer, seconds = self._observer, (sample.time - sensor.since) / SECOND
+        name, has_moved = observer.measurements[k], sensor.change > 0  # and not NaN
+        if name in self.stuck:
+            self.stuck[name] = seconds
             return
-        name = self._observer.measurements[k]
-        residual = abs(self._observer.innovations()[k] or 0.0)
-        if is_first:
-            sensor.excused = 0.0 if has_moved else residual
-        noise = float(self._observer.model.noise.get(name, 0)) or sensor.change
-        if name in self.stuck or residual > _APART * noise + sensor.excused * (not has_moved):
-            self.stuck[name] = (time - sensor.since) / SECOND
+        is_first, is_long = sensor.repeats == _REPEATS, sample.time - sensor.since >= _LONG
+        apart = self._reckon(k, sensor, sample) if sensor.change > _ABRUPT * sensor.least else 0.0
+        if is_first or is_long:
+            residual = abs(observer.innovations()[k] or 0.0)
+            if is_first:
+                sensor.excused = 0.0 if has_moved else residual
+            apart = max(apart, residual - sensor.excused)
+        noise = float(observer.model.noise.get(name, 0)) or sensor.change
+        if is_long and apart > _APART * max(noise, sensor.least if has_moved else 0):
+            self.stuck[name] = seconds
+
+    def _reckon(self, k: int, sensor: _Sensor, sample: Sample) -> float:
+        """Return how far the model alone has moved a measurement since its sensor stopped."""
+        observer, u = self._observer, sample.inputs
+        if sensor.blind is None or sample.time - sensor.blind_since > _RECKONING:
+            sensor.blind, sensor.blind_since = copy.copy(observer), sample.time
+            sensor.origin = observer.expected(u)[k]
+            return 0.0
+        others = [None if j == k else y for j, y in enumerate(sample.measurements)]
+        try:
+            sensor.blind._step_reusing(observer._time, u, others, sample.reused)
+        except (StepError, InputError):
+            sensor.blind = None
+            return 0.0
+        return abs(sensor.blind.expected(u)[k] - sensor.origin)
 
 
 def describe_stuck(name: str, seconds: float) -> str:
