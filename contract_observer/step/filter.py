@@ -94,8 +94,8 @@ class FilterCode:
         self._settings_length = self.n + (1 + weighed) * (len(system.u) + self.m) + 1
         self.first_variances = [number(x * x) for x in spec.initial_deviation]
         self._noisy = [k for k, name in enumerate(model.inputs) if weighed or spec.noise.get(name)]
-        self._usual_step = float(model.usual_step)
-        self.longest = _LONGEST * self._usual_step  # of a step that counts as a usual one
+        self.usual_step = float(model.usual_step)
+        self.longest = _LONGEST * self.usual_step  # of a step that counts as a usual one
         self._limits = [k for k, p in enumerate(system.region) if p.symbols & set(system.z)]
         self._A, self._H = (jacobian(side, system.z) for side in (system.a, system.g))
         self._B, self._D = (
@@ -170,7 +170,7 @@ class FilterCode:
         """Widen a packed covariance ahead of a gap, by what unseen inputs may do within it."""
         if self.system.discrete or not u:
             return
-        usual = larger(last, self._usual_step)
+        usual = larger(last, self.usual_step)
         with code.when(both(h > _GAP * usual, last > 0)):
             share = code.let(smaller((h / usual - 1) * (1 / _UNKNOWN_AFTER), 1), 'share')
             pushes = [share * h * larger(abs(a), abs(b)) for a, b in zip(before, u, strict=True)]
@@ -271,7 +271,7 @@ class FilterCode:
             code.assign_all([left, owed], [left - part, owed + d])
             # A state's noise comes once in a sample time, as in the model's simulation.
             code.leave_if(left <= 0)
-            with code.when(owed >= self._usual_step):
+            with code.when(owed >= self.usual_step):
                 P.add_diagonal([owed * variance for variance in noise.states])
                 code.assign(owed, 0)
         P.add_diagonal([owed * variance for variance in noise.states])

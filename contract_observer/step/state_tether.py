@@ -6,7 +6,7 @@ import functools
 from collections.abc import Iterable
 from fractions import Fraction
 
-from contract_observer.algebra.expression import ONE, Expr, add, number
+from contract_observer.algebra.expression import ONE, Expr, add, call, number
 from contract_observer.file import ObserverFile, Tether
 from contract_observer.step.builder import Builder
 from contract_observer.step.covariance import diagonal
@@ -58,7 +58,12 @@ class StateTether(TetherCode):
         with code.when(either(due, both(*(there > 0 for there in sample.known)))):
             self._fade(code, last.radius, sample.h, sample.before, sample.u)
             code.assign(last.recent, _RECENT * last.recent)
-        return due, self._widen(code, [last.radius, last.recent], sample, last.z)
+        # z takes one reading's noise for many, in each step that it is held or interpolated for.
+        factor, steps = code.let(1, 'factor'), sample.h * (1 / self.filter.usual_step)
+        with code.when(negation(due)):
+            code.assign_all(last.awaited, (choose(x > 0, x + steps, 0) for x in last.awaited))
+            code.assign(factor, call('sqrt', functools.reduce(larger, last.awaited)))
+        return due, self._widen(code, [last.radius, last.recent], sample, last.z, factor)
 
     def _hold(
         self, code: Builder, sample: Taken, last: TetherMemory[Expr, Vector], lost: Expr
@@ -85,13 +90,17 @@ class StateTether(TetherCode):
     def _distance(self, values: Vector) -> Expr:
         return _largest([values[k] for k in self.errors], self.errors.values())
 
-    def _widen(self, code: Builder, radii: Vector, sample: Taken, last: Vector) -> Vector:
+    def _widen(
+        self, code: Builder, radii: Vector, sample: Taken, last: Vector, factor: Expr = ONE
+    ) -> Vector:
         """Raise each radius to what a sample asks. Returns the proved observer's innovations."""
         [found], innovations = room = code.room_for(self._misses)
         kept = code.let_all([0] * len(innovations), 'innovation')
         arguments = sample.u, sample.y, sample.known, sample.z, [sample.h], last, sample.before
         with code.attempt(self._misses, *arguments, into=room):
-            code.assign_all([*radii, *kept], [*(larger(x, found) for x in radii), *innovations])
+            code.assign_all(
+                [*radii, *kept], [*(larger(x, factor * found) for x in radii), *innovations]
+            )
         return kept
 
     @functools.cached_property

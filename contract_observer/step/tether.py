@@ -64,7 +64,7 @@ class TetherMemory(Generic[Scalar, Many]):
     surprise: Many  # for each measurement: its innovations' mean square, over what it should be
     worse: Many  # for how many readings in a row the filter has missed it by far more than z
     settled: Many  # for each measurement: 0 if its last reading was wild, -1 if rejected, else 1
-    awaited: Many  # 1 for each measurement that has not come since the tether was last tested
+    awaited: Many  # if a measurement has not come since the last test: 1, plus the sample times
     given: Scalar  # 1 while the estimate is a start that the user gave
     restarted: Scalar  # 1 if this step restarted the filter
     elapsed: Scalar  # the length of this step

@@ -20,7 +20,7 @@ from contract_observer.stream.track import Track, difference
 
 MAX_PENDING = 4096  # instants; beyond that the oldest goes out without waiting
 START_WINDOW = SECOND  # for an input's first message, which discovery may delay
-_WRONG = 5  # times its noise, by which a held reading differs from the next
+_WRONG = 5  # times its noise, by which a held reading is out of date
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +46,7 @@ class Merger(Joiner):
         self._started = False
         self._predicted: float = -math.inf  # the time of the last sample with no measurement
         self._owed: set[Track] = set()  # measurements whose instant had gone out as a prediction
-        self._held: set[Track] = set()  # measurements that a sample took after the window
+        self._held: dict[Track, int] = {}  # the ages, beyond the window, at which they were taken
         self._noise = (plant.model if isinstance(plant, Observer) else plant).noise
         self.misled = False
 
@@ -65,9 +65,7 @@ class Merger(Joiner):
             if value is not None:
                 track = self._tracks[index]
                 if self._held and track in self._held:
-                    self._held.remove(track)
-                    change = difference(value, track.values[-1], track.angle)
-                    self.misled |= abs(change) > _WRONG * self._noise.get(self._names[index], 0)
+                    self._judge_holding(index, time, value)
                 if cause := track.add(time, value, self._used):
                     refusal = cause
                 else:
@@ -108,6 +106,14 @@ class Merger(Joiner):
 
     def _follow_whole(self, time: int) -> None:
         self._used, self._started = time, True
+
+    def _judge_holding(self, index: int, time: int, value: float) -> None:
+        """Tell from a measurement's next value how wrong its last one had become."""
+        track = self._tracks[index]
+        age, interval = self._held.pop(track), time - track.times[-1]
+        if interval > 0 and not self._own_step:
+            error = difference(value, track.values[-1], track.angle) * age / interval
+            self.misled |= abs(error) > _WRONG * self._noise.get(self._names[index], 0)
 
     def _note_instant(self, time: int, instant: _Instant, measured: bool) -> None:
         while self._owed:
@@ -167,12 +173,8 @@ class Merger(Joiner):
                 fresh and (horizon is not None or (self._filtered and track.times[0] > track.spent))
             ):
                 value, fresh = None, False
-            elif (
-                index >= self._split
-                and not self._own_step
-                and track.times[-1] < time - self._window
-            ):
-                self._held.add(track)
+            elif index >= self._split and (age := time - track.times[-1]) > self._window:
+                self._held[track] = age
             if not fresh:
                 stale.append(self._names[index])
                 track.given_up = not track.times or track.times[-1] < time
