@@ -292,7 +292,10 @@ class Aligner:
         return self._truth.attach(samples, everything) if self.references else samples
 
     def _drain(self) -> list[Sample]:
-        return self._deliver(self._joiner.release(None, everything=True), everything=True)
+        samples = self._joiner.release(None, everything=True)
+        if self._settler and isinstance(self._joiner, Timeline):
+            samples += self._joiner.amendments()
+        return self._deliver(samples, everything=True)
 
     def _begin_again(self) -> list[Sample]:
         samples = self._drain()

@@ -312,10 +312,11 @@ class Estimator:
         stale = self.latest.sample.stale
         doubts = [f'{name} is stale' for name in stale if name not in self.dispensable]
         if self._needed:
-            reused = (self.observer.measurements[k] for k in self.latest.sample.reused)
-            doubts += [
-                f'{name} is needed at every sample' for name in reused if name in self._needed
-            ]
+            sample = self.latest.sample
+            rows = enumerate(zip(self.observer.measurements, sample.measurements))
+            lacking = (name for k, (name, y) in rows if y is None or k in sample.reused)
+            needed = (name for name in lacking if name in self._needed and name not in stale)
+            doubts += [f'{name} is needed at every sample' for name in needed]
         status = status or self.status()
         doubts += [f'outside the region {bound}' for bound in status.outside]
         doubts += [f'the estimate is held at the edge of {bound}' for bound in status.held]

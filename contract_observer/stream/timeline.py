@@ -76,7 +76,8 @@ class Timeline(Joiner):
         self._update_tracks()
         if time > self._newest:
             self._show_before(time)
-        too_old = time <= self._horizon or time < self._newest - self._history
+        too_old = time < self._newest - self._history
+        too_old |= time <= self._horizon and not self._by_measurement
         taken, refusal = [], ''
         for index, value in enumerate(values):
             if value is not None:
@@ -107,6 +108,13 @@ class Timeline(Joiner):
                 self._show(int(newest))
         samples, self._out = self._out, []
         return samples
+
+    def amendments(self) -> list[Sample]:
+        """Return the last sample again, if messages since then have changed the past."""
+        if self._changed <= self._given and self._times and not self._whole:
+            self._credit = MAX_INSTANTS
+            self._show(int(self._given))
+        return self.release(None)
 
     def patience(self, now: int) -> float | None:
         """Return the seconds within which to `release` again; None if time alone does nothing."""

@@ -4,6 +4,7 @@ import math
 import random
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,6 +25,7 @@ from contract_observer.stream.health import Interval
 
 MS, SECOND = 10**6, 10**9
 PENDULUM, ROBOT = (shipped.plant(name).observer for name in ('pendulum', 'wheeled_robot'))
+FORWARD = Path(__file__).parent / 'core/format_2/wheeled_robot.observer.yaml'  # of the set ct1
 
 
 def aligned(aligner, messages):
@@ -40,7 +42,7 @@ def whole(point, reading=None):
 
 @pytest.fixture(scope='module')
 def robot():
-    return load(ROBOT)
+    return load(FORWARD)
 
 
 @pytest.fixture(scope='module')
@@ -60,7 +62,8 @@ def swing():
 @pytest.mark.parametrize('inputs', ['hold', 'interpolate'])
 def test_each_reading_is_new_in_exactly_one_sample(robot, periods, delays, timeout, inputs):
     subscribe = {n: Binding(n, n, 'T', FieldPath('x'), timeout=timeout) for n in robot.measurements}
-    aligner = Aligner(robot, Parameters(timing=TimingSettings(inputs=inputs), subscribe=subscribe))
+    parameters = Parameters(timing=TimingSettings(inputs=inputs), subscribe=subscribe)
+    aligner = Aligner(robot, parameters, settled=True)
     topics = {'odom': robot.inputs, 'fix_x': ['fix_x'], 'fix_y': ['fix_y']}
     messages = [
         (topic, SECOND + ms * MS, delay * MS, dict.fromkeys(topics[topic], float(ms)))
@@ -76,14 +79,14 @@ def test_each_reading_is_new_in_exactly_one_sample(robot, periods, delays, timeo
 
 
 def test_a_whole_message_is_new_and_what_is_held_from_it_is_not(robot):
-    aligner = Aligner(robot)
+    aligner = Aligner(robot, settled=True)
     rows = [(0, 0, 1, 2), (0, 0, 3, 4), (0, 0, 5, None), (0, 0, None, None), (0, 0, 7, 8)]
     samples = [s for k, row in enumerate(rows) for s in aligner.push_row(k * 10 * MS, row)]
     assert [sample.reused for sample in samples + aligner.finish()] == [(), (), (1,), (0, 1), ()]
 
 
 @pytest.mark.parametrize(
-    ('path', 'duration', 'every'), [(ROBOT, 600, (5, 8)), (PENDULUM, 10, (10,))]
+    ('path', 'duration', 'every'), [(FORWARD, 600, (5, 8)), (PENDULUM, 10, (10,))]
 )
 def test_95_percent_bands_hold_the_truth_with_fast_inputs_and_slow_measurements(
     path, duration, every
@@ -95,7 +98,7 @@ def test_95_percent_bands_hold_the_truth_with_fast_inputs_and_slow_measurements(
         messages.append(('inputs', time, 0, dict(zip(observer.inputs, point.inputs))))
         readings = zip(observer.measurements, point.measurements, every)
         messages += [(name, time, 0, {name: y}) for name, y, n in readings if k % n == 0]
-    samples = aligned(Aligner(observer), messages)
+    samples = aligned(Aligner(observer, settled=True), messages)
 
     def share_inside(samples):
         estimator, inside, restarts = Estimator(observer), [], 0

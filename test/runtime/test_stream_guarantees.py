@@ -86,7 +86,8 @@ def test_a_bounded_file_of_the_papers_sets_finds_its_held_state_whatever_is_miss
     late = np.sqrt(np.mean(errors[-30:] ** 2, axis=0))
     assert max(late[:2]) < 30  # one reading is good to 20, and the target moves 100 a step
     assert late[4] < 0.01 and np.linalg.eigvalsh(estimator.covariance()).min() > 0
-    assert record.doubts and estimator.convergence.describe() is None
+    assert bool(record.doubts) == (spoil is not in_turn)  # which leaves nothing stale
+    assert estimator.convergence.describe() is None
 
 
 def test_a_stale_reading_is_a_doubt_only_if_the_linear_dynamics_need_it():
