@@ -78,6 +78,19 @@ def needs():
     return skip_without
 
 
+@pytest.fixture(scope='module')
+def loopback(tmp_path_factory):
+    """Return the variables that keep DDS on 127.0.0.1, in a domain that no other test has."""
+    from contract_observer.ros.loopback import loopback_environment, reserved_domain
+
+    with reserved_domain() as domain:
+        yield {
+            **loopback_environment(),
+            'ROS_DOMAIN_ID': domain,
+            'ROS_LOG_DIR': str(tmp_path_factory.mktemp('ros_log')),
+        }
+
+
 @pytest.fixture(scope='session')
 def data():
     """Return the folder of real robots' recordings, which are not part of the project."""

@@ -13,13 +13,10 @@ import signal
 import subprocess
 import sys
 import time
-import uuid
 from contextlib import ExitStack
 from dataclasses import dataclass
 
 import pytest
-
-from contract_observer.ros.loopback import loopback_environment
 
 PROGRAMS = {
     'contract-observer': ['-m', 'contract_observer_design'],
@@ -75,13 +72,11 @@ def agrees(shown, printed):
 
 
 @pytest.fixture(scope='module')
-def environment(root, tmp_path_factory):
+def environment(root, loopback):
     return {
         **os.environ,
-        **loopback_environment(),
+        **loopback,
         'PYTHONPATH': os.pathsep.join(filter(None, [str(root), os.environ.get('PYTHONPATH')])),
-        'ROS_DOMAIN_ID': str(1 + uuid.uuid4().int % 100),
-        'ROS_LOG_DIR': str(tmp_path_factory.mktemp('ros_log')),
         'RCUTILS_CONSOLE_OUTPUT_FORMAT': '[{severity}] [{name}]: {message}',
         'RCUTILS_COLORIZED_OUTPUT': '0',
     }
@@ -120,12 +115,12 @@ def test_the_three_terminals_find_the_weight(needs, desk, environment):
     folder, _, commands = desk
     with ExitStack() as stack:
 
-        def start(command):
+        def start(command, *more):
             log = folder / f'{command.words[0]}.log'
             file = stack.enter_context(log.open('w'))
             process = stack.enter_context(
                 subprocess.Popen(
-                    command.line, cwd=folder, env=environment, stdout=file, stderr=file
+                    [*command.line, *more], cwd=folder, env=environment, stdout=file, stderr=file
                 )
             )
             stack.callback(process.kill)
@@ -141,7 +136,8 @@ def test_the_three_terminals_find_the_weight(needs, desk, environment):
         observer, log = start(observer_command)
         wait_for(log, observer_command.shown)
         listener, heard = start(listener_command)
-        wait_for(start(plant_command)[1], plant_command.shown)
+        # A reader's listener is ready before the plant starts. This one may be late by any time.
+        wait_for(start(plant_command, '-p', f'duration:={PATIENCE}')[1], plant_command.shown)
         assert listener.wait(PATIENCE) == 0
         observer.send_signal(signal.SIGINT)
         assert observer.wait(PATIENCE) == 0

@@ -1,4 +1,9 @@
-"""A test bench: real nodes in processes of their own, and a peer that talks to them over DDS."""
+"""A test bench: real nodes in processes of their own, and a peer that talks to them over DDS.
+
+Each side of a topic discovers the other by itself, and a publisher sends only to the readers that
+it knows by then. So the peer's view of the graph does not show that a node's first messages will
+reach it. `connect` does, and so do `publisher` and `listen` unless they are told not to wait.
+"""
 
 import json
 import os
@@ -7,13 +12,12 @@ import subprocess
 import sys
 import time
 import uuid
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
 import pytest
 import yaml
-
-from contract_observer.ros.loopback import loopback_environment
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = 30.0
@@ -23,6 +27,7 @@ class NodeProcess:
     """One of the package's executables, with its output in a file."""
 
     def __init__(self, executable, arguments, folder):
+        self.name = executable
         self._log = folder / f'{executable}.{uuid.uuid4().hex[:6]}.log'
         path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get('PYTHONPATH')]))
         with self._log.open('w') as log:
@@ -37,6 +42,9 @@ class NodeProcess:
     @property
     def output(self):
         return self._log.read_text()
+
+    def has_ended(self):
+        return self.process.poll() is not None
 
     def exit_status(self):
         return self.process.wait(PATIENCE)
@@ -56,7 +64,7 @@ class Bench:
         from diagnostic_msgs.msg import DiagnosticArray
         from rclpy.executors import SingleThreadedExecutor
 
-        self.folder, self.processes = folder, []
+        self.folder, self.processes, self._clients = folder, [], {}
         self.namespace = f'/test_{uuid.uuid4().hex[:8]}'
         self.node = rclpy.create_node(
             'peer', context=context, namespace=self.namespace, start_parameter_services=False
@@ -72,6 +80,8 @@ class Bench:
             text = yaml.safe_dump({'/**': {'ros__parameters': json.loads(json.dumps(parameters))}})
             parameters = self.folder / f'{len(self.processes)}.params.yaml'
             parameters.write_text(text)
+        while self._clients:  # they are known only to the nodes so far
+            self.node.destroy_client(self._clients.popitem()[1])
         common = ['--ros-args', '-r', f'__ns:={self.namespace}', '--params-file', str(parameters)]
         self.processes.append(NodeProcess(executable, [*common, *arguments], self.folder))
         return self.processes[-1]
@@ -88,22 +98,67 @@ class Bench:
         publisher = self.node.create_publisher(kind, topic, qos)
         if wait:
             self.until(publisher.get_subscription_count, f'subscriber to {topic}')
+            self.handshake()
         return publisher
 
     def listen(self, kind, topic, wait=True):
         """Return a list that fills with the topic's messages while the bench spins."""
         messages = []
-        subscription = self.node.create_subscription(kind, topic, messages.append, 5000)
+        if wait:  # first, since a plant begins as soon as it has a subscriber
+            self.until(lambda: self.node.count_publishers(topic), f'publisher of {topic}')
+        self.node.create_subscription(kind, topic, messages.append, 5000)
         if wait:
-            self.until(lambda: self.node.count_publishers(subscription.topic_name), topic)
+            self.handshake()
         return messages
 
-    def call(self, kind, service, **fields):
-        client = self.node.create_client(kind, f'observer_node/{service}')
-        self.until(client.service_is_ready, service)
-        future = client.call_async(kind.Request(**fields))
-        self.until(future.done, f'answer from {service}')
+    def connect(self):
+        """Wait until each of the peer's topics has its other end, and both ends know it."""
+        for publisher in self.node.publishers:
+            if publisher.topic_name != '/parameter_events':
+                self.until(publisher.get_subscription_count, f'reader of {publisher.topic_name}')
+        for topic in (subscription.topic_name for subscription in self.node.subscriptions):
+            self.until(partial(self.node.count_publishers, topic), f'publisher of {topic}')
+        self.handshake()
+
+    def handshake(self):
+        """Wait until every running node has discovered all that the peer has created so far.
+
+        DDS announces the peer's readers in order, and likewise its writers. A new client is the
+        last of both, and a node cannot answer it before it has discovered both of its halves.
+        """
+        for process in self.processes:
+            if not process.has_ended():
+                self._be_answered_by(process)
+
+    def _be_answered_by(self, process):
+        from rcl_interfaces.srv import GetParameters
+
+        client = self.node.create_client(GetParameters, f'{process.name}/get_parameters')
+        questions = []
+
+        def ask():
+            if client.service_is_ready():
+                questions.append(client.call_async(GetParameters.Request()))
+
+        def answered():
+            if not questions:
+                ask()
+            return any(question.done() for question in questions) or process.has_ended()
+
+        # A node drops its answer if it does not find the client's reader within 0.1 s.
+        again = self.node.create_timer(0.25, ask)
+        self.until(answered, f'answer from {process.name}')
+        self.node.destroy_timer(again)
         self.node.destroy_client(client)
+
+    def call(self, kind, service, **fields):
+        """Return the observer's answer to one request."""
+        if service not in self._clients:
+            self._clients[service] = self.node.create_client(kind, f'observer_node/{service}')
+            self.until(self._clients[service].service_is_ready, service)
+            self.handshake()
+        future = self._clients[service].call_async(kind.Request(**fields))
+        self.until(future.done, f'answer from {service}')
         return future.result()
 
     def report(self, condition=lambda report: True):
@@ -129,15 +184,10 @@ class Bench:
 
 
 @pytest.fixture(scope='module')
-def ros_context(tmp_path_factory):
+def ros_context(loopback):
     import rclpy
 
-    environment = {
-        **loopback_environment(),
-        'ROS_DOMAIN_ID': str(1 + os.getpid() % 100),
-        'ROS_LOG_DIR': str(tmp_path_factory.mktemp('ros_log')),
-    }
-    with mock.patch.dict(os.environ, environment):
+    with mock.patch.dict(os.environ, loopback):
         context = rclpy.Context()
         context.init(args=[])
         yield context

@@ -7,6 +7,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Range
 
 from contract_observer import shipped
+from contract_observer.stream import stamp_of
 
 BEACONS = {'a': (-0.02, -0.01), 'b': (-0.02, 2.365), 'c': (2.385, 2.36), 'd': (2.385, -0.005)}
 STEP, SPEED, RADIUS = 0.128, 0.3, 0.6
@@ -15,9 +16,10 @@ OK = 0
 
 def test_a_robot_at_rest_raises_no_warning_and_converges_once_it_drives(bench):
     node = bench.start(shipped.plant('beacons').parameters)
-    received = bench.listen(Odometry, 'odometry/estimate')
-    wheels = bench.publisher(Odometry, 'odom')
-    radios = {name: bench.publisher(Range, f'beacons/{name}') for name in BEACONS}
+    received = bench.listen(Odometry, 'odometry/estimate', wait=False)
+    wheels = bench.publisher(Odometry, 'odom', wait=False)
+    radios = {name: bench.publisher(Range, f'beacons/{name}', wait=False) for name in BEACONS}
+    bench.connect()
     count, speed, yaw, poses = 0, 0.0, 2.0, {}
 
     def send():
@@ -44,7 +46,7 @@ def test_a_robot_at_rest_raises_no_warning_and_converges_once_it_drives(bench):
     speed, start = SPEED, count
     report = bench.report(lambda r: r['level'] == OK and r['message'].startswith('converged after'))
     assert report['message'].endswith('(not covered: offset, drift)')
-    bench.until(lambda: count > start + 200)
+    bench.until(lambda: stamp_of(received[-1]) > 10**18 + (start + 200) * STEP * 1e9)
     timer.cancel()
     stamp, pose = received[-1].header.stamp, received[-1].pose
     x, y, true_yaw = poses[stamp.sec, stamp.nanosec]

@@ -17,7 +17,6 @@ import yaml
 
 from contract_observer import shipped
 from contract_observer.model import read_model
-from contract_observer.ros.loopback import loopback_environment
 from contract_observer.stream import read_parameters
 
 # Not `launch`: this project's folder of that name imports as an empty package.
@@ -52,7 +51,7 @@ sys.exit(service.run())
 class Workspace:
     """An ament prefix whose executables run the code under test, and a namespace of its own."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, loopback):
         self.folder = folder
         self.namespace = f'/launch_{os.getpid()}'
         marker = folder / 'share/ament_index/resource_index/packages/contract_observer'
@@ -60,13 +59,7 @@ class Workspace:
         marker.touch()
         for node in ('observer_node', 'plant_node'):
             self.script(f'lib/contract_observer/{node}', f'exec {self.command(node)} "$@"')
-        self.environment = {
-            **os.environ,
-            **loopback_environment(),
-            'ROS_DOMAIN_ID': str(1 + os.getpid() % 100),
-            'ROS_LOG_DIR': str(folder / 'log'),
-            'TMPDIR': str(folder),
-        }
+        self.environment = {**os.environ, **loopback, 'TMPDIR': str(folder)}
         paths = {'AMENT_PREFIX_PATH': folder, 'PATH': folder / 'bin', 'PYTHONPATH': ROOT}
         for name, first in paths.items():
             self.environment[name] = os.pathsep.join(filter(None, [str(first), os.getenv(name)]))
@@ -130,8 +123,8 @@ class Workspace:
 
 
 @pytest.fixture
-def workspace(tmp_path):
-    return Workspace(tmp_path)
+def workspace(tmp_path, loopback):
+    return Workspace(tmp_path, loopback)
 
 
 def ended(process, status=0):

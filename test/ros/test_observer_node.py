@@ -66,8 +66,8 @@ def turning(start, end):
 
 def connect(bench, source='joints', estimates='out', **options):
     received = bench.listen(JointState, estimates, wait=False)
-    publisher = bench.publisher(JointState, source, **options)
-    bench.until(lambda: bench.node.count_publishers(f'{bench.namespace}/{estimates}'))
+    publisher = bench.publisher(JointState, source, wait=False, **options)
+    bench.connect()
     return publisher, received
 
 
@@ -167,14 +167,19 @@ def test_a_healthy_node_says_so_and_names_its_topic_when_that_falls_silent(bench
     bench.start(rotor(), '-r', 'joints:=arm/joints')
     publisher, _ = connect(bench, 'arm/joints', qos=qos_profile_sensor_data)
     timer = bench.node.create_timer(0.02, lambda: publisher.publish(joints(time.time_ns(), 1.0)))
-    report = bench.report(lambda report: report['level'] == 0 and int(report['estimates']) > 25)
+
+    def steady(report):
+        healthy = report['level'] == 0 and int(report['estimates']) > 25
+        return healthy and 0 < float(report['rate (Hz)']) < 60  # more after a stall
+
+    report = bench.report(steady)
     assert (report['proof'], report['guarantee']) == ('exact', 'holds')
-    assert 0 < float(report['rate (Hz)']) < 60
     assert 0 < float(report['step time, mean (us)']) <= float(report['step time, longest (us)'])
     assert abs(float(report['residual of position'])) < 1e-3
     timer.cancel()
-    report = bench.report(lambda report: report['level'] == ERROR)
-    assert f'{bench.namespace}/arm/joints is silent: peer offers it' in report['message']
+    silent = f'{bench.namespace}/arm/joints is silent: peer offers it'
+    report = bench.report(lambda report: silent in report['message'])
+    assert report['level'] == ERROR
     assert 'position is stale' in report['guarantee']
 
 
@@ -192,24 +197,26 @@ def test_each_silent_topic_and_wrong_joint_is_named_with_its_likely_cause(bench)
     bench.publisher(Float64, 'typed', wait=False)
     bench.publisher(JointState, 'lax', qos_profile_sensor_data, wait=False)
     bench.publisher(JointState, 'arm').publish(joints(T0, 0.0, name='elbow'))
-    message = bench.report(lambda report: report['level'] == ERROR)['message']
-    for cause in (
+    causes = (
         f'joint_state is silent: nobody publishes it, but there is {bench.namespace}/joint_states',
         'typed is silent: it is published as std_msgs/msg/Float64',
         "lax is silent: peer's QoS does not match",
         "Did you mean 'elbow'?",
-    ):
-        assert cause in message
-        bench.until(lambda cause=cause: cause in node.output)
+    )
+    report = bench.report(lambda report: all(cause in report['message'] for cause in causes))
+    assert report['level'] == ERROR
+    bench.until(lambda: all(cause in node.output for cause in causes))
 
 
 def test_a_burst_overflows_a_bounded_queue_and_every_loss_is_counted(bench):
     if os.environ.get('ROS_DISTRO') == 'humble':
         pytest.skip("Humble's rclpy gives no sequence numbers, so its count is an estimate")
-    node = bench.start(rotor(queue_size=20))
+    every_estimate = {f'qos_overrides.{bench.namespace}/out.publisher.depth': 500}
+    node = bench.start(rotor(queue_size=20, **every_estimate))
     publisher, received = connect(bench)
     exchange(bench, publisher, received, turning(0, 2))
     node.process.send_signal(signal.SIGSTOP)
+    os.waitpid(node.process.pid, os.WUNTRACED)
     for message in turning(2, 1000):
         publisher.publish(message)
     node.process.send_signal(signal.SIGCONT)
@@ -264,7 +271,7 @@ def test_without_autostart_the_node_follows_its_lifecycle(bench):
     for _ in range(2):
         assert change_state(bench, Transition.TRANSITION_CONFIGURE)
         assert change_state(bench, Transition.TRANSITION_ACTIVATE)
-        bench.until(publisher.get_subscription_count)
+        bench.connect()
         assert exchange(bench, publisher, received, turning(10, 20))[0] == (T0 + 10 * MS, 0, 0)
         assert change_state(bench, Transition.TRANSITION_DEACTIVATE)
         bench.until(lambda: not publisher.get_subscription_count())
@@ -313,7 +320,7 @@ def test_unstamped_topics_follow_simulated_time_and_an_odometry_gets_its_covaria
 def test_the_filters_covariance_is_published_and_its_troubles_are_reported(bench):
     plant = shipped.plant('wheeled_robot')
     direct, noise = load(plant.observer), random.Random(0)
-    bench.start(plant.parameters)
+    bench.start(plant.parameters, '-p', 'timing.window:=5')  # a stall must not part a pair
     received = bench.listen(Odometry, 'odometry/estimate')
     wheels, fixes = bench.publisher(Odometry, 'odom'), bench.publisher(PointStamped, 'fix')
     points = simulate(direct.model, math.inf)
@@ -337,9 +344,13 @@ def test_the_filters_covariance_is_published_and_its_troubles_are_reported(bench
     assert covariance[0] < received[0].pose.covariance[0]
 
     timer = bench.node.create_timer(0.005, lambda: send(lambda y: y + noise.gauss(0, 0.6)))
-    report = bench.report(lambda report: 'the innovations of fix_x are' in report['message'])
+    report = bench.report(
+        lambda report: (
+            'the innovations of fix_x are' in report['message']
+            and 3 < float(report['innovation ratio of fix_x']) < 10
+        )
+    )
     assert 'run learn' in report['message'] and report['level'] >= WARN
-    assert 3 < float(report['innovation ratio of fix_x']) < 10
     assert report['filter'] == 'on'
     timer.cancel()
 
@@ -357,7 +368,7 @@ def test_a_restart_is_reported_while_the_guarantee_holds_and_the_filter_can_be_o
         assert set_parameter(bench, 'filter', on).successful
         assert change_state(bench, Transition.TRANSITION_CONFIGURE)
         assert change_state(bench, Transition.TRANSITION_ACTIVATE)
-        bench.until(publisher.get_subscription_count)
+        bench.connect()
         direct = load(plant.observer, filter=on)
         direct.reset(start)
         expected = [direct.step(p.time, (), p.measurements) for p in points]

@@ -32,10 +32,10 @@ def bound_addresses(pid):
 
 def test_any_model_is_published_by_name_with_its_noise_and_the_node_ends_by_itself(bench):
     (bench.folder / 'spring.yaml').write_text(MODEL)
-    signals = bench.listen(JointState, 'signals', wait=False)
     node = bench.start(
         {'model': 'spring.yaml', 'seed': 3, 'duration': 0.3}, executable='plant_node'
     )
+    signals = bench.listen(JointState, 'signals')
     expected = list(simulate(read_model(bench.folder / 'spring.yaml'), 0.3, seed=3))
     bench.until(lambda: len(signals) == len(expected))
     assert node.exit_status() == 0
@@ -52,9 +52,14 @@ def test_on_one_parameter_file_the_observer_finds_the_simulated_pendulum(bench):
         bench.start(plant.parameters),
         bench.start(plant.parameters, '-p', f'model:={plant.model.name}', executable='plant_node'),
     ]
-    bench.until(lambda: len(estimates) > 400 and len(truths) > 450)
+    bench.until(lambda: len(estimates) > 350 and truths)  # either may have been found late
+    bench.until(lambda: stamp_of(estimates[-1]) >= stamp_of(truths[0]))
+    start = len(estimates)
+    bench.until(lambda: len(estimates) >= start + 50)
+    settled = estimates[start:]
+    bench.until(lambda: stamp_of(truths[-1]) >= stamp_of(settled[-1]))
     truth = {stamp_of(message): message for message in truths}
-    for estimate in estimates[350:400]:
+    for estimate in settled:
         assert estimate.position == pytest.approx(truth[stamp_of(estimate)].position, abs=0.01)
         assert estimate.velocity == pytest.approx(truth[stamp_of(estimate)].velocity, abs=0.5)
     if Path('/proc/net/udp').exists():
