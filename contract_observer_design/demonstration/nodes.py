@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 import contract_observer
 from contract_observer.errors import Error
-from contract_observer.ros.loopback import loopback_environment
+from contract_observer.ros.loopback import loopback_environment, reserved_domain
 
 PATIENCE = 30.0  # seconds without an estimate, start-up and discovery included
 GRACE = 3.0  # seconds for a node to end before it is killed
@@ -69,8 +69,9 @@ def running(
         'demo_monitor': {'speed': schedule.speed, 'step': schedule.step},
     }
     with ExitStack() as stack:
+        domain = stack.enter_context(reserved_domain())
         processes = [
-            stack.enter_context(_started(name, values, namespace, scratch))
+            stack.enter_context(_started(name, values, namespace, domain, scratch))
             for name, values in parameters.items()
         ]
         lines = stack.enter_context(open(scratch / _SNAPSHOTS, 'rb'))
@@ -79,7 +80,7 @@ def running(
 
 @contextmanager
 def _started(
-    name: str, parameters: Mapping[str, object], namespace: str, scratch: Path
+    name: str, parameters: Mapping[str, object], namespace: str, domain: str, scratch: Path
 ) -> Iterator[_Process]:
     file, log = scratch / f'{name}.params.yaml', scratch / f'{name}.log'
     # JSON is YAML, with every path quoted.
@@ -92,7 +93,7 @@ def _started(
     environment = {
         **os.environ,
         **loopback_environment(),
-        'ROS_DOMAIN_ID': str(1 + os.getpid() % 100),
+        'ROS_DOMAIN_ID': domain,
         'ROS_LOG_DIR': str(scratch),
         'OPENBLAS_NUM_THREADS': '1',
     }
