@@ -87,7 +87,7 @@ class InputTopic:
 
     def likely_cause_of_silence(self) -> str:
         """Look at the graph for the reason why nothing arrives."""
-        publishers = self._node.get_publishers_info_by_topic(self.name)
+        publishers = self._publishers()
         if not publishers:
             return self._without_publisher()
         right = [info for info in publishers if info.topic_type == self.reader.type]
@@ -99,15 +99,16 @@ class InputTopic:
                 return f"{info.node_name}'s QoS does not match qos_overrides ({reason.strip(' ;')})"
         return f'{right[0].node_name} offers it but sends nothing, or has died'
 
+    def _publishers(self) -> list[Any]:
+        # This query remaps its argument, unlike the counts. So it must not get the resolved name.
+        return list(self._node.get_publishers_info_by_topic(self.reader.topic))
+
     def _without_publisher(self) -> str:
+        own = [publisher.topic_name for publisher in self._node.publishers]
         alike = [
             name
             for name, types in self._node.get_topic_names_and_types()
-            if self.reader.type in types
-            and any(
-                info.node_name != self._node.get_name()
-                for info in self._node.get_publishers_info_by_topic(name)
-            )
+            if self.reader.type in types and self._node.count_publishers(name) > own.count(name)
         ]
         if not alike:
             return 'nobody publishes it; check the driver, and ROS_DOMAIN_ID'
@@ -117,7 +118,7 @@ class InputTopic:
     def _has_best_effort_publisher(self) -> bool:
         return not self._overridden and any(
             info.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
-            for info in self._node.get_publishers_info_by_topic(self.name)
+            for info in self._publishers()
         )
 
     def _subscribe(self, best_effort: bool) -> None:
