@@ -95,6 +95,7 @@ class PlantNode(Node):
         try:
             self._next = next(self._samples)
         except StopIteration:
+            self.get_logger().info('Finished: the duration is over')  # a launch ends on this line
             for sink in self._sinks:
                 sink.publisher.wait_for_all_acked(Duration(seconds=1))
             raise Finished from None
