@@ -69,7 +69,7 @@ class PlantNode(Node):
     def _publish_due(self) -> float:
         """Return the seconds until the next sample."""
         now = self.get_clock().now().nanoseconds
-        if self._origin is None and not self._may_begin():
+        if self._origin is None and not (now and self._may_begin()):  # 0: /clock is not heard yet
             return TURN
         if self._origin is None or not 0 <= now - self._previous < 60 * SECOND:
             self._origin = now - round(self._next.time * SECOND)  # the start, or the clock was set
