@@ -49,9 +49,9 @@ class Monitor(Node):
 
     def _tick(self) -> None:
         before, self._ticked = self._ticked, time.monotonic()
-        if self._first is None and not self.count_subscribers('signals'):
-            return
-        if self._first is None or self._now < max(self._first, self._paired) + self._lead:
+        # The clock stands until the first pair has shown that all three nodes hear each other.
+        # A short run could otherwise be over, and the plant gone, before they do.
+        if self._paired and self._now < self._paired + self._lead:
             self._now += round(min(self._ticked - before, 5 * TICK) * self._speed * SECOND)
         message = Clock()
         message.clock.sec, message.clock.nanosec = divmod(self._now, SECOND)

@@ -58,14 +58,18 @@ def running(
     """Start the processes, yield their snapshots as they come, and end them whatever happens."""
     namespace = f'/demo_{os.getpid()}'
 
-    def kept(topic: str) -> dict[str, object]:
-        return {f'qos_overrides.{namespace}/{topic}.publisher.durability': 'transient_local'}
+    def kept(*ends: str) -> dict[str, object]:
+        return {f'qos_overrides.{namespace}/{end}.durability': 'transient_local' for end in ends}
 
     start = {f'initial_state.{name}': value for name, value in guess.items()}
     plant = {'model': str(model), 'duration': schedule.duration, 'use_sim_time': True}
     parameters: dict[str, dict[str, object]] = {
-        'observer_node': {'observer': str(observer), **start, **kept('estimates')},
-        'plant_node': {**plant, **kept('true_state')},
+        'observer_node': {
+            'observer': str(observer),
+            **start,
+            **kept('signals.subscription', 'estimates.publisher'),
+        },
+        'plant_node': {**plant, **kept('signals.publisher', 'true_state.publisher')},
         'demo_monitor': {'speed': schedule.speed, 'step': schedule.step},
     }
     with ExitStack() as stack:
