@@ -34,6 +34,7 @@ class Diagnostics:
         self._name = node.get_fully_qualified_name().lstrip('/')
         self._logged: dict[str, float] = {}
         self._heard: dict[str, float] = {}  # the last report before which each signal had a value
+        self._spoke: dict[str, int] = {}  # the same for each topic, by the node's clock
         self._counts: Counter[str] = Counter()
         self._restarts = 0
         self._began = self._last = time.monotonic()
@@ -98,13 +99,19 @@ class Diagnostics:
     ) -> list[Finding]:
         if source.fault:
             return [(ERROR, source.fault)]
+        clock = self._node.get_clock().now().nanoseconds
+        if messages or not self._spoke.get(source.name):
+            self._spoke[source.name] = clock
         missing = [binding.name for binding in source.reader.bindings if binding.name in silent]
         if missing and now - self._began < PATIENCE:
             return [(OK, f'waiting for {source.name}')]
         if problems := source.reader.problems():
             return [(ERROR, problem) for problem in problems]
         if missing and not messages:
-            return [(ERROR, f'{source.name} is silent: {source.likely_cause_of_silence()}')]
+            # A bag that has not begun, or has ended, stops the clock too. That is no error.
+            paused = pipeline.sim_time and abs(clock - self._spoke[source.name]) < PATIENCE * 1e9
+            level = WARN if paused else ERROR
+            return [(level, f'{source.name} is silent: {source.likely_cause_of_silence()}')]
         if missing:
             return [(ERROR, f'{source.name} brings no finite value of {", ".join(missing)}')]
         return [(WARN, f'{source.name}: {text}') for text in _topic_warnings(pipeline, source)]
