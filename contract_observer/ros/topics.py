@@ -1,7 +1,7 @@
 """A subscribed topic and a published one: their QoS, their counters, and why one is silent."""
 
 import difflib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from math import isfinite
 from typing import Any
@@ -16,6 +16,7 @@ from contract_observer.ros.intake import NotForTheExecutor, take
 from contract_observer.ros.messages import blank_element, filled_blank, message_class
 from contract_observer.stream import Binding, TopicReader, TopicWriter
 from contract_observer.stream.losses import LossCounter
+from contract_observer.stream.rivals import RivalWatch
 
 _POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.DURABILITY)
 
@@ -50,6 +51,7 @@ class InputTopic:
         reader.check(filled_blank(self._class))
         self._overridden = node.has_parameter(f'qos_overrides.{self.name}.subscription.reliability')
         self.losses = LossCounter(lambda: node.count_publishers(self.name))
+        self._watch = RivalWatch()
         self.subscription: Any = None
 
     @property
@@ -60,6 +62,7 @@ class InputTopic:
     def open(self) -> None:
         """Subscribe."""
         self.losses.forget()
+        self._watch.forget()
         self._subscribe(best_effort=self._has_best_effort_publisher())
 
     def close(self) -> None:
@@ -78,6 +81,27 @@ class InputTopic:
         elif taken:
             self.losses.guess([info['source_timestamp'] for _, info in taken], len(taken) == depth)
         return taken
+
+    def note(self, info: Mapping[str, Any], names: Iterable[str]) -> None:
+        """Take the names of the signals that a message carried, even if there were none."""
+        if self._watch.watching:
+            self._watch.note(info, names)
+
+    def rivals(self) -> str | None:
+        """Say so if two publishers send the same signal. Call it about once a second."""
+        publishers = [info for info in self._publishers() if info.topic_type == self.reader.type]
+        self._watch.see_publishers(tuple(info.endpoint_gid) for info in publishers)
+        verb, names = 'send', self._watch.contested()
+        if not names:
+            verb, names = 'may send', self._watch.suspected()
+        if not names:
+            return None
+        nodes = sorted(f'{p.node_namespace.rstrip("/")}/{p.node_name}' for p in publishers)
+        who = f'{" and ".join(nodes)} both' if len(nodes) == 2 else f'some of {", ".join(nodes)}'
+        return (
+            f'{self.name} has a second publisher: {who} {verb} {", ".join(names)}; '
+            'stop one, or give it another topic'
+        )
 
     def adapt(self) -> None:
         """Turn to best effort if a publisher needs it."""
