@@ -2,14 +2,16 @@
 
 import contextlib
 import importlib
+import os
 import signal
 import sys
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
 
 from contract_observer.errors import Error, InputError
 
 TURN = 0.05  # seconds after which a node's `take_turn` returns, to see signals and services
+SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Finished(Exception):
@@ -22,8 +24,8 @@ def run_node(module: str, name: str, usage: str, argv: Sequence[str] | None) -> 
     if {'-h', '--help'} & set(arguments):
         print(usage)
         return 0
+    interruption = _Interruption()
     try:
-        interruption = _Interruption()
         return _run(getattr(importlib.import_module(module), name), arguments, usage, interruption)
     except KeyboardInterrupt:
         return 0
@@ -36,7 +38,7 @@ def run_node(module: str, name: str, usage: str, argv: Sequence[str] | None) -> 
         return 2
     finally:
         # A late signal must not kill the interpreter on its way out.
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in SIGNALS:
             signal.signal(number, signal.SIG_IGN)
 
 
@@ -45,13 +47,29 @@ class _Interruption:
 
     def __init__(self) -> None:
         self.requested = False
-        self.at_once = True  # while starting, when there is nothing to leave half done
-        for number in (signal.SIGINT, signal.SIGTERM):
+        self.phase: Literal['importing', 'starting', 'running'] = 'importing'
+        for number in SIGNALS:
             signal.signal(number, self._handle)
+        if hasattr(signal, 'pthread_sigmask'):  # the launch files hold them back until now
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
+
+    def start(self, construct: Callable[[], Any]) -> Any:
+        """Construct the node, unless a signal cuts that short."""
+        try:
+            self.phase = 'starting'
+            return construct()
+        except Exception:
+            if self.requested:  # rclpy's bindings may have made another error of the interrupt
+                raise Finished from None
+            raise
+        finally:
+            self.phase = 'running'
 
     def _handle(self, *_: object) -> None:
         first, self.requested = not self.requested, True
-        if first and self.at_once:
+        if self.phase == 'importing':
+            os._exit(0)  # an extension module would turn an exception into an ImportError
+        if first and self.phase == 'starting':  # a proof may take long to check
             raise KeyboardInterrupt
 
 
@@ -72,11 +90,10 @@ def _run(node_class: Any, arguments: list[str], usage: str, interruption: _Inter
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(rclpy.try_shutdown)
         try:
-            node = node_class(arguments)
+            node = interruption.start(lambda: node_class(arguments))
             cleanup.callback(node.destroy_node)
             executor = SingleThreadedExecutor()
             executor.add_node(node)
-            interruption.at_once = False
             while not interruption.requested:
                 node.take_turn(executor)
         except Finished:

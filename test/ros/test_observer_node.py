@@ -164,7 +164,7 @@ def test_one_node_lives_through_the_faults(bench):
 
 
 def test_a_healthy_node_says_so_and_names_its_topic_when_that_falls_silent(bench):
-    bench.start(rotor(), '-r', 'joints:=arm/joints')
+    bench.start(rotor(), '-r', 'joints:=arm/joints', '-r', 'arm/joints:=elsewhere')
     publisher, _ = connect(bench, 'arm/joints', qos=qos_profile_sensor_data)
     timer = bench.node.create_timer(0.02, lambda: publisher.publish(joints(time.time_ns(), 1.0)))
 
@@ -261,7 +261,7 @@ def test_reset_initial_state_and_a_new_observer_file_while_running(bench):
 
 
 def test_without_autostart_the_node_follows_its_lifecycle(bench):
-    bench.start(rotor(autostart=False, observer='missing.yaml'))
+    node = bench.start(rotor(autostart=False, observer='missing.yaml'))
     assert bench.call(GetState, 'get_state').current_state.label == 'unconfigured'
     assert not change_state(bench, Transition.TRANSITION_ACTIVATE)
     assert not change_state(bench, Transition.TRANSITION_CONFIGURE)
@@ -277,6 +277,11 @@ def test_without_autostart_the_node_follows_its_lifecycle(bench):
         bench.until(lambda: not publisher.get_subscription_count())
         assert change_state(bench, Transition.TRANSITION_CLEANUP)
     assert not bench.call(Trigger, 'reset').success
+    so_far = node.output
+    assert change_state(bench, Transition.TRANSITION_UNCONFIGURED_SHUTDOWN)
+    node.process.terminate()
+    assert node.exit_status() == 0
+    assert node.output == so_far
 
 
 def test_unstamped_topics_follow_simulated_time_and_an_odometry_gets_its_covariance(bench):
@@ -298,7 +303,9 @@ def test_unstamped_topics_follow_simulated_time_and_an_odometry_gets_its_covaria
     bench.start(parameters, '-r', '/clock:=clock')
     received = bench.listen(Odometry, 'odom')
     clock, raw = bench.publisher(Clock, 'clock'), bench.publisher(Float64MultiArray, 'raw')
-    bench.report(lambda report: 'nothing has come on /clock' in report['message'])
+    report = bench.report(lambda report: 'raw is silent' in report['message'])
+    assert 'nothing has come on /clock' in report['message']
+    assert report['level'] == WARN  # as before a bag begins
 
     def tick_and_measure():
         tick = Clock()
@@ -412,6 +419,15 @@ def test_a_counter_is_unwrapped_and_a_key_for_other_nodes_does_no_harm(bench):
     estimates = exchange(bench, *connect(bench), messages)
     assert [v for _, _, v in estimates[500:]] == pytest.approx([3] * 500, abs=0.01)
     assert 'left to other nodes: robot_name' in node.output
+
+
+def test_a_signal_that_was_held_back_during_the_start_ends_the_node_quietly(bench):
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # as the launch files do
+    try:
+        node = bench.start(rotor())
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    assert (node.interrupt(), node.output) == (0, '')
 
 
 def test_a_node_that_cannot_start_says_why_and_exits(bench):
