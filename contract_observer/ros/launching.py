@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import subprocess
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
+    GroupAction,
+    LogInfo,
     OpaqueFunction,
     RegisterEventHandler,
     Shutdown,
@@ -30,8 +34,11 @@ from contract_observer.stream import Binding, Parameters, parse_parameters, read
 
 PACKAGE = 'contract_observer'
 ACTIVE = b'Active: '  # what the observer logs once it has checked its proof and subscribed
+FINISHED = b'Finished: '  # what the plant logs after its last sample
 DISCOVERY = 2.0  # seconds for the player's topics to be found before it plays
 DRAIN = 0.3  # seconds for the last estimates to come out before the launch ends
+HOLD_SIGNALS = ['env', '--block-signal=INT,TERM']
+SWITCH = {'true': True, '1': True, 'false': False, '0': False}  # as launch's conditions read them
 
 DESCRIPTIONS = {
     'params_file': "The observer's parameter file, which names its topics.",
@@ -81,27 +88,30 @@ def _describe(start: Callable[[Setup], list[Any]], **own: str | None) -> LaunchD
         DeclareLaunchArgument(name, default_value=default, description=DESCRIPTIONS[name])
         for name, default in {**SHARED, **own}.items()
     ]
-    return LaunchDescription(
-        [*declarations, OpaqueFunction(function=lambda context: start(Setup.of(context)))]
-    )
+    begin = OpaqueFunction(function=lambda context: start(Setup.of(context)))
+    # Without the group, our defaults would replace those of every file that is included later.
+    return LaunchDescription([GroupAction([*declarations, begin])])
 
 
 def _start_robot(setup: Setup) -> list[Any]:
     choice = setup.arguments['use_sim_time'].lower()
-    if choice not in ('', 'true', 'false'):
+    if choice and choice not in SWITCH:
         raise InputError(f'use_sim_time is {excerpt(choice)}, but must be true or false.')
-    clock = {'use_sim_time': choice == 'true'} if choice else {}
+    clock = {'use_sim_time': SWITCH[choice]} if choice else {}
     # Nothing here ends the launch: it may be part of one that drives the robot.
-    return [*setup.recorder(sim_time=choice == 'true'), setup.observer_node(clock)]
+    return [*setup.recorder(sim_time=SWITCH.get(choice, False)), setup.observer_node(clock)]
 
 
 def _start_plant(setup: Setup, model: Path) -> list[Any]:
     run = parse_parameters({name: setup.arguments[name] for name in ('seed', 'duration')})
     settings = {'model': str(model), 'seed': run.seed, 'duration': run.duration}
+    plant = setup.node('plant_node', 'plant_node', settings, on_exit=_end)
     return [
         *setup.recorder(sim_time=False, on_exit=_end),
         setup.observer_node({}, on_exit=_end),
-        setup.node('plant_node', 'plant_node', settings, on_exit=_end),
+        # It may wait seconds for acknowledgements before it exits, and would be reported as silent.
+        _once_logged(plant, FINISHED, _shutdown('the plant has finished')),
+        plant,
     ]
 
 
@@ -112,18 +122,21 @@ def _start_replay(setup: Setup) -> list[Any]:
     # A bag that was recorded beside an observer holds its estimates. They must not mix with ours.
     estimates = setup.topics(setup.parameters().publish.values())
     command = ['ros2', 'bag', 'play', str(bag), '--clock', '200', '--delay', str(DISCOVERY)]
-    command += ['--rate', str(_speed(setup.arguments['rate'])), '--wait-for-all-acked', '1000']
+    command += ['--rate', str(_speed(setup.arguments['rate'])), '--wait-for-all-acked', '300']
     command += ['--remap', *(f'{topic}:=/recorded{topic}' for topic in estimates)]
-    waiting = [ExecuteProcess(cmd=command, name='player', output='screen', on_exit=_end)]
+    player = ExecuteProcess(cmd=command, name='player', output='screen', on_exit=_end)
     observer = setup.observer_node({'use_sim_time': True}, on_exit=_end)
+    recorder = setup.recorder(sim_time=True, on_exit=_end)
+    return [*recorder, _once_logged(observer, ACTIVE, player), observer]
 
-    def play_once_active(event: Any) -> Any:
-        return waiting.pop() if waiting and ACTIVE in event.text else None
 
-    trigger = OnProcessIO(
-        target_action=observer, on_stdout=play_once_active, on_stderr=play_once_active
-    )
-    return [*setup.recorder(sim_time=True, on_exit=_end), RegisterEventHandler(trigger), observer]
+def _once_logged(node: Node, words: bytes, action: Any) -> RegisterEventHandler:
+    waiting = [action]
+
+    def look(event: Any) -> Any:
+        return waiting.pop() if waiting and words in event.text else None
+
+    return RegisterEventHandler(OnProcessIO(target_action=node, on_stdout=look, on_stderr=look))
 
 
 def _speed(text: str) -> float:
@@ -142,7 +155,28 @@ def _end(event: Any, context: LaunchContext) -> list[Any]:
     if event.returncode:
         # An exception is the only way to give `ros2 launch` a status other than 0.
         raise Error(f'{event.process_name} failed with status {event.returncode}; see above.')
-    return [TimerAction(period=DRAIN, actions=[Shutdown(reason=f'{event.process_name} ended')])]
+    return [_shutdown(f'{event.process_name} ended')]
+
+
+def _shutdown(reason: str) -> TimerAction:
+    return TimerAction(period=DRAIN, actions=[Shutdown(reason=reason)])
+
+
+@cache
+def _can_hold_signals() -> bool:
+    """Tell whether `env` is GNU's, from version 8.31 on."""
+    try:
+        return not subprocess.run([*HOLD_SIGNALS, 'true'], capture_output=True).returncode
+    except OSError:
+        return False
+
+
+def _is_pushed(namespace: str, pushed: str | None) -> bool:
+    """Tell whether a relative namespace is part of the pushed one already.
+
+    An included file sees its parent's `namespace`, whether or not the parent passes it on.
+    """
+    return f'/{namespace.rstrip("/")}/' in f'{pushed or ""}/'
 
 
 @dataclass(frozen=True)
@@ -157,6 +191,8 @@ class Setup:
     def of(cls, context: LaunchContext) -> Setup:
         """Find the files now: launch_ros only warns of a missing parameter file, and goes on."""
         arguments = dict(context.launch_configurations)
+        if _is_pushed(arguments['namespace'], arguments.get('ros_namespace')):
+            arguments['namespace'] = ''
         params_file = find_file('params_file', arguments['params_file'], [])
         observer = (
             find_file('observer', arguments['observer'], []) if arguments['observer'] else None
@@ -167,9 +203,13 @@ class Setup:
         """Return one of the package's nodes, with `overrides` laid over the parameter file."""
         # Without a stated type launch_ros would read a path as YAML.
         typed = {key: ParameterValue(v, value_type=type(v)) for key, v in overrides.items()}
+        # Ctrl-C would kill a Python that is still starting. Held, it waits for the node's handler.
+        hold = not self.arguments.get('launch-prefix') and _can_hold_signals()
         return Node(
             package=PACKAGE,
             executable=executable,
+            exec_name=executable,
+            prefix=' '.join(HOLD_SIGNALS) if hold else None,
             name=name,
             namespace=self.arguments['namespace'],
             parameters=[self.params_file, *([typed] if typed else [])],
@@ -182,10 +222,13 @@ class Setup:
         chosen = {'observer': str(self.observer)} if self.observer else {}
         return self.node('observer_node', self.arguments['name'], {**chosen, **overrides}, on_exit)
 
-    def recorder(self, sim_time: bool, on_exit: Any = None) -> list[ExecuteProcess]:
+    def recorder(self, sim_time: bool, on_exit: Any = None) -> list[Any]:
         """Return the recorder of every topic in the parameter file, if one was asked for."""
-        if not self.arguments['record']:
+        switch = self.arguments['record'].lower()  # an including file may have one of that name
+        if switch in ('', 'false'):
             return []
+        if switch == 'true':
+            return [LogInfo(msg='The observer records nothing: its `record` must name a folder.')]
         folder = Path(self.arguments['record']).expanduser().absolute()
         if os.path.lexists(folder):
             raise InputError(f'record: {folder} exists already. Name a new folder.')

@@ -152,9 +152,25 @@ def test_a_plants_launch_file_publishes_estimates_and_ends_cleanly_on_ctrl_c(wor
     assert output.count('process has finished cleanly') == 2, output
 
 
-def test_a_plants_launch_ends_after_its_duration(workspace):
+def test_a_plants_launch_ends_after_its_duration_though_the_plant_is_slow_to_exit(workspace):
+    slow = f'trap "" INT; {workspace.command("plant_node")} "$@"; sleep 3'
+    workspace.script('lib/contract_observer/plant_node', slow)
     with workspace.launch('pendulum', duration=0.2, seed=3) as launch:
-        assert ended(launch).count('process has finished cleanly') == 2
+        output = ended(launch)
+    assert output.count('process has finished cleanly') == 2
+    assert 'ERROR' not in output.partition('Finished')[2], output
+
+
+def test_ctrl_c_while_python_starts_is_no_error(workspace):
+    workspace.environment['PYTHONUNBUFFERED'] = '1'
+    workspace.script(
+        'lib/contract_observer/observer_node',
+        f'echo starting; exec {workspace.command("observer_node")} "$@"',
+    )
+    with workspace.launch('observer', params_file=PENDULUM.parameters) as launch:
+        assert '[observer_node-1] starting\n' in launch.stdout
+        output = interrupted(launch)
+    assert 'finished cleanly' in output and 'ERROR' not in output, output
 
 
 def test_the_robots_launch_file_runs_the_users_files_on_the_users_topics(workspace):
@@ -226,12 +242,67 @@ def test_the_recorder_is_asked_for_the_topics_that_an_including_file_really_make
     assert [t for t in wanted + others if re.search(after(words, '--regex'), t)] == wanted
 
 
+INCLUDING = """
+from launch import LaunchDescription
+from launch.actions import *
+from launch.launch_description_sources import PythonLaunchDescriptionSource as Source
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import PushRosNamespace
+def group(name, pushes, **arguments):
+    arguments.update(name=name, params_file='pendulum.params.yaml')
+    include = IncludeLaunchDescription(Source({file!r}), launch_arguments=arguments.items())
+    return GroupAction([*map(PushRosNamespace, pushes), include])
+def generate_launch_description():
+    own = LaunchConfiguration('namespace')
+    return LaunchDescription([{actions}])
+"""
+
+
+def including(workspace, file, actions):
+    parent = workspace.folder / 'parent.launch.py'
+    parent.write_text(INCLUDING.format(file=str(ROOT / 'launch' / file), actions=actions))
+    return parent
+
+
+def test_a_namespace_that_the_parent_has_pushed_is_not_added_again(workspace):
+    workspace.script('lib/contract_observer/observer_node', 'echo "$@"')
+    cases = {
+        "group('a', [own])": '/robot1',
+        "group('b', [own], namespace=own)": '/robot1',
+        "group('c', [])": '/robot1',
+        "group('d', ['fleet', own, 'arm'])": '/fleet/robot1/arm',
+        "group('e', [own], namespace='arm')": '/robot1/arm',
+        "group('f', [own], namespace='')": '/robot1',
+        "group('g', ['robot10'])": '/robot10/robot1',
+        "group('h', [own, 'arm'], namespace='/robot1')": '/robot1',
+    }
+    parent = including(workspace, 'observer.launch.py', ', '.join(cases))
+    with workspace.launch(parent, namespace='robot1', record='False', use_sim_time=0) as launch:
+        output = ended(launch)
+    found = dict(re.findall(r'__node:=(\w) -r __ns:=(\S+)', output))
+    assert found == dict(zip('abcdefgh', cases.values()))
+    assert 'recorder' not in output
+
+
+def test_a_file_that_is_included_later_keeps_its_own_defaults(workspace):
+    for node in ('observer_node', 'plant_node'):
+        workspace.script(f'lib/contract_observer/{node}', 'exit 0')
+    names = ('name', 'params_file', 'record', 'duration')
+    actions = [f'IncludeLaunchDescription(Source({str(ROOT / "launch/pendulum.launch.py")!r}))']
+    for name in names:
+        actions.append(f"DeclareLaunchArgument('{name}', default_value='own {name}')")
+        actions.append(f"LogInfo(msg=LaunchConfiguration('{name}'))")
+    with workspace.launch(including(workspace, '', ', '.join(actions))) as launch:
+        assert tuple(re.findall(r'\bown (\w+)', ended(launch))) == names
+
+
 def test_replay_starts_the_player_after_the_observer_and_ends_with_it(workspace):
-    workspace.mock_rosbag(play=f'exec {workspace.pendulum_driver(seconds=3)}')
+    workspace.mock_rosbag(play=f'sleep 2; exec {workspace.pendulum_driver(seconds=3)}')
     arguments = {'params_file': 'pendulum.params.yaml', 'bag': 'share', 'rate': 2}
     with workspace.launch('replay', **arguments) as launch:
         assert workspace.listen()['use_sim_time']
         output = ended(launch)
+    assert 'ERROR' not in output, output
     assert output.index('Active') < output.index('[player-2]: process started')
     words = workspace.rosbag_arguments('play')
     assert words[:4] == ['bag', 'play', str(workspace.folder / 'share'), '--clock']
