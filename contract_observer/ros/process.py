@@ -11,6 +11,7 @@ from typing import Any, Literal
 from contract_observer.errors import Error, InputError
 
 TURN = 0.05  # seconds after which a node's `take_turn` returns, to see signals and services
+LAST_RESORT = 10  # seconds after which a process that hangs on its way out is ended
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -92,6 +93,9 @@ def _run(node_class: Any, arguments: list[str], usage: str, interruption: _Inter
         try:
             node = interruption.start(lambda: node_class(arguments))
             cleanup.callback(node.destroy_node)
+            if hasattr(signal, 'alarm'):
+                # Fast DDS 2.14 can hang, with Python's lock held, if a peer leaves at that moment.
+                cleanup.callback(signal.alarm, LAST_RESORT)
             executor = SingleThreadedExecutor()
             executor.add_node(node)
             while not interruption.requested:
