@@ -132,14 +132,14 @@ class Pipeline:
                 for tick, _ in take(clock, 1):
                     clock.callback(tick)
             arrivals = [
-                (arrival(info), source, message)
+                (arrival(info), source, message, info)
                 for source in self.listened
                 for message, info in source.take()
             ]
             if len(ours) > 1:
                 arrivals.sort(key=itemgetter(0))
-            for received, source, message in arrivals:
-                self._on_message(source, message, received)
+            for received, source, message, info in arrivals:
+                self._on_message(source, message, received, info)
             if not arrivals and self.aligner.waiting:
                 self._estimate(self.aligner.poll(self._now()))
 
@@ -152,7 +152,9 @@ class Pipeline:
             **(self.aligner.dropped + self.estimator.dropped),
         )
 
-    def _on_message(self, source: InputTopic, message: Any, received: int) -> None:
+    def _on_message(
+        self, source: InputTopic, message: Any, received: int, info: Mapping[str, Any]
+    ) -> None:
         if self.sim_time:
             received = self._now()
         if source is self.tf.odometry:
@@ -171,6 +173,7 @@ class Pipeline:
         for stamp, values in groups:
             self._estimate(self.aligner.push(source.name, stamp, received, values, variances))
             self.interval.hear(values)
+        source.note(info, groups[0][1] if len(groups) == 1 else [n for _, x in groups for n in x])
 
     def _now(self) -> int:
         return self._node.get_clock().now().nanoseconds

@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 import contract_observer
 from contract_observer.errors import Error
-from contract_observer.ros.loopback import loopback_environment
+from contract_observer.ros.loopback import loopback_environment, reserved_domain
 
 PATIENCE = 30.0  # seconds without an estimate, start-up and discovery included
 GRACE = 3.0  # seconds for a node to end before it is killed
@@ -58,19 +58,24 @@ def running(
     """Start the processes, yield their snapshots as they come, and end them whatever happens."""
     namespace = f'/demo_{os.getpid()}'
 
-    def kept(topic: str) -> dict[str, object]:
-        return {f'qos_overrides.{namespace}/{topic}.publisher.durability': 'transient_local'}
+    def kept(*ends: str) -> dict[str, object]:
+        return {f'qos_overrides.{namespace}/{end}.durability': 'transient_local' for end in ends}
 
     start = {f'initial_state.{name}': value for name, value in guess.items()}
     plant = {'model': str(model), 'duration': schedule.duration, 'use_sim_time': True}
     parameters: dict[str, dict[str, object]] = {
-        'observer_node': {'observer': str(observer), **start, **kept('estimates')},
-        'plant_node': {**plant, **kept('true_state')},
+        'observer_node': {
+            'observer': str(observer),
+            **start,
+            **kept('signals.subscription', 'estimates.publisher'),
+        },
+        'plant_node': {**plant, **kept('signals.publisher', 'true_state.publisher')},
         'demo_monitor': {'speed': schedule.speed, 'step': schedule.step},
     }
     with ExitStack() as stack:
+        domain = stack.enter_context(reserved_domain())
         processes = [
-            stack.enter_context(_started(name, values, namespace, scratch))
+            stack.enter_context(_started(name, values, namespace, domain, scratch))
             for name, values in parameters.items()
         ]
         lines = stack.enter_context(open(scratch / _SNAPSHOTS, 'rb'))
@@ -79,7 +84,7 @@ def running(
 
 @contextmanager
 def _started(
-    name: str, parameters: Mapping[str, object], namespace: str, scratch: Path
+    name: str, parameters: Mapping[str, object], namespace: str, domain: str, scratch: Path
 ) -> Iterator[_Process]:
     file, log = scratch / f'{name}.params.yaml', scratch / f'{name}.log'
     # JSON is YAML, with every path quoted.
@@ -92,7 +97,7 @@ def _started(
     environment = {
         **os.environ,
         **loopback_environment(),
-        'ROS_DOMAIN_ID': str(1 + os.getpid() % 100),
+        'ROS_DOMAIN_ID': domain,
         'ROS_LOG_DIR': str(scratch),
         'OPENBLAS_NUM_THREADS': '1',
     }
