@@ -168,6 +168,11 @@ class Observer:
     def _output_slopes(self) -> Callable[..., Any]:
         return self._compile(self._programs.output_slopes())
 
+    @functools.cached_property
+    def _input_slopes(self) -> Callable[..., Any] | None:
+        program = self._programs.input_slopes()
+        return self._compile(program) if program else None
+
     def reset(self, state: Sequence[float] | Mapping[str, float] | None = None) -> None:
         """Start again from a state.
 

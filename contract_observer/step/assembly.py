@@ -100,3 +100,10 @@ class Assembly:
         """Write the program from (z, u) to the outputs' Jacobian in the states, row by row."""
         slopes = entries(jacobian(self.system.outputs, self.system.z))
         return self.system.signal_program('output_slopes', list(slopes))
+
+    def input_slopes(self) -> Program | None:
+        """Write the same in the inputs, or return None if no output has one."""
+        outputs, u = self.system.outputs, self.system.u
+        if all(output.symbols.isdisjoint(u) for output in outputs):
+            return None
+        return self.system.signal_program('input_slopes', list(entries(jacobian(outputs, u))))

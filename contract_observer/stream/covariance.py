@@ -1,5 +1,7 @@
 """The covariance of an estimate: extended to the outputs, and handed to another observer."""
 
+import contextlib
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from operator import mul
@@ -10,10 +12,15 @@ Rows = Sequence[Sequence[float]]
 
 
 def with_outputs(
-    P: Rows, observer: Observer, estimate: Sequence[float], u: Sequence[float]
+    P: Rows,
+    observer: Observer,
+    estimate: Sequence[float],
+    u: Sequence[float],
+    noise: Sequence[float] = (),
 ) -> Rows:
     """Return [[P, P J'], [J P, J P J']], where J is the outputs' Jacobian at the estimate.
 
+    `noise` holds the inputs' variances, which count for an output such as a scaled speed.
     An output that has no finite slope there gets an infinite variance, and no correlations.
     """
     n, count = len(P), len(observer.outputs)
@@ -32,7 +39,21 @@ def with_outputs(
         for row, entry in zip(rows, column):
             row.append(entry)
         rows.append([*column, max(variance, 0.0)])
+    if any(noise) and observer._input_slopes:
+        with contextlib.suppress(ArithmeticError, ValueError):
+            _add_noise(rows, n, observer._input_slopes(estimate[:n], u)[0], noise)
     return rows
+
+
+def _add_noise(
+    rows: list[list[float]], n: int, slopes: Sequence[float], noise: Sequence[float]
+) -> None:
+    """Add each input's variance to the outputs, which come after n states."""
+    for k, variance in enumerate(noise):
+        moved = [(n + i, slope) for i, slope in enumerate(slopes[k :: len(noise)]) if slope]
+        for (i, a), (j, b) in itertools.product(moved, moved):
+            if math.isfinite(added := variance * a * b):
+                rows[i][j] += added
 
 
 def carried_over(old: Observer, new: Observer) -> Rows | None:

@@ -96,7 +96,8 @@ class Estimator:
         # Whether it is a linear filter whose prediction rests on signals, which a gap hides.
         self._driven = bool(observer.file.linear and (observer.inputs or self._needed))
         if observer.outputs and (observer.file.filter or observer.covariance):
-            observer._output_slopes  # noqa: B018 - generated now, so that no sample waits for it
+            # They are generated now, so that no sample waits for them.
+            observer._output_slopes, observer._input_slopes  # noqa: B018
 
     def prepare(self) -> None:
         """Generate the step for samples with their own noise now, if they are likely to come."""
@@ -292,7 +293,9 @@ class Estimator:
         observer = self.observer
         covariance = observer.uncertainty() or observer.covariance
         if covariance and self._has_outputs and self.latest is not None:
-            return with_outputs(covariance, observer, self.latest.values, self.latest.sample.inputs)
+            sample, values = self.latest
+            noise = self._weights.variances(sample)[: len(sample.inputs)] if self._weights else ()
+            return with_outputs(covariance, observer, values, sample.inputs, noise)
         return covariance
 
     def rate_problem(self) -> str | None:

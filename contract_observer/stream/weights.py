@@ -69,6 +69,15 @@ class Weights:
             self.always or sample.variances or (sample.spans and (self._noisy or sample.stale))
         ):
             return None
+        return [
+            *self._states,
+            *self.variances(sample),
+            *(sample.spans or self._no_spans),
+            *self._limits,
+        ]
+
+    def variances(self, sample: Sample) -> list[float]:
+        """Return the variance of each input, and then of each measurement."""
         variances = list(self._variances)
         for k, variance in enumerate(sample.variances):
             if variance:
@@ -77,7 +86,7 @@ class Weights:
             # A stale input may by now be off by its own size.
             for k, (name, value) in enumerate(zip(self._inputs, sample.inputs)):
                 variances[k] += value * value * (name in sample.stale)
-        return [*self._states, *variances, *(sample.spans or self._no_spans), *self._limits]
+        return variances
 
 
 def rejected_readings(observer: Observer, sample: Sample) -> Iterator[int]:

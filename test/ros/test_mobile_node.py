@@ -123,4 +123,5 @@ def test_at_a_set_rate_estimates_go_on_when_every_sensor_falls_silent(bench):
     end = max(message.stamp for message in messages)
     bench.until(lambda: ours.estimates and ours.stamp() > end + 0.4 * robot.SECOND, 'ticks')
     assert set(np.diff([stamp_of(message) for message in ours.estimates])) == {robot.SECOND // 50}
-    assert ours.estimates[-1].pose.covariance[0] > ours.estimates[-15].pose.covariance[0]
+    growth = np.diff([message.pose.covariance[0] for message in ours.estimates[-15:]])
+    assert np.median(growth) > 0
