@@ -46,13 +46,18 @@ SHOWN = {
     'inclination': ('bias_x', 'bias_x (rad/s)', 30),
     'ins': ('yaw', 'yaw (rad)', 10),
     'lorenz': ('x3', 'x3', 5),
+    'mobile_robot': ('yaw', 'yaw (rad)', 20),
     'nonlinear_rc': ('v', 'v (V)', 12),
     'pendulum': ('v', 'v (rad/s)', 2),
     'two_tanks': ('upper', 'upper (m)', 120),
     'wheeled_robot': ('yaw', 'yaw (rad)', 40),
 }
 # These plants' simulations start so near to zero that there would be nothing to see.
-FIRST_GUESS = {'beacons': {'yaw': 2.5}, 'ins': {'r11': -0.6, 'r21': 0.8, 'r33': 1}}
+FIRST_GUESS = {
+    'beacons': {'yaw': 2.5},
+    'ins': {'r11': -0.6, 'r21': 0.8, 'r33': 1},
+    'mobile_robot': {'yaw': 2.5, 'wheel_scale': 1},
+}
 
 
 def command(*words: object) -> tuple[dict, float]:
