@@ -214,7 +214,7 @@ class FilterCode:
 
     def _noise(self, code: Builder) -> _Settings:
         values, n = code.argument('settings', self._settings_length), self.n
-        inputs, end = [values[n + k] for k in self._noisy], len(self.settings) - 1
+        inputs, end = [values[n + k] for k in self._noisy], n + len(self.system.u) + self.m
         spans, limits = values[end + 1 : -self.m], values[end + 1 :][-self.m :]
         return _Settings(values[:n], inputs, values[end - self.m : end], values[end], spans, limits)
 

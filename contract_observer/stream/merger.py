@@ -47,7 +47,7 @@ class Merger(Joiner):
         self._predicted: float = -math.inf  # the time of the last sample with no measurement
         self._owed: set[Track] = set()  # measurements whose instant had gone out as a prediction
         self._held: dict[Track, int] = {}  # the ages, beyond the window, at which they were taken
-        self._noise = (plant.model if isinstance(plant, Observer) else plant).noise
+        self._noise = plant.model.noise if isinstance(plant, Observer) else {}
         self.misled = False
 
     def go_without(self, absent: Collection[str]) -> None:

@@ -20,7 +20,7 @@ from contract_observer_design import design, verify
 
 ROOT = Path(__file__).parents[2]
 every_plant = pytest.mark.parametrize('name', shipped.plants())
-KALMAN = ('beacons', 'inclination', 'ins', 'wheeled_robot')  # which promise no rate
+KALMAN = ('beacons', 'inclination', 'ins', 'wheeled_robot', 'mobile_robot')  # which promise no rate
 
 
 @functools.cache
@@ -71,7 +71,7 @@ def test_far_starts_reach_the_truth_no_slower_than_promised(name):
 
 
 # inclination needs a long run, and is started upside down on a recording instead.
-@pytest.mark.parametrize('name', ['beacons', 'ins', 'wheeled_robot'])
+@pytest.mark.parametrize('name', ['beacons', 'ins', 'wheeled_robot', 'mobile_robot'])
 def test_a_far_start_of_the_set_kalman_reaches_the_run_from_the_truth(name):
     with mock.patch.object(sys, 'path', [str(ROOT / 'benchmarks'), *sys.path]):
         benchmark = runpy.run_path(str(ROOT / 'benchmarks' / 'forgetting.py'))
@@ -88,6 +88,7 @@ def test_the_plants_have_the_guarantees_that_the_gallery_states():
         ('ct1', 'converges', ()),
         ('kalman', 'bounded', ('offset', 'drift')),
         *[('kalman', 'converges_in_motion', ())] * 3,
+        ('kalman', 'bounded', ('gyro_bias',)),
     ]
 
 

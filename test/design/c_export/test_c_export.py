@@ -89,6 +89,7 @@ def test_the_observers_cover_curved_regions_handover_and_each_kind_of_e(observer
         (True, False),
         (False, True),
         (True, False),
+        (True, False),
         (False, False),
     ]
     assert systems['ball'].enforced == [0, 1] and systems['handover'].handover > 0
