@@ -17,7 +17,7 @@ from contract_observer.stream.joiner import Joiner
 from contract_observer.stream.merger import Merger
 from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.references import References
-from contract_observer.stream.sample import SECOND, PlantSignals, Sample, Values
+from contract_observer.stream.sample import FIRST_READING, SECOND, PlantSignals, Sample, Values
 from contract_observer.stream.settling import Settler
 from contract_observer.stream.timeline import Timeline
 from contract_observer.stream.track import Gate
@@ -78,8 +78,9 @@ class Aligner:
         self._screened = bool(
             self._gates or self._counters.unwrappers or self._true_counters.unwrappers
         )
-        self._lead: int | None = None  # the measurement on whose clock the samples are stamped
+        self._lead: int | None = None  # the signal on whose clock the samples are stamped
         self._lead_offset = 0
+        self._began: int | None = None
 
     def push(
         self,
@@ -105,8 +106,9 @@ class Aligner:
         """Go on for another observer of the same signals."""
         self._plant, rewinds = observer, _has_a_filter(observer) and not observer.discrete
         if rewinds != self._rewinds:
-            self._rewinds = rewinds
+            self._rewinds, before = rewinds, self._joiner
             self._joiner = self._new_joiner()
+            self._joiner.take_over(before)
         elif isinstance(self._joiner, Timeline):
             self._joiner.serve(observer)
 
@@ -114,7 +116,11 @@ class Aligner:
         self, stamp: int, values: Sequence[float | None], reference: Sequence[float | None] = ()
     ) -> list[Sample]:
         """Take a table's row, in the order of `names` and `references`; None for an empty cell."""
-        return self._push(_ROW, stamp, None, tuple(values), tuple(reference))
+        key, split = _ROW, self._split
+        if split and values[0] is None and all(value is None for value in values[:split]):
+            late: Key = (ROWS, self.names[split:])
+            key = late if 0 < self._clock.behind(_ROW, stamp) <= self._lateness(late) else _ROW
+        return self._push(key, stamp, None, tuple(values), tuple(reference))
 
     def push_rows(self, stamps: Integers, values: Floats) -> SampleBlock:
         """Take the leading rows that `push_row` would give straight back, which may be none.
@@ -248,7 +254,8 @@ class Aligner:
         self._joiner.add(time, stamp, received, values, variances)
         if isinstance(merger := self._joiner, Merger) and merger.misled and not self._settler:
             samples += self._deliver(merger.release(None, everything=True))
-            self._joiner = Timeline(self._plant, self._parameters, self.dropped, after=merger)
+            self._joiner = Timeline(self._plant, self._parameters, self.dropped, paced=True)
+            self._joiner.take_over(merger)
         return samples + self._deliver(self._joiner.release(received))
 
     def _on_lead_clock(self, time: int, stamp: int, values: Values) -> int:
@@ -256,6 +263,11 @@ class Aligner:
         if self._lead is None:
             measured = (k for k in range(self._split, len(values)) if values[k] is not None)
             self._lead = next(measured, None)
+            # A filter does not wait long for a measurement, and its stamps must keep their clock.
+            self._began = time if self._began is None else self._began
+            patience = 0 if self._parameters.initial_state else FIRST_READING
+            if self._lead is None and self._rewinds and time - self._began > 0.9 * patience:
+                self._lead = next((k for k, x in enumerate(values) if x is not None), None)
         if self._lead is None or values[self._lead] is not None:
             self._lead_offset = stamp - time
         return time + self._lead_offset

@@ -47,7 +47,7 @@ class _Held(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class _Channel:
-    allowance: int = SKEW  # how far behind the others it may be, and still be on their clock
+    lateness: int = 0  # by which its messages may be behind the others', and still be of use
     offset: int = 0
     last: int | None = None  # its newest time
     period: float = 0.0
@@ -131,7 +131,7 @@ class Clock:
         if channel is None:
             if len(self._channels) >= MAX_CHANNELS:
                 del self._channels[next(iter(self._channels))]
-            channel = self._channels[key] = _Channel(max(SKEW, self._lateness(key)))
+            channel = self._channels[key] = _Channel(self._lateness(key))
         if self._is_copy(channel, stamp, payload):
             self._dropped['duplicate'] += 1
             self.repeats[key[0]] += 1
@@ -168,6 +168,11 @@ class Clock:
             if not known and self._fits(stamp + before, received, SKEW):
                 channel.offset = before
         return stamp + channel.offset
+
+    def behind(self, key: Key, stamp: int) -> int:
+        """Return by how much a stamp of a channel is older than the newest time."""
+        channel = self._channels.get(key)
+        return 0 if channel is None else (self._newest or 0) - stamp - channel.offset
 
     def finish(self) -> list[Event]:
         """Settle the held messages at a log's end: only a receive time can speak against one."""
@@ -287,10 +292,10 @@ class Clock:
             return
         # It may be ahead by as much as all the others may be late.
         others = (c for c in self._channels.values() if c is not channel and c.last is not None)
-        lead = min((other.allowance for other in others), default=SKEW)
+        lead = min((other.lateness for other in others), default=0)
         for offset in self._offsets(channel):
             time = stamp + offset
-            tolerance = channel.allowance if time < (self._newest or 0) else lead
+            tolerance = max(SKEW, channel.lateness if time < (self._newest or 0) else lead)
             if self._fits(time, received, tolerance) and (
                 channel.last is None or time > channel.last - JUMP
             ):
@@ -309,9 +314,13 @@ class Clock:
     def _jumps(self, channel: _Channel, time: int, received: int | None) -> bool:
         if channel.last is None:
             return False
+        # Where other channels show the present, a slow one is judged by them.
+        is_led = channel.lateness and channel.last != self._newest
         if time < channel.last - JUMP:
-            return True
+            return not (is_led and time >= (self._newest or 0) - channel.lateness)
         limit = max(JUMP, GAP_PERIODS * channel.period)
+        if is_led and received is not None:
+            limit = min(limit, SKEW)
         return channel.period > 0 and time > self._expected(received) + limit
 
     def _follow_lag(self, channel: _Channel, stamp: int, received: int | None) -> None:

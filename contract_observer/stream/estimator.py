@@ -20,7 +20,7 @@ from contract_observer.stream.coverage import dispensable
 from contract_observer.stream.history import History
 from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.readings import Readings
-from contract_observer.stream.sample import GAP_PERIODS, SECOND, Sample, next_period
+from contract_observer.stream.sample import FIRST_READING, GAP_PERIODS, SECOND, Sample, next_period
 from contract_observer.stream.steps import BlockSteps
 from contract_observer.stream.turns import (
     follow_prediction,
@@ -36,8 +36,6 @@ FAILURES_BEFORE_RESET = 5
 RATE_TOLERANCE = 0.1
 # How much of a gap a discrete observer predicts through. It bounds the work for one message.
 MAX_FILLED_STEPS = 100
-# For so long after a start that was not given, a filter has no estimate until a reading comes.
-FIRST_READING = 2 * SECOND
 
 # What a step changes, and going back in time must restore.
 _OF_OBSERVER = ('_estimate', '_memory', '_report', '_time', '_ordinary')
@@ -373,13 +371,18 @@ class Estimator:
     def _begin_anew(
         self, seconds: float, sample: Sample, state: tuple[float, ...]
     ) -> tuple[float, ...]:
-        """Make the estimate after a gap the linear filter's first guess.
+        """Make the linear filter's own estimate after a gap its first guess.
 
         That filter would trust its prediction through the gap, and with its small gains the error
         would last. The tether would then drag a good filter along.
         """
-        again = sample._replace(measurements=unwrapped_readings(self.observer, sample))
-        return self._go_on_from(seconds, again, state)
+        observer = self.observer
+        again = sample._replace(measurements=unwrapped_readings(observer, sample))
+        if (tether := observer._in_tether) is None:
+            return self._go_on_from(seconds, again, state)
+        self._go_on_from(seconds, again, observer._memory[tether.z])
+        observer._move_filter(state)
+        return state
 
     def _go_on_from(
         self, seconds: float, sample: Sample, state: Sequence[float]

@@ -1,5 +1,7 @@
 """What the two ways of joining signals share: their tracks, and runs of complete messages."""
 
+from __future__ import annotations
+
 import abc
 import math
 from collections import Counter
@@ -26,6 +28,7 @@ class Joiner(abc.ABC):
             Track(name in plant.angles, timeouts.get(name), self._window) for name in self._names
         ]
         self._newest: float = -math.inf
+        self._given: float = -math.inf  # the time of the last sample that went out
         self.busy = False  # whether a complete message would have to take its turn
         # A run of complete messages leaves the tracks alone; this is its last one, and its period.
         self._whole: tuple[int, Values] | None = None
@@ -48,6 +51,13 @@ class Joiner(abc.ABC):
     @abc.abstractmethod
     def _follow_whole(self, time: int) -> None:
         """Go on from a run of complete messages, which ended at this time."""
+
+    def take_over(self, other: Joiner) -> None:
+        """Go on from where another has come to. What it has given out is final."""
+        other._update_tracks()
+        if other._given > -math.inf:
+            self._tracks, self._newest = other._tracks, max(other._newest, other._given)
+            self._follow_whole(int(self._newest))
 
     def pass_whole(self, time: int, values: Values) -> bool:
         """Record a complete message that can go out as it is, or return False."""

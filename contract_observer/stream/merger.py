@@ -42,7 +42,6 @@ class Merger(Joiner):
         self._instants: dict[int, _Instant] = {}
         self.pending: list[int] = []  # the times of the instants, in order
         self._measured: list[int] = []  # those of them that have a measurement
-        self._used: float = -math.inf
         self._started = False
         self._predicted: float = -math.inf  # the time of the last sample with no measurement
         self._owed: set[Track] = set()  # measurements whose instant had gone out as a prediction
@@ -66,17 +65,17 @@ class Merger(Joiner):
                 track = self._tracks[index]
                 if self._held and track in self._held:
                     self._judge_holding(index, time, value)
-                if cause := track.add(time, value, self._used):
+                if cause := track.add(time, value, self._given):
                     refusal = cause
                 else:
                     taken, track.heard = index, int(self._newest)
-                    track.forget_before(self._used)
-                    if index >= self._split and time <= self._used == self._predicted:
+                    track.forget_before(self._given)
+                    if index >= self._split and time <= self._given == self._predicted:
                         self._owed.add(track)
         if taken < 0:
             if refusal:
                 self._dropped[refusal] += 1
-        elif time > self._used:  # otherwise its sample has gone, and the next one holds its values
+        elif time > self._given:  # otherwise its sample has gone, and the next one holds its values
             self._note_instant(time, _Instant(stamp, received), measured=taken >= self._split)
 
     def release(self, now: int | None, everything: bool = False) -> list[Sample]:
@@ -102,10 +101,10 @@ class Merger(Joiner):
     def patience(self, now: int) -> float | None:
         """Return the seconds within which to `release` again; None if time alone does nothing."""
         is_waiting = self._measured or (self.pending and self._unmeasured())
-        return self._window / 4 / SECOND if is_waiting else None
+        return max(self._window / 4 / SECOND, 0.001) if is_waiting else None
 
     def _follow_whole(self, time: int) -> None:
-        self._used, self._started = time, True
+        self._given, self._started = time, True
 
     def _judge_holding(self, index: int, time: int, value: float) -> None:
         """Tell from a measurement's next value how wrong its last one had become."""
@@ -162,7 +161,7 @@ class Merger(Joiner):
             track.forget_before(time)
         if time != horizon and (not self._started or self._too_soon(time, between)):
             return
-        self._used = time
+        self._given = time
         if horizon is None:
             self._predicted = time
         values, stale = [], []
@@ -194,7 +193,7 @@ class Merger(Joiner):
 
     def _too_soon(self, time: int, between: bool) -> bool:
         """A discrete observer cannot step at the inputs' rate."""
-        return self._own_step > 0 and (between or time - self._used < 0.95 * self._own_step)
+        return self._own_step > 0 and (between or time - self._given < 0.95 * self._own_step)
 
     def _value(self, track: Track, time: int, horizon: int | None) -> tuple[float | None, bool]:
         """Return a signal's value at `time`, and whether it is fresh."""

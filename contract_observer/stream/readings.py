@@ -16,7 +16,7 @@ from contract_observer.stream.weights import rejected_readings
 # A sensor is stuck if it repeats itself so often and so long, while the model leaves it by so many
 # times its noise.
 _REPEATS, _LONG, _APART = 4, SECOND // 2, 5
-_ABRUPT = 3.5  # times its least change: a sensor that comes to rest slows down first
+_LIVELY = 16  # changes in a row before it stops dead. One that comes to rest repeats itself first
 _RECKONING = 10 * SECOND  # for which the model alone is believed
 
 
@@ -26,7 +26,7 @@ class _Sensor:
     value: float = math.nan
     since: int = 0  # when it took that value
     repeats: int = 0
-    change: float = 0.0  # by which it came to that value
+    lively: int = 0  # how many readings in a row had changed before that
     least: float = math.inf  # of its changes, which is its resolution
     # The estimate soon gives in to a sensor that has stopped dead, so a copy goes on without it.
     blind: Observer | None = None
@@ -60,8 +60,8 @@ class Readings:
                 if sensor.repeats >= _REPEATS:
                     self._judge(k, sensor, sample)
             else:
-                sensor.change = change = abs(value - sensor.value)
-                if change < sensor.least:
+                sensor.lively = 0 if sensor.repeats else sensor.lively + 1
+                if (change := abs(value - sensor.value)) < sensor.least:
                     sensor.least = change
                 sensor.value, sensor.since, sensor.repeats, sensor.blind = value, time, 0, None
                 if self.stuck:
@@ -93,9 +93,9 @@ class Readings:
             with np.errstate(over='ignore'):
                 changes = np.abs(np.diff(column, prepend=sensor.value))
             sensor.least = float(changes.min(initial=sensor.least, where=changes > 0))
-            if len(column) > 1 + _REPEATS:
-                sensor.value, sensor.repeats = float(column[-2 - _REPEATS]), 0
-        for sample in block[-1 - _REPEATS :].samples():
+            if len(column) > _REPEATS + _LIVELY:
+                sensor.value, sensor.repeats = float(column[-1 - _REPEATS - _LIVELY]), 0
+        for sample in block[-_REPEATS - _LIVELY :].samples():
             self.see(sample)
 
     def residuals(self, sample: Sample) -> tuple[float | None, ...]:
@@ -113,19 +113,21 @@ class Readings:
 
     def _judge(self, k: int, sensor: _Sensor, sample: Sample) -> None:
         observer, seconds = self._observer, (sample.time - sensor.since) / SECOND
-        name, has_moved = observer.measurements[k], sensor.change > 0  # and not NaN
+        name, has_moved = observer.measurements[k], sensor.least < math.inf
         if name in self.stuck:
             self.stuck[name] = seconds
             return
         is_first, is_long = sensor.repeats == _REPEATS, sample.time - sensor.since >= _LONG
-        apart = self._reckon(k, sensor, sample) if sensor.change > _ABRUPT * sensor.least else 0.0
-        if is_first or is_long:
+        apart = self._reckon(k, sensor, sample) if sensor.lively >= _LIVELY else 0.0
+        # A proved observer alone may miss its readings for long while it converges.
+        if (is_first or is_long) and (observer.file.filter or not has_moved):
             residual = abs(observer.innovations()[k] or 0.0)
             if is_first:
-                sensor.excused = 0.0 if has_moved else residual
+                sensor.excused = residual
             apart = max(apart, residual - sensor.excused)
-        noise = float(observer.model.noise.get(name, 0)) or sensor.change
-        if is_long and apart > _APART * max(noise, sensor.least if has_moved else 0):
+        noise = float(observer.model.noise.get(name, 0))
+        limit = _APART * max(noise, sensor.least if has_moved else 0)
+        if is_long and apart > limit > 0:
             self.stuck[name] = seconds
 
     def _reckon(self, k: int, sensor: _Sensor, sample: Sample) -> float:
@@ -135,7 +137,7 @@ class Readings:
             sensor.blind, sensor.blind_since = copy.copy(observer), sample.time
             sensor.origin = observer.expected(u)[k]
             return 0.0
-        others = [None if j == k else y for j, y in enumerate(sample.measurements)]
+        others = [None if x.repeats else y for x, y in zip(self._sensors, sample.measurements)]
         try:
             sensor.blind._step_reusing(observer._time, u, others, sample.reused)
         except (StepError, InputError):

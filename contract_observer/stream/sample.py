@@ -10,6 +10,8 @@ from contract_observer.observer import Observer
 SECOND = 1_000_000_000
 NANOSECONDS = {'s': SECOND, 'ms': 10**6, 'us': 10**3, 'ns': 1}  # in each unit
 GAP_PERIODS = 10  # a step of this many usual ones is a gap, and not jitter or a lost message
+# For so long after a start that was not given, a filter has no estimate until a reading comes.
+FIRST_READING = 2 * SECOND
 
 Values = tuple[float | None, ...]
 

@@ -25,7 +25,7 @@ MAX_SILENCE = 120 * SECOND  # after which the ticks stop, until a message comes
 class Timeline(Joiner):
     """Keeps the recent instants, and each signal's values among them.
 
-    Going on `after` another joiner, it keeps that one's pace: an estimate for each measurement.
+    One that is `paced` keeps a merger's pace: an estimate to publish for each measurement.
     """
 
     def __init__(
@@ -33,12 +33,12 @@ class Timeline(Joiner):
         plant: PlantSignals,
         parameters: Parameters,
         dropped: Counter[str],
-        after: Joiner | None = None,
+        paced: bool = False,
     ) -> None:
         super().__init__(plant, parameters, dropped)
         self._history = round(parameters.timing.history * SECOND)
         self._tick = (
-            SECOND / parameters.timing.rate if parameters.timing.rate and not after else 0.0
+            SECOND / parameters.timing.rate if parameters.timing.rate and not paced else 0.0
         )
         self.busy = bool(self._tick)
         self._times: list[int] = []
@@ -51,13 +51,10 @@ class Timeline(Joiner):
         self._begin: float = math.inf  # the first time at which every input has a value
         self._horizon: float = -math.inf  # what is at or before it can no longer change
         self._changed: float = math.inf  # the earliest time whose sample is out of date
-        self._given: float = -math.inf  # the time of the last sample that went out
         self._next_tick: int | None = None
+        self._first_tick = self._ticks = 0  # counted from there, so that rounding never adds up
         self._credit = MAX_INSTANTS
-        self._by_measurement, self._measured = after is not None, False
-        if after is not None:
-            self._tracks, self._newest = after._tracks, after._newest
-            self._follow_whole(int(self._newest))
+        self._paced, self._measured = paced, False
         self.serve(plant)
 
     def serve(self, plant: PlantSignals) -> None:
@@ -77,7 +74,7 @@ class Timeline(Joiner):
         if time > self._newest:
             self._show_before(time)
         too_old = time < self._newest - self._history
-        too_old |= time <= self._horizon and not self._by_measurement
+        too_old |= time <= self._horizon and not self._paced
         taken, refusal = [], ''
         for index, value in enumerate(values):
             if value is not None:
@@ -163,7 +160,7 @@ class Timeline(Joiner):
         if self._begin > self._newest:
             self._look_for_the_beginning()
         self.busy = bool(self._tick) or len(taken) < len(self._names) or time < self._newest
-        if self._begin > self._newest:
+        if self._begin > self._newest or len(self._times) > 2 * MAX_INSTANTS:
             self._forget()
 
     def _insert(self, time: int) -> None:
@@ -215,15 +212,15 @@ class Timeline(Joiner):
 
     def _show_ticks(self, end: float) -> None:
         """Give a sample for each tick before a time."""
-        tick = self._next_tick = int(self._newest) if self._next_tick is None else self._next_tick
-        if tick <= self._newest - self._tick:  # the ticks had stopped
-            tick = int(self._newest)
-        origin, count = tick, 0
+        tick = self._next_tick
+        if tick is None or tick <= self._newest - self._tick:  # the ticks begin, or had stopped
+            tick = self._first_tick = int(self._newest) + (self._newest == self._given)
+            self._ticks = 0
         while tick < end and tick - self._newest <= MAX_SILENCE:
             self._insert(tick)
             self._show(tick)
-            count += 1
-            tick = origin + round(count * self._tick)
+            self._ticks += 1
+            tick = self._first_tick + round(self._ticks * self._tick)
         self._next_tick = tick
 
     def _show(self, time: int) -> None:
@@ -238,7 +235,7 @@ class Timeline(Joiner):
         start = max(start, bisect_left(times, self._begin))
         earlier = tuple([self._sample(k, True) for k in range(start, end)])
         sample = self._sample(end, False, earlier)
-        if self._by_measurement and not self._measured:
+        if self._paced and not self._measured:
             sample = sample._replace(between=not {*self._names[self._split :]} <= {*sample.stale})
         self._out.append(sample)
         self._given, self._measured = time, False
@@ -291,7 +288,7 @@ class Timeline(Joiner):
     def _forget(self) -> None:
         """Drop the instants that no message can change any more."""
         times = self._times
-        oldest = max(self._newest, self._given) - self._history
+        oldest = self._newest - self._history
         for track, bridged in zip(self._tracks, self._bridged):
             if bridged and track.times and self._newest - track.heard <= track.timeout:
                 oldest = min(oldest, track.times[-1])  # its next value reaches back to its last

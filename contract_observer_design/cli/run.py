@@ -11,7 +11,8 @@ from contract_observer.stream.coverage import in_brief
 from contract_observer_design.cli.flags import MANY, add_log_arguments, call, numeric_assignments
 from contract_observer_design.cli.report import aligned, emit, figure
 from contract_observer_design.logs.source import describe_losses
-from contract_observer_design.replay.runner import DEFAULT_SKIP, RunResult, run
+from contract_observer_design.replay.result import RunResult
+from contract_observer_design.replay.runner import DEFAULT_SKIP, run
 
 _QUIET = 0.3  # Innovations below this share of what the noise explains are worth a word.
 

@@ -11,6 +11,7 @@ from contract_observer.ros.messages import blank_element, filled_blank, message_
 from contract_observer.ros.settings import find_file
 from contract_observer.stream import (
     Binding,
+    Datum,
     FieldPath,
     TopicReader,
     TopicWriter,
@@ -90,7 +91,8 @@ def test_the_shipped_fields_exist_in_their_types(name):
     for block in (parameters.subscribe, parameters.publish, parameters.reference):
         for group in by_topic(block).values():
             bindings, out = writer(group[0].type, *(binding.field.text for binding in group))
-            values = TopicReader(bindings).read(out.write([0.5] * len(group), 0))
+            out.datum = Datum((45, 10))
+            values = TopicReader(bindings, out.datum).read(out.write([0.5] * len(group), 0))
             assert list(values.values()) == pytest.approx([0.5] * len(group))
 
 

@@ -25,7 +25,7 @@ REJECTING = {'subscribe.fix_x.reject': 5, 'subscribe.fix_y.reject': 5}
 
 @functools.cache
 def loaded(name, filter=True):
-    return load(FILES[name], filter=filter)
+    return load(FILES.get(name, name), filter=filter)
 
 
 def circle(ms, yaw=1.0):
@@ -270,3 +270,54 @@ def test_a_fix_that_stands_still_is_named_only_if_the_robot_moves(moving):
     run = Run('mobile', frozen)
     warnings = Alarms().since_last(run.estimator, Interval())
     assert any('has stood still' in warning for warning in warnings) == moving
+
+
+@pytest.mark.parametrize('table', [False, True])
+def test_fixes_that_overtake_each_other_are_no_jump_of_the_clock(table):
+    rng, prompt = random.Random(0), drive(8, 200, late=0)
+    late = [(n, t, t + rng.randrange(100, 1500) * (n == 'fix'), x) for n, t, _, x in prompt]
+    last = [('imu', 8010, 9900, {'turn_rate': 0.1})]
+    ours = Run('mobile', [] if table else late + last)
+    for _, stamp, _, values in sorted(late + last, key=lambda x: x[2]) * table:
+        row = [values.get(name) for name in ours.aligner.names]
+        ours.take(ours.aligner.push_row(T0 + stamp * MS, row))
+    assert not ours.aligner.dropped and not ours.estimator.resets
+    assert ours.rows[-1] == pytest.approx(Run('mobile', prompt + last).rows[-1], abs=1e-3)
+
+
+def test_one_fix_that_is_stamped_ahead_does_not_stop_the_rows():
+    run = Run('mobile', [(n, t + 2000 * (t == 4013), r, x) for n, t, r, x in drive(8)])
+    assert run.aligner.dropped == {'bad_stamp': 1} and np.diff(run.times).max() < 50
+
+
+def test_stamps_keep_their_clock_when_the_first_fix_comes_late_and_on_another():
+    messages = [m for m in drive(8) if m[0] != 'fix' or m[1] > 5000]
+    run = Run('mobile', [(n, t - 18_000 * (n == 'fix'), r, x) for n, t, r, x in messages])
+    assert run.times[0] < 2100 and 0 < np.diff(run.times).min() < np.diff(run.times).max() < 50
+
+
+def test_the_tether_tightens_with_each_reading_however_soon_after_an_input():
+    """The filter takes no reading at all, so only the tether can mend its start."""
+    path = shipped.plant('wheeled_robot').observer
+    messages = [m for m in drive(50, 200, 0, 100, noise=0) if m[0] != 'fix']
+    messages += [
+        ('fix', t + 1, t + 1, dict(zip(FIELDS, circle(t + 1)))) for t in range(7, 50_000, 200)
+    ]
+    start = dict(zip('xycs', (0.3, 0, math.cos(1), math.sin(1))))
+    settings = {f'initial_state.{x}': value for x, value in start.items()}
+    assert (
+        Run(path, messages, settings | dict.fromkeys(REJECTING, 1e-9)).errors(49_000).max() < 0.01
+    )
+
+
+@pytest.mark.parametrize('settings', [{}, {'timing.rate': 30}])
+def test_time_only_advances_through_swaps_between_a_filter_and_none(settings):
+    messages = drive(6, 400, compass=True, step=20)
+    run = Run('compass', [], settings)
+    for k in range(12):
+        run.feed([message for message in messages if 500 * k <= message[2] < 500 * (k + 1)])
+        observer = load(FILES['compass'], filter=k % 2 == 1) if k < 3 else run.estimator.observer
+        if observer is not run.estimator.observer:
+            run.estimator = run.estimator.handed_to(observer, {})
+            run.aligner.serve(observer)
+    assert np.diff([sample.time for sample in run.samples]).min() > 0 and not run.estimator.dropped

@@ -46,7 +46,9 @@ class LinearTether(TetherCode):
                 sure = both(*(variances(last.P)[k] <= _LINEAR**2 for k in self.turning))
                 code.assign(last.recent, choose(sure, _KNOWN, _VAGUE))
         with code.when(miss >= 0):
-            self._fade(code, radius, sample.h, sample.before, sample.u)
+            # Each reading counts as a whole step, however soon after an input it comes.
+            h = larger(sample.h, self.filter.usual_step)
+            self._fade(code, radius, h, sample.before, sample.u)
             # On quiet data, an observer that still has its first guess must not impose that.
             left = smaller(add(linear.left) * (1 / FORGOTTEN), 1)
             code.assign(radius, larger(radius, self.tether.slack * larger(miss, left)))

@@ -13,7 +13,7 @@ from contract_observer_design import run
 from contract_observer_design.learning import simulated_segment
 from contract_observer_design.logs import LogOptions, table_blocks, text
 from contract_observer_design.logs.float_text import table_text
-from contract_observer_design.replay import runner
+from contract_observer_design.replay import runner, tally
 
 TIMES = {
     'seconds': ('time', lambda t: repr(t / 1e9)),
@@ -64,7 +64,7 @@ def test_blocks_change_no_estimate_and_no_figure(name, form, options, save, monk
     observer = load(file, options.get('rule', 'midpoint'), filter=options.get('filter', True))
     monkeypatch.setattr(runner, 'load', lambda *_, **__: observer)
     monkeypatch.setattr(text, 'PIECE', 15_000)
-    monkeypatch.setattr(runner, '_DENSE_ROWS', 224)
+    monkeypatch.setattr(tally, '_DENSE_ROWS', 224)
     update, singly = Estimator.update, []
     monkeypatch.setattr(Estimator, 'update', lambda *given: singly.append(1) or update(*given))
     result = run(file, log, log.with_name('blocks.csv'), **options)
