@@ -252,7 +252,7 @@ class Aligner:
             )
             return samples + self._deliver([whole])
         self._joiner.add(time, stamp, received, values, variances)
-        if isinstance(merger := self._joiner, Merger) and merger.misled and not self._settler:
+        if isinstance(merger := self._joiner, Merger) and merger.misled and self._settler is None:
             samples += self._deliver(merger.release(None, everything=True))
             self._joiner = Timeline(self._plant, self._parameters, self.dropped, paced=True)
             self._joiner.take_over(merger)

@@ -46,7 +46,7 @@ class Merger(Joiner):
         self._predicted: float = -math.inf  # the time of the last sample with no measurement
         self._owed: set[Track] = set()  # measurements whose instant had gone out as a prediction
         self._held: dict[Track, int] = {}  # the ages, beyond the window, at which they were taken
-        self._noise = plant.model.noise if isinstance(plant, Observer) else {}
+        self._noise = plant.model.noise if isinstance(plant, Observer) and not plant.discrete else None
         self.misled = False
 
     def go_without(self, absent: Collection[str]) -> None:
@@ -110,7 +110,7 @@ class Merger(Joiner):
         """Tell from a measurement's next value how wrong its last one had become."""
         track = self._tracks[index]
         age, interval = self._held.pop(track), time - track.times[-1]
-        if interval > 0 and not self._own_step:
+        if interval > 0 and self._noise is not None:
             error = difference(value, track.values[-1], track.angle) * age / interval
             self.misled |= abs(error) > _WRONG * self._noise.get(self._names[index], 0)
 

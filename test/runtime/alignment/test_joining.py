@@ -113,7 +113,7 @@ def test_a_measurement_whose_latency_exceeds_the_window_is_still_used():
 
 
 @pytest.mark.parametrize('latency', [0, 85])
-def test_with_a_short_timeout_each_input_gives_a_sample_and_each_slow_fix_is_used(latency):
+def test_past_its_timeout_each_input_gives_a_sample_and_each_slow_fix_is_used(latency):
     messages = [message('a', k, u=1.0) for k in range(0, 4000, 20)]
     messages += [message('b', k, delay=latency, y=float(k)) for k in range(0, 4000, 1000)]
     samples = feed(aligner(keys={'y': {'timeout': 0.01}}), messages)
