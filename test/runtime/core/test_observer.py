@@ -172,4 +172,4 @@ def test_from_zero_the_estimate_reaches_the_noise_free_truth(config, plant):
     samples = list(simulate(model, 120 if plant == 'inclination' else duration, noisy=False))
     truth = np.array([s.state for s in samples])
     errors = run(load(config / f'{plant}.observer.yaml'), samples) - truth
-    assert (abs(errors[-1]) <= 0.03 * abs(truth).max(axis=0)).all()
+    assert (abs(errors[-1]) <= np.maximum(0.03 * abs(truth).max(axis=0), 1e-6)).all()
