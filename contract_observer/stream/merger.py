@@ -46,7 +46,9 @@ class Merger(Joiner):
         self._predicted: float = -math.inf  # the time of the last sample with no measurement
         self._owed: set[Track] = set()  # measurements whose instant had gone out as a prediction
         self._held: dict[Track, int] = {}  # the ages, beyond the window, at which they were taken
-        self._noise = plant.model.noise if isinstance(plant, Observer) and not plant.discrete else None
+        self._noise = (
+            plant.model.noise if isinstance(plant, Observer) and not plant.discrete else None
+        )
         self.misled = False
 
     def go_without(self, absent: Collection[str]) -> None:

@@ -8,6 +8,7 @@ again, and the estimator goes back and steps through them. docs/timing.md has th
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
+from collections.abc import Collection
 
 from contract_observer.observer import Observer
 from contract_observer.stream.joiner import Joiner
@@ -60,8 +61,9 @@ class Timeline(Joiner):
     def serve(self, plant: PlantSignals) -> None:
         """Fill in between the values of each signal as this plant needs it."""
         model = plant.model if isinstance(plant, Observer) else plant
-        is_linear = isinstance(plant, Observer) and plant.file.linear
-        needed = plant.file.needed_readings if is_linear else plant.measurements  # type: ignore[union-attr]
+        needed: Collection[str] = plant.measurements
+        if isinstance(plant, Observer) and plant.file.linear:
+            needed = plant.file.needed_readings
         self._behind = model.input_timing == 'behind'
         self._bridged = [self._interpolate or self._behind] * self._split
         self._bridged += [name in needed for name in plant.measurements]
@@ -244,38 +246,30 @@ class Timeline(Joiner):
     def _sample(self, place: int, between: bool, earlier: tuple[Sample, ...] = ()) -> Sample:
         time, split = self._times[place], self._split
         before = self._times[place - 1] if place else self._horizon
-        values: list[float | None] = []
-        variances: list[float | None] = []
-        spans, stale, reused = [], [], []
+        inputs: list[float] = []
+        measurements: list[float | None] = []
+        variances, spans, stale, reused = [], [], [], []
         for index, track in enumerate(self._tracks):
             times = track.times
             at = bisect_right(times, time) - 1
-            value, source = None, times[at] if at >= 0 else None
-            if source == time:
-                value = track.values[at]
-            elif at + 1 == len(times) or at < 0:
-                since = track.heard if times else self._begin
-                if time - since > track.timeout:
-                    stale.append(self._names[index])
-            elif times[at + 1] - times[at] > track.timeout:
-                if time - times[at] > track.timeout:
-                    stale.append(self._names[index])
-            elif self._bridged[index]:
-                is_mean = self._behind and index < split
-                value = track.values[at + 1] if is_mean else track.interpolate(time, at)
-                reused += [index - split] * (index >= split)
+            is_new = at >= 0 and times[at] == time
+            value = track.values[at] if is_new else self._bridge(index, at, time)
+            if value is None and self._age(track, at, time) > track.timeout:
+                stale.append(self._names[index])
+            variances.append(self._variances[index].get(times[at]) if at >= 0 else None)
             if index < split:
-                assert source is not None
-                value = track.values[at] if value is None else value
-                is_own = source == time and (not at or times[at - 1] >= before)
-                spans.append(0.0 if is_own else max(track.period, time - source) / SECOND)
-            values.append(value)
-            variances.append(self._variances[index].get(source))  # type: ignore[arg-type]
+                inputs.append(track.values[at] if value is None else value)
+                is_own = is_new and (not at or times[at - 1] >= before)
+                spans.append(0.0 if is_own else max(track.period, time - times[at]) / SECOND)
+            else:
+                measurements.append(value)
+                if value is not None and not is_new:
+                    reused.append(index - split)
         return Sample(
             time,
             time + self._offset,
-            tuple(values[:split]),  # type: ignore[arg-type]
-            tuple(values[split:]),
+            tuple(inputs),
+            tuple(measurements),
             between=between,
             stale=tuple(stale),
             reused=tuple(reused),
@@ -284,6 +278,22 @@ class Timeline(Joiner):
             earlier=earlier,
             horizon=self._horizon,
         )
+
+    def _bridge(self, index: int, at: int, time: int) -> float | None:
+        """Return a signal's value between the one at a position and the next, if it has one."""
+        track = self._tracks[index]
+        if not (self._bridged[index] and 0 <= at < len(track.times) - 1):
+            return None
+        if track.times[at + 1] - track.times[at] > track.timeout:
+            return None
+        is_mean = self._behind and index < self._split
+        return track.values[at + 1] if is_mean else track.interpolate(time, at)
+
+    def _age(self, track: Track, at: int, time: int) -> float:
+        """Return for how long a signal has been silent. The latency of its last is no silence."""
+        if 0 <= at < len(track.times) - 1:
+            return time - track.times[at]
+        return time - (track.heard if track.times else self._begin)
 
     def _forget(self) -> None:
         """Drop the instants that no message can change any more."""
