@@ -1,10 +1,14 @@
-"""Run an observer through a seeded random mix of faults, beside a copy that gets clean data.
+"""Run the pendulum and the mobile robot through seeded random mixes of faults.
 
     python benchmarks/faults.py [--samples 1000000] [--seed 0] [--observer FILE]
+                                [--rounds 4] [--only {pendulum,mobile_robot}]
 
-The run is cut into episodes. Each starts with one to three faults that overlap, and ends with a
-stretch in which the two copies' errors are compared. The observer must have the signals of the
-shipped pendulum. Half of the samples come on one topic, and half on two.
+The mobile robot's faults are in mobile/mishaps.py, and are judged in mobile/fault_mix.py.
+
+The pendulum's run is cut into episodes. Each starts with one to three faults that overlap, and ends
+with a stretch in which its error is compared with that of a copy that gets clean data. The observer
+must have the signals of the shipped pendulum. Half of the samples come on one topic, and half on
+two.
 """
 
 import argparse
@@ -309,13 +313,9 @@ def run(observer: Path, samples: int, seed: int) -> FaultResult:
     return outcome
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument('--samples', type=int, default=1_000_000)
-    parser.add_argument('--seed', type=int, default=0)
-    parser.add_argument('--observer', type=Path, default=plant('pendulum').observer)
-    arguments = parser.parse_args()
-    outcome = run(arguments.observer, arguments.samples, arguments.seed)
+def report(observer: Path, samples: int, seed: int) -> list[str]:
+    """Print what a run found, and return the misses."""
+    outcome = run(observer, samples, seed)
     print(f'{outcome.samples} samples, {outcome.faults.total()} faults, {outcome.resets} resets')
     print(
         f'restarts of the filter: {outcome.restarts}, and {outcome.clean_restarts} without faults'
@@ -323,9 +323,27 @@ def main() -> int:
     print(f'dropped: {dict(outcome.dropped)}')
     print(f'estimates that are not finite: {outcome.not_finite} (target 0)')
     print(f'worst error over the fault-free one: {outcome.worst_ratio:.4f} (target {LIMIT})')
-    for line in outcome.unrecovered:
-        print(f'not recovered: {line}')
-    return int(bool(outcome.not_finite or outcome.unrecovered))
+    misses = [f'not recovered: {line}' for line in outcome.unrecovered]
+    return misses + ['some estimates are not finite'] * bool(outcome.not_finite)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument('--samples', type=int, default=1_000_000)
+    parser.add_argument('--seed', type=int, default=0)
+    parser.add_argument('--observer', type=Path, default=plant('pendulum').observer)
+    parser.add_argument('--rounds', type=int, default=4, help="drives for each robot's fault")
+    parser.add_argument('--only', choices=['pendulum', 'mobile_robot'])
+    arguments, misses = parser.parse_args(), []
+    if arguments.only != 'mobile_robot':
+        misses += report(arguments.observer, arguments.samples, arguments.seed)
+    if arguments.only != 'pendulum':
+        from mobile import fault_mix  # needs rosbags, which the pendulum's mix does not
+
+        misses += fault_mix.report(arguments.rounds, arguments.seed)
+    for miss in misses:
+        print(f'MISSED: {miss}')
+    return int(bool(misses))
 
 
 if __name__ == '__main__':

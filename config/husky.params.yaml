@@ -1,4 +1,4 @@
-# mobile_robot on the Husky of robot_localization's test bag. See docs/robot_localization.md.
+# mobile_robot on the Husky of robot_localization's test bag. See docs/mobile_robot.md.
 /**:
   ros__parameters:
     observer: mobile_robot.observer.yaml
@@ -12,7 +12,8 @@
       fix_x: {topic: fix, type: sensor_msgs/msg/NavSatFix, field: east, noise: message, reject: 5}
       fix_y: {topic: fix, type: sensor_msgs/msg/NavSatFix, field: north, noise: message, reject: 5}
     # This receiver's error wanders by metres, which the filter must not take for a heading error.
-    process_noise: {x: 0.5, y: 0.5}
+    # benchmarks/mobile_robot.py chooses the value on the first half of the bag.
+    process_noise: {x: 1.0, y: 1.0}
     publish:
       x:
         topic: odometry/filtered

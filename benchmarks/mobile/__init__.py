@@ -1,1 +1,1 @@
-"""A mobile robot, an EKF that rewinds, and their bags. None uses the estimator under test."""
+"""The mobile robot's benchmarks. `robot`, `ekf` and `bags` use nothing of the estimator."""

@@ -88,14 +88,15 @@ def write_bag(
                 for topic, kind in TYPES.items()
             }
             for message in messages:
-                data = _STORE.serialize_cdr(_as_ros(message, datum, noise), TYPES[message.topic])
+                data = _STORE.serialize_cdr(as_ros(message, datum, noise), TYPES[message.topic])
                 writer.write(connections[message.topic], message.arrival, data)
         [file] = folder.glob('*.mcap')
         shutil.move(file, path)
     return path
 
 
-def _as_ros(message: Message, datum: Place, noise: Noise) -> Any:
+def as_ros(message: Message, datum: Place, noise: Noise) -> Any:
+    """Return the ROS message that a driver would send."""
     if message.topic == FIX:
         return _fix(message, datum, noise)
     return _odometry(message, noise) if message.topic == ODOM else _imu(message, noise)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import bisect
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from .robot import FIX, IMU, ODOM, SECOND, Floats, Message, Noise
 FIRST_STATE = (0.0, 0.0, 0.0, 0.0, 1.0)
 FIRST_DEVIATION = (10.0, 10.0, 2.0, 0.02, 0.05)
 SCALES = (0.5, 1.5)  # a negative scale and the opposite heading would explain the same fixes
+_IDENTITY = np.eye(5)
 
 
 class Estimate(NamedTuple):
@@ -29,8 +29,7 @@ class Estimate(NamedTuple):
         return self.state[:3]
 
 
-@dataclass(frozen=True)
-class _Input:
+class _Input(NamedTuple):
     """A reading that is held until the next."""
 
     value: float = 0.0
@@ -41,8 +40,7 @@ class _Input:
         return _Input(value, stamp, 0.0 if self.stamp is None else (stamp - self.stamp) / SECOND)
 
 
-@dataclass(frozen=True)
-class _Moment:
+class _Moment(NamedTuple):
     """All that the filter knows after a message."""
 
     estimate: Estimate
@@ -112,7 +110,7 @@ class RewindingEkf:
             turn_rate = turn_rate.after(values['turn_rate'], message.stamp)
         elif message.topic == FIX:
             estimate = self._corrected(estimate, values)
-        return replace(moment, estimate=estimate, speed=speed, turn_rate=turn_rate)
+        return _Moment(estimate, speed, turn_rate)
 
     def _predicted(self, moment: _Moment, stamp: int) -> Estimate:
         before, state, P = moment.estimate
@@ -123,7 +121,7 @@ class RewindingEkf:
         turn = h * (moment.turn_rate.value - bias)
         c, s = math.cos(yaw + turn / 2), math.sin(yaw + turn / 2)
         dx, dy = h * scale * speed * c, h * scale * speed * s
-        F = np.eye(5)
+        F = _IDENTITY.copy()
         F[0, 2:] = -dy, dy * h / 2, h * speed * c
         F[1, 2:] = dx, -dx * h / 2, h * speed * s
         F[2, 3] = -h
@@ -140,6 +138,6 @@ class RewindingEkf:
         K = np.linalg.solve(P[:2, :2] + variance * np.eye(2), P[:2]).T
         state = state + K @ ((fix['x'], fix['y']) - state[:2])
         state[4] = np.clip(state[4], *SCALES)
-        kept = np.eye(5) - K @ np.eye(2, 5)
+        kept = _IDENTITY - K @ np.eye(2, 5)
         P = kept @ P @ kept.T + variance * K @ K.T  # Joseph's form stays positive
         return Estimate(stamp, state, (P + P.T) / 2)
