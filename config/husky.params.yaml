@@ -13,7 +13,7 @@
       fix_y: {topic: fix, type: sensor_msgs/msg/NavSatFix, field: north, noise: message, reject: 5}
     # This receiver's error wanders by metres, which the filter must not take for a heading error.
     # benchmarks/mobile_robot.py chooses the value on the first half of the bag.
-    process_noise: {x: 1.0, y: 1.0}
+    process_noise: {x: 0.5, y: 0.5}
     publish:
       x:
         topic: odometry/filtered
