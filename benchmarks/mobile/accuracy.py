@@ -41,7 +41,7 @@ class Comparison(NamedTuple):
         }
 
 
-def compare(scenario: Scenario, seeds: Iterable[int], settled: float = SETTLED) -> Comparison:
+def compare(scenario: Scenario, seeds: Iterable[int]) -> Comparison:
     """Pool the errors of one drive for each seed."""
     misses: list[list[Floats]] = [[], [], []]
     steady, warnings = [], []
@@ -51,7 +51,7 @@ def compare(scenario: Scenario, seeds: Iterable[int], settled: float = SETTLED) 
         peers = [_ekf_poses(drive, scenario.noise, seen.times, told) for told in (False, True)]
         for kept, poses in zip(misses, (seen.poses, *peers)):
             kept.append(errors(poses, drive.pose(seen.times)))
-        steady.append(seen.times >= START + settled * SECOND)
+        steady.append(seen.times >= START + SETTLED * SECOND)
         warnings += [f'seed {seed}: {"; ".join(x)}' for x in seen.reports.values() if x]
     ours, ignorant, informed = (_rms(np.vstack(x), np.concatenate(steady)) for x in misses)
     return Comparison(ours, ignorant, informed, warnings)

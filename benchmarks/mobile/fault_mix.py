@@ -24,6 +24,7 @@ from .tables import print_table
 WRONG_METRES, WRONG_RADIANS = 2.0, 0.5
 BACK_METRES, BACK_RADIANS = 1.0, 0.2
 CHI_SQUARED = {1: 10.83, 2: 13.82}  # 99.9%, by the degrees of freedom
+AFTER = 60  # seconds that a drive goes on after its last fault
 STAYS = 10  # seconds at an episode's end for which the pose must be back
 
 
@@ -59,7 +60,7 @@ class Outcome(NamedTuple):
         return [f'{self.name}: {text}' for text in texts]
 
 
-def play(mishaps: Sequence[Mishap], seed: int, before: float = 30, after: float = 60) -> Outcome:
+def play(mishaps: Sequence[Mishap], seed: int, before: float = 30, after: float = AFTER) -> Outcome:
     """Drive for `before` seconds, meet mishaps that start within 5 s, and drive on `after` them."""
     names = ' + '.join(mishap.__name__ for mishap in mishaps)
     rng = random.Random(f'{names} {seed}')
@@ -133,13 +134,17 @@ def _worst(spells: Iterable[Spell]) -> Spell:
     return Spell(*map(max, zip(*spells)))
 
 
+def _wait(seconds: float) -> str:
+    return f'{seconds:.1f} s' if seconds < math.inf else f'over {AFTER - STAYS} s'
+
+
 def report(rounds: int, seed: int) -> list[str]:
     """Print the worst of each kind, and return the misses."""
     kinds, rows = mix(rounds, seed), []
     for name, outcomes in kinds.items():
         spells = _worst(x.under_ok for x in outcomes), _worst(x.unseen for x in outcomes)
         waits = max(x.back for x in outcomes), max(x.calm for x in outcomes)
-        rows.append([name, len(outcomes), *spells, *(f'{x:.1f} s' for x in waits)])
+        rows.append([name, len(outcomes), *spells, *map(_wait, waits)])
     print_table(
         'The mobile robot: the worst of each kind (targets: never wrong under OK, and back)',
         ['kind', 'drives', 'wrong under OK', 'before a report could tell', 'back', 'OK again'],
