@@ -177,8 +177,9 @@ class Observer:
         """Start again from a state.
 
         Args:
-            state: A value for each state, or a mapping that names some of them. The rest are zero.
-                Without any, a filter starts from the first readings, and otherwise all are zero.
+            state: A value for each state, or a mapping that names some of them. The rest are zero,
+                or in the set kalman their usual values, such as 1 for a scale. Without any, a
+                filter starts from the first readings, and otherwise all are zero.
 
         Raises:
             InputError: A name is not a state, a value is not finite, or the length is wrong.
@@ -196,7 +197,9 @@ class Observer:
                 if name not in self.states:
                     hint = suggestion(str(name), self.states)
                     raise InputError(f'{self.name} has no state {name!r}.{hint}')
-            state = [state.get(name, 0.0) for name in self.states]
+            usual = self.file.settings.usual_state if self.file.settings and given else ()
+            rest = dict(zip(self.states, map(float, usual)))
+            state = [state.get(name, rest.get(name, 0.0)) for name in self.states]
         start = [0.0] * len(self.states) if state is None else state
         self._estimate: tuple[float, ...] = _checked('state', start, self.states)
         memory = [0.0] * self._programs.memory_length

@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 from contract_observer.observer import Observer, load
 from contract_observer.shipped import config_folder
 from contract_observer.stream import (
-    CAUSES,
     Aligner,
     Datum,
     Estimator,
@@ -29,7 +28,7 @@ from contract_observer.stream import (
     read_parameters,
     topic_readers,
 )
-from contract_observer.stream.health import Alarms, Interval
+from contract_observer.stream.health import Alarms, Interval, describe_drops
 from contract_observer.stream.reader import describe_absent
 
 from .bags import DATUM, as_ros
@@ -110,7 +109,7 @@ class Node:
         if estimator.steps:
             texts += [*interval.doubts, *estimator.doubts()]
             texts += [f'{name} is stale' for name in silent if name not in estimator.dispensable]
-        texts += [f'dropping {CAUSES[cause]}' for cause in CAUSES if new[cause]]
+        texts += describe_drops(new, bool(estimator.latest))
         texts += [f'was reset: {estimator.reset_cause}'] * bool(new['resets'])
         texts += self._alarms.since_last(estimator, interval) + self.transforms.warnings()
         return list(dict.fromkeys(texts))

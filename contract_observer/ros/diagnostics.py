@@ -14,7 +14,7 @@ from contract_observer.ros.pipeline import Pipeline
 from contract_observer.ros.topics import InputTopic
 from contract_observer.stream import CAUSES
 from contract_observer.stream.coverage import in_brief
-from contract_observer.stream.health import Alarms, Interval
+from contract_observer.stream.health import Alarms, Interval, describe_drops
 from contract_observer.stream.reader import describe_absent
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -133,7 +133,7 @@ class Diagnostics:
             findings.append((ERROR, problem))
         if doubts and pipeline.estimator.steps:
             findings.append((WARN, 'the guarantee does not hold: ' + '; '.join(doubts)))
-        findings += [(WARN, f'dropping {CAUSES[cause]}') for cause in CAUSES if new[cause]]
+        findings += [(WARN, text) for text in describe_drops(new, bool(pipeline.estimator.latest))]
         if new['resets']:
             findings.append((WARN, f'was reset: {pipeline.estimator.reset_cause}'))
         if pipeline.observer.verdict.proof != 'exact':

@@ -122,11 +122,15 @@ class TetherCode(abc.ABC):
     def _restart(self, code: Builder, x: Vector, sample: Taken, radius: Expr) -> Vector:
         """Set x to the proved observer's estimate, and return a covariance for it."""
 
+    def _leniency(self, last: TetherMemory[Expr, Vector]) -> Expr:
+        """Return the factor on the surprise at which a reading is rejected."""
+        return ONE
+
     def first(self, step: Program) -> Program:
         """Write the first step, in which the proved observer and the filter get one start."""
         code, filter = Builder(f'{self.filter.prefix}tethered_{step.name}'), self.filter
         given, memory = self._arguments(code, step)
-        settings = self._settings(given)
+        settings = self._settings(given, ONE)
         u, y, fresh, start = given['u'], given['y'], given['fresh'], given['z']
         with code.when(memory.given <= 0):
             guess = code.let_all(filter.spec.initial_state, 'guess')
@@ -156,7 +160,6 @@ class TetherCode(abc.ABC):
         filter, system = self.filter, self.system
         code = Builder(f'{filter.prefix}tethered_{step.name}')
         given, last = self._arguments(code, step)
-        settings = self._settings(given)
         [h], u, y, fresh = given['elapsed'], given['u'], [*given['y']], given['fresh']
         known, before = given.get('known', [ONE] * len(y)), given['memory'][self.own.u]
         passed = self._for_the_observer(given) | {'z': last.z}
@@ -169,6 +172,7 @@ class TetherCode(abc.ABC):
         if self.floor:
             code.assign(radius, larger(radius, self.tether.slack))
 
+        settings = self._settings(given, self._leniency(last))
         x, P, lost = last.x, last.P, code.let(1, 'lost')
         filter.doubt_gap(code, P, x, h, last.elapsed, before, u)
         moved_to, covariance, *news = room = code.room_for(filter.advance)
@@ -223,12 +227,13 @@ class TetherCode(abc.ABC):
             for k, (a, usual, first) in enumerate(rows)
         ]
 
-    def _settings(self, given: Mapping[str, Vector]) -> Vector:
+    def _settings(self, given: Mapping[str, Vector], leniency: Expr) -> Vector:
         """Return the filter's settings. `weights` has each signal's variance, spans and limits."""
         if not self.filter.weighed:
             return self.settings
         weights, signals = given['weights'], len(self.settings) - 1
-        return [*weights[:signals], self.settings[-1], *weights[signals:]]
+        limits = (leniency * limit for limit in weights[-self.filter.m :])
+        return [*weights[:signals], self.settings[-1], *weights[signals : -self.filter.m], *limits]
 
     def _for_the_observer(self, given: dict[str, list[Expr]]) -> dict[str, list[Expr]]:
         """Return the arguments with each reading's `fresh` times its weight against the file's."""

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 from contract_observer.observer import Observer, Status
 from contract_observer.stream.estimator import Estimate, Estimator
 from contract_observer.stream.readings import describe_stuck
-from contract_observer.stream.sample import SECOND, Sample
+from contract_observer.stream.sample import CAUSES, SECOND, Sample
 
 # Innovations that disagree in fewer of a report's steps are a transient, and no fault of the noise.
 LASTING = 0.5
 # After a jump to readings that were being rejected, nobody can tell for a while who was right.
 UNSURE = 30 * SECOND
+# After a run of rejections, a few readings may fit by chance, as where two paths cross.
+LINGERING = 10 * SECOND
 
 
 class Surprises:
@@ -85,6 +87,7 @@ class Alarms:
     def __init__(self, rejected: Mapping[str, int] | None = None) -> None:
         self._rejected: Counter[str] = Counter(rejected)  # as of the last report
         self._rejecting = self._jumped = -math.inf  # when that was last seen
+        self._run: Counter[str] = Counter()  # the rejections that have followed each other
 
     def since_last(self, estimator: Estimator, interval: Interval) -> list[str]:
         """Return the warnings of one report."""
@@ -92,11 +95,14 @@ class Alarms:
         now = estimator.latest.sample.time if estimator.latest else -math.inf
         rejected, self._rejected = readings.rejected - self._rejected, readings.rejected.copy()
         if names := list(dict.fromkeys([*rejected, *estimator.rejecting()])):
+            self._run = rejected + (self._run if now - self._rejecting < LINGERING else Counter())
             self._rejecting = now
             texts.append(
                 f'the filter rejects readings of {", ".join(names)} as outliers: they are wrong, '
                 'or the plant was moved'
             )
+        elif 0 <= now - self._rejecting < LINGERING and max(self._run.values(), default=0) > 1:
+            texts.append(f'the filter has lately rejected readings of {", ".join(self._run)}')
         if interval.restarts:
             self._jumped = now if 0 <= now - self._rejecting < UNSURE else self._jumped
             texts.append(
@@ -116,3 +122,9 @@ class Alarms:
             if steps > LASTING * interval.steps and name not in readings.stuck
         ]
         return texts
+
+
+def describe_drops(new: Mapping[str, int], has_begun: bool) -> list[str]:
+    """Name what was dropped since the last report. Samples before a good start are no fault."""
+    causes = (cause for cause in CAUSES if new.get(cause))
+    return [f'dropping {CAUSES[x]}' for x in causes if not (has_begun and x == 'incomplete')]

@@ -247,6 +247,10 @@ def test_a_learned_bias_keeps_the_heading_through_a_long_rest():
     assert not run.restarts and run.rows[-1][2] == pytest.approx(pose(140_000)[2], abs=0.3)
 
 
+def test_a_start_that_names_only_the_heading_leaves_the_scale_at_one():
+    assert Run('mobile', drive(1), {'initial_state.yaw': 1}).rows[0][:5] == (0, 0, 1, 0, 1)
+
+
 def test_a_pose_that_is_set_stands_against_fixes_from_before_it():
     messages = drive(12)
     run = Run('mobile', [message for message in messages if message[2] < 10_100])

@@ -11,7 +11,7 @@ import math
 from contract_observer.algebra.expression import ONE, Expr, add, call, jacobian
 from contract_observer.file import Tether
 from contract_observer.step.builder import Builder
-from contract_observer.step.covariance import diagonal, variances
+from contract_observer.step.covariance import diagonal, packed, variances
 from contract_observer.step.filter import FilterCode
 from contract_observer.step.kalman_set.step import FORGOTTEN, LinearStep
 from contract_observer.step.matrices import between
@@ -22,6 +22,7 @@ _FIRST_RADIUS = 3  # times the slack
 # A restart keeps the filter's turns and free states, unless they are so many first deviations off.
 _RUN_AWAY = 100
 _LINEAR = 0.3  # radians: with an angle known this well, the filter's linearisation holds
+_LENIENCY = 3  # times the deviations at which a reading is rejected, until then
 _VAGUE, _KNOWN = 1, 2  # how well the angles are known; 0 until the second step has looked
 
 
@@ -89,23 +90,30 @@ class LinearTether(TetherCode):
                     code.assign_all(x, between(nearest, part, x))
                 code.assign(lost, choose(distance <= slack, 0, 1))
 
-    def _seed(self, code: Builder, sample: Taken, last: TetherMemory[Expr, Vector]) -> None:
-        """Start the filter over, once, when the proved observer has found angles that were unknown.
+    def _leniency(self, last: TetherMemory[Expr, Vector]) -> Expr:
+        # About a vague angle, the filter's covariance leaves out much of its error.
+        return choose(last.recent < _KNOWN, _LENIENCY**2, 1) if self.turning else ONE
 
-        Until then the filter has linearised about a guess, and has put its error down to biases,
-        which it would take minutes to unlearn.
+    def _seed(self, code: Builder, sample: Taken, last: TetherMemory[Expr, Vector]) -> None:
+        """Give the filter the proved observer's angles while they are vague, then start it over.
+
+        Linearised about a guess, the filter would soon be sure of a wrong angle, and put its error
+        down to biases, which it would take minutes to unlearn.
         """
         linear, firsts = self.step.carried(sample.kept), self.filter.first_variances
         x = self.step.inverse.closed(code, linear.z, last.x, sample.u)
         told = code.let_all(self._information(x, variances(linear.P)), 'told')
+        fresh = diagonal(code.let_all(1 / (a + 1 / b) for a, b in zip(told, firsts, strict=True)))
+        for (i, j), entry, value in zip(packed(len(x)), last.P, fresh, strict=True):
+            if i in self.turning or j in self.turning:
+                code.assign(entry, value)
+        code.assign_all((last.x[k] for k in self.turning), (x[k] for k in self.turning))
         with code.when(both(*(told[k] * _LINEAR**2 >= 1 for k in self.turning))):
-            doubts = code.let_all(1 / (a + 1 / b) for a, b in zip(told, firsts, strict=True))
             for k, usual in enumerate(self.filter.spec.initial_state):
                 # What z knows less well than the first guess does, such as a scale, is that guess.
-                is_better = both() if k in self.turning else told[k] * firsts[k] > 1
-                if k not in self.step.inverse.free:
-                    code.assign(last.x[k], choose(is_better, x[k], usual))
-            code.assign_all([*last.P, last.recent], [*diagonal(doubts), _KNOWN])
+                if k not in (*self.turning, *self.step.inverse.free):
+                    code.assign(last.x[k], choose(told[k] * firsts[k] > 1, x[k], usual))
+            code.assign_all([*last.P, last.recent], [*fresh, _KNOWN])
 
     def _information(self, x: Vector, spreads: Vector) -> list[Expr]:
         """Return what functions of these variances tell of each state alone."""
