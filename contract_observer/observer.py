@@ -286,12 +286,14 @@ class Observer:
             self._memory = tuple(memory)
         return estimate
 
-    def _move_filter(self, state: tuple[float, ...]) -> None:
-        """Put the filter at a state, and leave the proved observer where it is."""
-        assert self._in_tether is not None
-        memory = list(self._memory)
-        memory[self._in_tether.x] = state
-        self._estimate, self._memory = state, tuple(memory)
+    def _restore_filter(self, before: Sequence[float]) -> None:
+        """Put the filter back as an earlier memory has it, and leave the proved observer."""
+        at, memory = self._in_tether, list(self._memory)
+        assert at is not None
+        for part in (at.x, at.surprise, at.settled):
+            memory[part] = before[part]
+        memory[at.restarted] = before[at.restarted]
+        self._estimate, self._memory = tuple(memory[at.x]), tuple(memory)
 
     def _unwrap_near(self, values: Sequence[float]) -> None:
         """Put the next reading of each angle on the turn nearest to its measurement's value."""

@@ -380,8 +380,9 @@ class Estimator:
         again = sample._replace(measurements=unwrapped_readings(observer, sample))
         if (tether := observer._in_tether) is None:
             return self._go_on_from(seconds, again, state)
-        self._go_on_from(seconds, again, observer._memory[tether.z])
-        observer._move_filter(state)
+        before = observer._memory
+        self._go_on_from(seconds, again, before[tether.z])
+        observer._restore_filter(before)
         return state
 
     def _go_on_from(

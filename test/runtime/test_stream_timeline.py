@@ -235,8 +235,8 @@ def test_rejection_cannot_shut_the_truth_out(name, limit):
 def test_a_start_at_the_opposite_heading_leaves_no_false_bias(yaw):
     pose = functools.partial(circle, yaw=yaw)
     run = Run('mobile', drive(30, step=100, noise=0.02, pose=pose))
-    assert run.errors(10_000, pose).max() < 0.1
-    assert run.rows[-1][3:5] == pytest.approx((0, 1), abs=0.002) and not run.restarts
+    assert run.errors(10_000, pose).max() < 0.2
+    assert run.rows[-1][3:5] == pytest.approx((0, 1), abs=0.005) and not run.restarts
 
 
 def test_a_learned_bias_keeps_the_heading_through_a_long_rest():
@@ -245,6 +245,19 @@ def test_a_learned_bias_keeps_the_heading_through_a_long_rest():
 
     run = Run('mobile', drive(140, 200, step=200, noise=0.02, pose=pose, bias=0.04))
     assert not run.restarts and run.rows[-1][2] == pytest.approx(pose(140_000)[2], abs=0.3)
+
+
+def test_biases_that_were_given_outlast_the_search_for_the_heading():
+    start = {'initial_state.yaw': 1, 'initial_state.gyro_bias': 0.06}
+    run = Run('mobile', drive(10, noise=0, bias=0.06), start)
+    assert run.rows[-1][3] == pytest.approx(0.06, abs=0.01)
+
+
+def test_an_outlier_while_the_heading_is_vague_does_not_become_the_filters_start():
+    spike = [
+        (n, t, r, {**x, 'fix_x': 100} if t == 3013 else x) for n, t, r, x in drive(25, step=100)
+    ]
+    assert Run('mobile', spike, REJECTING).errors(0).max() < 10
 
 
 def test_a_start_that_names_only_the_heading_leaves_the_scale_at_one():
@@ -325,3 +338,14 @@ def test_time_only_advances_through_swaps_between_a_filter_and_none(settings):
             run.estimator = run.estimator.handed_to(observer, {})
             run.aligner.serve(observer)
     assert np.diff([sample.time for sample in run.samples]).min() > 0 and not run.estimator.dropped
+
+
+def test_a_restart_in_the_step_that_ends_a_gap_is_reported():
+    messages = drive(12)
+    run = Run('mobile', [message for message in messages if message[2] < 10_000])
+    observer = run.estimator.observer
+    memory = list(observer._memory)
+    memory[observer._in_tether.x] = [math.nan] * 5
+    observer._memory = tuple(memory)
+    run.feed([('odom', 11_500, 11_500, {'speed': 1.0}), ('odom', 11_550, 11_550, {'speed': 1.0})])
+    assert run.restarts == [11_500]

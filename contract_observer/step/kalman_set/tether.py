@@ -22,6 +22,7 @@ _FIRST_RADIUS = 3  # times the slack
 # A restart keeps the filter's turns and free states, unless they are so many first deviations off.
 _RUN_AWAY = 100
 _LINEAR = 0.3  # radians: with an angle known this well, the filter's linearisation holds
+_USEFUL = 1.0  # radians: one that is known less well than this may be nothing but noise
 _LENIENCY = 3  # times the deviations at which a reading is rejected, until then
 _VAGUE, _KNOWN = 1, 2  # how well the angles are known; 0 until the second step has looked
 
@@ -68,9 +69,11 @@ class LinearTether(TetherCode):
     ) -> None:
         x, radius = last.x, last.radius
         z, slack = self.step.carried(sample.kept).z, self.tether.slack
-        heard = self.step.carried(sample.kept).miss >= 0
+        miss = self.step.carried(sample.kept).miss
+        heard = miss >= 0
         if self.turning:
-            with code.when(both(last.recent < _KNOWN, heard, lost <= 0)):
+            # A proved observer that misses its readings, as after an outlier, has nothing to give.
+            with code.when(both(last.recent < _KNOWN, heard, miss <= slack, lost <= 0)):
                 self._seed(code, sample, last)
         # Terms that were left out carry z away between readings, further than its deviations say.
         is_due = heard if self.floor else both()
@@ -103,17 +106,28 @@ class LinearTether(TetherCode):
         linear, firsts = self.step.carried(sample.kept), self.filter.first_variances
         x = self.step.inverse.closed(code, linear.z, last.x, sample.u)
         told = code.let_all(self._information(x, variances(linear.P)), 'told')
+        functions = self.system.at(self.step.rows.functions, x)
+        for k in self.turning:
+            # A sine and a cosine that noise has carried near zero tell less of their angle.
+            needs = self.step.inverse.needs(k)
+            found, whole = (add(v[i] * v[i] for i in needs) for v in (linear.z, functions))
+            with code.when(found < whole):
+                code.assign(told[k], told[k] * found / whole)
         fresh = diagonal(code.let_all(1 / (a + 1 / b) for a, b in zip(told, firsts, strict=True)))
-        for (i, j), entry, value in zip(packed(len(x)), last.P, fresh, strict=True):
-            if i in self.turning or j in self.turning:
-                code.assign(entry, value)
-        code.assign_all((last.x[k] for k in self.turning), (x[k] for k in self.turning))
+        for k in self.turning:
+            with code.when(both(told[k] * _USEFUL**2 >= 1, told[k] * _LINEAR**2 < 1)):
+                code.assign(last.x[k], x[k])
+                for place, entry, value in zip(packed(len(x)), last.P, fresh, strict=True):
+                    if k in place:
+                        code.assign(entry, value)
         with code.when(both(*(told[k] * _LINEAR**2 >= 1 for k in self.turning))):
-            for k, usual in enumerate(self.filter.spec.initial_state):
-                # What z knows less well than the first guess does, such as a scale, is that guess.
-                if k not in (*self.turning, *self.step.inverse.free):
-                    code.assign(last.x[k], choose(told[k] * firsts[k] > 1, x[k], usual))
+            for k, own in enumerate(last.x):
+                # What z knows less well than the first guess does, such as a scale, stays.
+                is_better = both() if k in self.turning else told[k] * firsts[k] > 1
+                if k not in self.step.inverse.free:
+                    code.assign(own, choose(is_better, x[k], own))
             code.assign_all([*last.P, last.recent], [*fresh, _KNOWN])
+        self.filter.confine(code, last.x, sample.u)
 
     def _information(self, x: Vector, spreads: Vector) -> list[Expr]:
         """Return what functions of these variances tell of each state alone."""
