@@ -119,6 +119,12 @@ class Parameters:
         _require_known('reference', self.reference, plant.states, 'state')
         _require_known('initial_state', self.initial_state, plant.states, 'state')
         _require_known('process_noise', self.process_noise, plant.states, 'state')
+        for name in plant.inputs:
+            if name in self.subscribe and self.subscribe[name].reject is not None:
+                raise InputError(
+                    f'subscribe.{name}.reject: {name} is an input, so the filter expects no value '
+                    'of it. Give it a gate instead.'
+                )
         missing = [name for name in signals if name not in self.subscribe]
         if self.subscribe and missing:
             raise InputError(

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from contract_observer import load, shipped
+from contract_observer import InputError, load, shipped
 from contract_observer.stream import Aligner, Estimator, parse_parameters
 from contract_observer.stream.health import Alarms, Interval
 from contract_observer.stream.timeline import MAX_INSTANTS, REPLAY_ALLOWANCE
@@ -199,6 +199,13 @@ def test_a_slow_inputs_noise_counts_for_as_long_as_its_value_stands():
     low, high = (Run('mobile', messages, {**quiet, 'subscribe.speed.noise': s}) for s in (1e-6, 1))
     added = high.covariances[-1][0][0] - low.covariances[-1][0][0]
     assert added == pytest.approx(25 * 0.2**2, rel=0.05)
+
+
+def test_an_input_cannot_be_rejected():
+    entry = {'topic': 'odom', 'type': 'a/B', 'field': 'x', 'reject': 5}
+    parameters = parse_parameters({f'subscribe.speed.{key}': x for key, x in entry.items()})
+    with pytest.raises(InputError, match='speed is an input'):
+        parameters.for_plant(loaded('mobile'))
 
 
 def test_an_outlier_is_rejected_whole_and_reported():
