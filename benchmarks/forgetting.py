@@ -29,7 +29,9 @@ class Forgetting:
         self.truth = np.array([sample.state for sample in self.samples])
         self._angles = np.isin(model.states, verdict.up_to_turns)
         self._covered = ~np.isin(model.states, verdict.uncovered)
-        self.sizes = np.where(self._angles, 1, np.sqrt(np.mean(self.truth**2, axis=0)))
+        sizes = np.sqrt(np.mean(self.truth**2, axis=0))
+        usual = np.array(observer.file.settings.state_deviation, float)  # for one that stays zero
+        self.sizes = np.where(self._angles, 1, np.where(sizes > 0, sizes, usual))
         self.track = self.follow(self.truth[0])
 
     def starts(self, count: int, seed: int = 0) -> list[np.ndarray]:
