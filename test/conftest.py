@@ -4,6 +4,7 @@ A test that needs a missing optional dependency is skipped with the reason, so t
 passes on a robot. With `--require-extras` a missing one stops the run instead.
 """
 
+import gc
 import importlib
 import importlib.util
 import os
@@ -12,6 +13,9 @@ from pathlib import Path
 import pytest
 
 TESTS = Path(__file__).resolve().parent
+
+# With every library loaded, the usual collections of garbage take a seventh of the tests' time.
+gc.set_threshold(100_000, 50, 100)
 
 # The modules that each of setup.py's extras brings. A folder of tests needs the extra of its name.
 EXTRAS = {

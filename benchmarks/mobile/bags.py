@@ -88,11 +88,16 @@ def write_bag(
                 for topic, kind in TYPES.items()
             }
             for message in messages:
-                data = _STORE.serialize_cdr(as_ros(message, datum, noise), TYPES[message.topic])
+                data = serialized(message, datum, noise)
                 writer.write(connections[message.topic], message.arrival, data)
         [file] = folder.glob('*.mcap')
         shutil.move(file, path)
     return path
+
+
+def serialized(message: Message, datum: Place, noise: Noise) -> bytes:
+    """Return a message as it goes over the wire."""
+    return bytes(_STORE.serialize_cdr(as_ros(message, datum, noise), TYPES[message.topic]))
 
 
 def as_ros(message: Message, datum: Place, noise: Noise) -> Any:

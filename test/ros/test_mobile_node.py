@@ -25,11 +25,6 @@ KINDS = {robot.ODOM: Odometry, robot.IMU: Imu, robot.FIX: NavSatFix}
 WARN = 1
 
 
-def as_bytes(message):
-    content = bags._as_ros(message, bags.DATUM, robot.Noise())
-    return bytes(bags._STORE.serialize_cdr(content, bags.TYPES[message.topic]))
-
-
 class Robot:
     """Starts the node with the shipped parameters, and plays a simulated robot's messages to it."""
 
@@ -46,7 +41,8 @@ class Robot:
         """Send them in order of arrival, a few at a time, and let the node catch up with each."""
         for start in range(0, len(messages), 6):
             for message in messages[start : start + 6]:
-                sent = deserialize_message(as_bytes(message), KINDS[message.topic])
+                data = bags.serialized(message, bags.DATUM, robot.Noise())
+                sent = deserialize_message(data, KINDS[message.topic])
                 edit(sent)
                 self.publishers[message.topic].publish(sent)
             newest = max(message.stamp for message in messages[start : start + 6])
