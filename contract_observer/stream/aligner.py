@@ -13,7 +13,7 @@ from contract_observer.observer import Observer
 from contract_observer.stream.block import Floats, Integers, SampleBlock
 from contract_observer.stream.clock import Clock, Event, Key
 from contract_observer.stream.counters import Counters, Counting
-from contract_observer.stream.joiner import Joiner
+from contract_observer.stream.joiner import Joiner, has_a_filter
 from contract_observer.stream.merger import Merger
 from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.references import References
@@ -50,7 +50,7 @@ class Aligner:
         settled: bool = False,
     ) -> None:
         self._plant, self._parameters = plant, parameters or Parameters()
-        self._rewinds = _has_a_filter(plant) or (settled and isinstance(plant, Model))
+        self._rewinds = has_a_filter(plant) or (settled and isinstance(plant, Model))
         self._rewinds &= not plant.discrete
         self._settler = Settler() if settled else None
         if settled:
@@ -68,7 +68,7 @@ class Aligner:
         ]
         self._joiner = self._new_joiner()
         self._truth = References(len(self.references))
-        self._restart = self._is_settling = False
+        self._restart = False
         given = {**self._parameters.subscribe, **self._parameters.reference}
         countings = countings or {name: Counting(b.scale, b.period) for name, b in given.items()}
         self._counters, self._true_counters = (
@@ -104,7 +104,7 @@ class Aligner:
 
     def serve(self, observer: Observer) -> None:
         """Go on for another observer of the same signals."""
-        self._plant, rewinds = observer, _has_a_filter(observer) and not observer.discrete
+        self._plant, rewinds = observer, has_a_filter(observer) and not observer.discrete
         if rewinds != self._rewinds:
             self._rewinds, before = rewinds, self._joiner
             self._joiner = self._new_joiner()
@@ -128,7 +128,8 @@ class Aligner:
         `values` are finite, in the order of `names` and then `references`.
         """
         times, split, width = self._clock.steady_rows(_ROW, stamps), self._split, len(self.names)
-        is_free = not (self._gates or self._restart or self._truth.waiting or self._is_settling)
+        settling = self._settler and self._settler.waiting
+        is_free = not (self._gates or self._restart or self._truth.waiting or settling)
         if not (is_free and len(times) and self._joiner.takes_whole(int(times[0]))):
             return SampleBlock(times[:0], 0, values[:0], values[:0], values[:0])
         with np.errstate(over='ignore', invalid='ignore'):
@@ -221,7 +222,8 @@ class Aligner:
         truth = self._truth
         if (
             plain
-            and not (self._screened or self._restart or truth.waiting or self._is_settling)
+            and not (self._screened or self._restart or truth.waiting)
+            and not (self._settler and self._settler.waiting)
             and len(reference) == len(self.references)
             and self._joiner.pass_whole(time, values)
         ):
@@ -297,7 +299,6 @@ class Aligner:
     def _deliver(self, samples: list[Sample], everything: bool = False) -> list[Sample]:
         if self._settler is not None and self._rewinds:
             samples = self._settler.settle(samples, everything)
-            self._is_settling = bool(self._settler.waiting)
         if self._restart and samples:
             self._restart = False
             samples[0] = samples[0]._replace(restart=True)
@@ -319,8 +320,3 @@ class Aligner:
         for _, gate in self._gates:
             gate.reset()
         return samples
-
-
-def _has_a_filter(plant: PlantSignals) -> bool:
-    """The proved observer of the set kalman is one too."""
-    return isinstance(plant, Observer) and plant._programs.takes_fresh

@@ -8,10 +8,16 @@ from collections import Counter
 
 import numpy as np
 
+from contract_observer.observer import Observer
 from contract_observer.stream.block import Integers, period_after
 from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.sample import SECOND, PlantSignals, Sample, Values, next_period
 from contract_observer.stream.track import Track
+
+
+def has_a_filter(plant: PlantSignals) -> bool:
+    """Tell whether it takes each reading once, as the set kalman does without one too."""
+    return isinstance(plant, Observer) and plant._programs.takes_fresh
 
 
 class Joiner(abc.ABC):

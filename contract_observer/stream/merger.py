@@ -13,7 +13,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from contract_observer.observer import Observer
-from contract_observer.stream.joiner import Joiner
+from contract_observer.stream.joiner import Joiner, has_a_filter
 from contract_observer.stream.parameters import Parameters
 from contract_observer.stream.sample import SECOND, PlantSignals, Sample, Values
 from contract_observer.stream.track import Track, difference
@@ -37,7 +37,7 @@ class Merger(Joiner):
 
     def __init__(self, plant: PlantSignals, parameters: Parameters, dropped: Counter[str]) -> None:
         super().__init__(plant, parameters, dropped)
-        self._filtered = isinstance(plant, Observer) and plant._programs.takes_fresh
+        self._filtered = has_a_filter(plant)
         self._own_step = float(plant.sample_time or 0) * SECOND if plant.discrete else 0.0
         self._instants: dict[int, _Instant] = {}
         self.pending: list[int] = []  # the times of the instants, in order
